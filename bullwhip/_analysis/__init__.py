@@ -1,0 +1,1 @@
+"""Linear theory, derived from a model's own equations."""

@@ -1,0 +1,99 @@
+"""`dispersion`: the relation between a wave's number k and its complex growth rate z."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from .._model.law import Law
+from .._model.model import Model
+from .._model.numbers import Array, real_array
+from .._model.printing import Printed, display, equation, plain
+from .branches import Branches
+from .characteristic import Characteristic, W, Z, characteristic, linearised
+from .polynomials import (
+    Poly,
+    by_power,
+    collect,
+    content,
+    divide_out,
+    expanded,
+    factored,
+    monomial,
+    upright,
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Dispersion(Printed):
+    """The dispersion relation of waves δ ∝ exp(ikj + zt), as an `equation` in `z` and `k`."""
+
+    model: Model
+    equation: sp.Eq
+
+    @property
+    def expr(self) -> sp.Expr:
+        """An expression that is zero on the relation."""
+        return self.equation.lhs - self.equation.rhs
+
+    @cached_property
+    def _branches(self) -> Branches:
+        return Branches.of(self.model)
+
+    def roots(self, k: ArrayLike) -> Array:
+        """Every z for each k, largest real part first, with shape `k.shape + (fields,)`."""
+        waves = real_array(k, "k")
+        return self._branches.roots(waves.ravel()).reshape(*waves.shape, len(self.model.fields))
+
+    def __reduce__(self) -> tuple[type, tuple[Model, sp.Eq]]:
+        return Dispersion, (self.model, self.equation)
+
+    def __str__(self) -> str:
+        return plain(self.equation)
+
+    def _repr_latex_(self) -> str:
+        return display([self.equation])
+
+
+def dispersion(model: Model) -> Dispersion:
+    """Linearise the model about its steady state, and insert the wave ansatz.
+
+    >>> import bullwhip as bw
+    >>> bw.dispersion(bw.supply_chain("B"))
+    T*z^2 + z = W'(N0)*(1 + tau*z)*(1 - e^(ik))
+    """
+    linearised(model)
+    return Dispersion(model, _relation(model._law))
+
+
+@lru_cache(maxsize=256)
+def _relation(law: Law) -> sp.Eq:
+    """Terms with the model's functions go to the right, as papers write them."""
+    form = characteristic(law, eliminate=False)
+    left, right = [], []
+    for powers, part in collect(form.poly, form.calls).items():
+        calls = monomial(form.names, form.calls, powers)
+        if calls == 1:
+            left += [
+                _product(term, form, form.names[Z] ** j) for j, term in by_power(part, Z).items()
+            ]
+        else:
+            right.append(_product(-part, form, calls))
+    return equation(sp.Add(*left), sp.Add(*right))
+
+
+def _product(poly: Poly, form: Characteristic, factor: sp.Expr) -> sp.Expr:
+    """A common factor, times the powers of (1 − e^ik), times a sum over the stencil."""
+    common = upright(content(poly, [W]))[1]
+    common = common / min(common.terms(), key=lambda term: sum(term[0]))[1]
+    stencil, differences = divide_out(poly / common, 1 - poly.context().gen(W))
+    sign = upright(stencil.subs({W: 1}))[0]
+    wave = form.names[W]
+    terms = [
+        expanded(sign * weight, form.names) * wave ** (power - form.shift)
+        for power, weight in by_power(stencil, W).items()
+    ]
+    return factored(sign * common, form.names, factor, (1 - wave) ** differences, sp.Add(*terms))

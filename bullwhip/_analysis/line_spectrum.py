@@ -1,0 +1,165 @@
+"""The rightmost eigenvalue of an open chain.
+
+The Jacobian is so far from normal that a dense solver's rounding moves its eigenvalues visibly.
+So it is split into its irreducible blocks. Small ones, which is all of them where a stencil looks
+one way, are solved from their exact characteristic polynomials. For a large one, the eigenvalues
+of a short chain are followed as its length doubles, by inverse iteration on the banded matrix,
+scaled so that the wanted eigenvalue is well conditioned.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from .._model.exact import Value, precision, to_float
+from .._model.model import Model
+from .._model.numbers import Array
+from .._model.topology import Line
+from .branches import Branches
+from .line import LinearLine
+from .polynomials import ring
+from .verdict import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Criterion, worst
+
+EXACT_SIZE = 80  # unknowns in a block that is solved exactly
+
+
+class Spectrum(NamedTuple):
+    verdict: str
+    exact: bool
+    root: complex
+
+
+def rightmost(model: Model, line: Line) -> Spectrum:
+    system = LinearLine.of(model, line.u)
+    blocks = _blocks(system)
+    matrices = [system.exact_block(block) for block in blocks if len(block) <= _exact_size(model)]
+    if moving := system.moving:
+        matrices.append([[system.end.get((a, b, None), fmpq(0)) for b in moving] for a in moving])
+    parts = [_solve_exactly(matrix) for matrix in matrices]
+    if any(len(block) > _exact_size(model) for block in blocks):
+        parts.append(_follow(model, line.u))
+    verdict = worst(part.verdict for part in parts)
+    proofs = [part.exact for part in parts if verdict != UNSTABLE or part.verdict == UNSTABLE]
+    root = max((part.root for part in parts), key=lambda z: z.real)
+    return Spectrum(verdict, any(proofs) if verdict == UNSTABLE else all(proofs), root)
+
+
+def _exact_size(model: Model) -> int:
+    """A chain to start from must be a few stencils long."""
+    return max(EXACT_SIZE, min(3 * sum(model._law.reach) * len(model.fields), 3 * EXACT_SIZE))
+
+
+def _blocks(system: LinearLine) -> list[Array]:
+    """The unknowns of each irreducible block. Of blocks that repeat along the chain, one."""
+    _, labels = connected_components(system.jacobian, connection="strong")
+    order = np.argsort(labels, kind="stable")
+    distinct = {}
+    for block in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        sites = (block // system.fields + 1).tolist()
+        shape = (block - (sites[0] - 1) * system.fields).tobytes()
+        distinct[shape, sites[0] if system.special.keys() & sites else None] = block
+    return list(distinct.values())
+
+
+def _characteristic(matrix: list[list[Value]]) -> fmpq_poly:
+    def short(value: Value) -> fmpq:
+        """Irrational entries to a float's precision, which within the band does no harm."""
+        return value if isinstance(value, fmpq) else fmpq(*to_float(value).as_integer_ratio())
+
+    return fmpq_mat([[short(value) for value in row] for row in matrix]).charpoly()
+
+
+def _roots(poly: fmpq_poly, bits: int = 64) -> list:
+    with precision(bits):
+        return [root for root, _ in poly.numer().complex_roots()]
+
+
+def _solve_exactly(matrix: list[list[Value]]) -> Spectrum:
+    poly = _characteristic(matrix)
+    roots = _roots(poly)
+    best = max(roots, key=lambda root: root.real.mid())
+    root = complex(to_float(best.real), to_float(best.imag))
+    if not all(isinstance(value, fmpq) for row in matrix for value in row):
+        return _numerical(root, 1e-11 * min(abs(root), 1e3 * max(abs(complex(r)) for r in roots)))
+    if any(r.real > 0 for r in roots):
+        return Spectrum(UNSTABLE, True, root)
+    if all(r.real < 0 for r in roots):
+        return Spectrum(STABLE, True, root)
+    verdict = Criterion(ring(2).from_dict({(n, 0): c for n, c in enumerate(poly) if c}), 0).uniform
+    return Spectrum(verdict, True, 1j * root.imag if verdict == MARGINAL else root)
+
+
+def _numerical(root: complex, error: float) -> Spectrum:
+    verdict = UNDECIDED if abs(root.real) <= error else UNSTABLE if root.real > 0 else STABLE
+    return Spectrum(verdict, False, root)
+
+
+def _follow(model: Model, u: int) -> Spectrum:
+    branches = Branches.of(model)
+    sizes = [u]
+    while sizes[0] * len(model.fields) > _exact_size(model):
+        sizes.insert(0, max(sizes[0] // 2, _exact_size(model) // len(model.fields)))
+    short = LinearLine.of(model, sizes[0])
+    seeds = np.array(
+        [complex(r) for r in _roots(_characteristic(short.exact_block(np.arange(short.size))))]
+    )
+    seeds = seeds[seeds.imag >= 0]
+    # One start for each stretch of the spectrum that reaches far to the right.
+    distances = np.abs(seeds[:, None] - seeds)
+    neighbours = np.argsort(distances, axis=1)[:, :3]
+    tips = seeds[seeds.real >= seeds.real[neighbours].max(axis=1)]
+    roots = tips[np.argsort(-tips.real)][:6].tolist()
+    for size in sizes[1:]:
+        system = LinearLine.of(model, size)
+        climbed = [_climb(system, branches, root) for root in roots]
+        if None in climbed:
+            return Spectrum(UNDECIDED, False, max(roots, key=lambda z: z.real))
+        best = max(root.real for root in climbed if root is not None)
+        # A root that trails the best by more than it can still move is out of the race.
+        roots = [
+            new
+            for new, old in zip(climbed, roots, strict=True)
+            if new is not None and (size < 4 * sizes[0] or best - new.real <= 10 * abs(new - old))
+        ]
+    return _numerical(max(roots, key=lambda z: z.real), 1e-11 * branches.scale)
+
+
+def _climb(system: LinearLine, branches: Branches, start: complex) -> complex | None:
+    """Move to the rightmost eigenvalue nearby, until there is none farther right."""
+    root, first = start, True
+    for _ in range(60):
+        nearby = _nearest(system, branches, root)
+        if nearby is None:
+            return None
+        best = complex(nearby[np.argmax(nearby.real)])
+        if not first and best.real <= root.real + 1e-14 * branches.scale:
+            return complex(nearby[np.argmin(np.abs(nearby - root))])
+        root, first = best, False
+    return None
+
+
+def _nearest(system: LinearLine, branches: Branches, guess: complex) -> Array | None:
+    # The ends admit `shift` waves from upstream. Between their ratios and the others' lies the
+    # ratio of the eigenvector's envelope.
+    moduli = np.concatenate([[0], branches.spatial_roots(guess), [np.inf]])
+    ratio = float(np.sqrt(np.prod(np.clip(moduli[branches.shift : branches.shift + 2], 1e-6, 1e6))))
+    # A little to the right, so that the known eigenvalue does not drown its neighbours.
+    shift = guess + 0.1 * branches.scale / system.u**2
+    resolvent = system.resolvent(shift, ratio)
+    if resolvent.singular:
+        return np.array([shift])
+    operator = LinearOperator((system.size, system.size), resolvent, dtype=complex)
+    start = np.random.default_rng(0).standard_normal(system.size).astype(complex)
+    try:
+        inverse = eigs(
+            operator, k=5, v0=start, ncv=24, tol=1e-10, maxiter=8, return_eigenvectors=False
+        )
+    except ArpackError as error:
+        # An isolated eigenvalue converges at once, while a distant cluster of others may not.
+        inverse = getattr(error, "eigenvalues", np.zeros(0))
+    return shift - 1 / inverse if len(inverse) else None

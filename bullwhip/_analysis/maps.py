@@ -1,0 +1,96 @@
+"""Stability over two parameters: neutral lines and maps, as labelled data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._model.errors import BullwhipError, require_type
+from .._model.model import Model
+from .._model.numbers import Array, real_array
+from .._model.topology import Topology
+from .ranges import stable_range, variable
+from .stability import stability
+
+
+def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, Array]:
+    example = "{'N0': values" + ", 'T': values" * (count - 1) + "}"
+    require_type(over, Mapping, "over", f"a mapping, such as {example}")
+    axes = {
+        variable(model, name): real_array(values, f"over[{name!r}]")
+        for name, values in over.items()
+    }
+    if len(axes) != count or any(values.ndim != 1 or not values.size for values in axes.values()):
+        raise BullwhipError(
+            f"over must hold {count} parameter(s), each with a list of values: {example}."
+        )
+    return axes
+
+
+def neutral_line(
+    model: Model,
+    name: str,
+    over: Mapping[str, ArrayLike],
+    bounds: tuple[float | None, float | None] | None = None,
+    topology: Topology | None = None,
+) -> xr.Dataset:
+    """The stable range of `name` at each value of one other parameter.
+
+    The model is stable between `low` and `high`, and the long-wave test says so between
+    `long_wave_low` and `long_wave_high`. `low_wavenumber` and `high_wavenumber` are the binding
+    waves. The dimension `interval` has room for split ranges, and NaN fills what is missing.
+
+    >>> import bullwhip as bw
+    >>> line = bw.neutral_line(bw.supply_chain("D"), "T", {"c0": [0.7, 0.8]})
+    >>> line["high"].values.round(4).tolist(), line["long_wave_high"].values.round(4).tolist()
+    ([[1.5992], [1.8]], [[2.2], [1.8]])
+    """
+    [(axis, values)] = _axes(model, over, 1).items()
+    if variable(model, name) == axis:
+        raise BullwhipError(f"A neutral line needs two different parameters, but both are {axis}.")
+    ranges = [
+        stable_range(model.with_params(**{axis: value}), name, bounds, topology) for value in values
+    ]
+    columns = {
+        ("low", "high"): [found.intervals for found in ranges],
+        ("low_wavenumber", "high_wavenumber"): [found.wavenumbers for found in ranges],
+        ("long_wave_low", "long_wave_high"): [found.long_wave_intervals or () for found in ranges],
+    }
+    most = max(1, *(len(pairs) for column in columns.values() for pairs in column))
+    variables = {}
+    for names, column in columns.items():
+        padded = np.array(
+            [[*pairs, *[(None, None)] * (most - len(pairs))] for pairs in column], float
+        )
+        variables |= {label: ((axis, "interval"), padded[..., n]) for n, label in enumerate(names)}
+    attrs = {"parameter": ranges[0].name, "bounds": list(ranges[0].bounds)}
+    return xr.Dataset(variables, {axis: values}, attrs)
+
+
+def stability_map(
+    model: Model, over: Mapping[str, ArrayLike], topology: Topology | None = None
+) -> xr.Dataset:
+    """The `verdict`, `long_wave_verdict`, `growth_rate` and `wavenumber` on a grid of two parameters.
+
+    >>> import bullwhip as bw
+    >>> bw.stability_map(bw.supply_chain("C"), {"c0": [0.5, 0.7], "T": [1]})["verdict"].values.tolist()
+    [['marginal'], ['stable']]
+    """
+    axes = _axes(model, over, 2)
+    (first, xs), (second, ys) = axes.items()
+    grid = [
+        [stability(model.with_params(**{first: x, second: y}), topology) for y in ys] for x in xs
+    ]
+
+    def layer(name: str, missing: object) -> tuple[tuple[str, str], Array]:
+        rows = [
+            [missing if (value := getattr(cell, name)) is None else value for cell in row]
+            for row in grid
+        ]
+        return (first, second), np.array(rows)
+
+    layers = {"verdict": "", "long_wave_verdict": "", "growth_rate": np.nan, "wavenumber": np.nan}
+    return xr.Dataset({name: layer(name, missing) for name, missing in layers.items()}, axes)

@@ -1,0 +1,195 @@
+"""`stability`: the verdict at every wavelength."""
+
+from __future__ import annotations
+
+import html
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._model.model import Model, require_model
+from .._model.printing import Printed
+from .._model.topology import Line, Ring, Topology, require_fit
+from .branches import Branches
+from .characteristic import characteristic
+from .fastest import fastest_on_ring, fastest_wave
+from .line_spectrum import rightmost
+from .verdict import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision, decide
+
+
+@dataclass(frozen=True, repr=False)
+class Stability(Printed):
+    """Whether small disturbances grow, and the wave that grows fastest or decays slowest.
+
+    `verdict` is "stable", "marginal", "unstable" or "undecided", and `exact` tells whether it is
+    proven. Speeds are in sites per unit of time, and negative ones point upstream.
+    `long_wave_verdict` is what z₂ alone would say. On a `Line`, `kind` is "decaying",
+    "convective" or "absolute", and there is no wave number.
+    """
+
+    model: Model
+    topology: Topology | None
+    verdict: str
+    exact: bool
+    growth_rate: float
+    frequency: float
+    wavenumber: float | None = None
+    phase_speed: float | None = None
+    group_speed: float | None = None
+    long_wave_verdict: str | None = None
+    kind: str | None = None
+
+    @property
+    def wavelength(self) -> float | None:
+        """In sites."""
+        if self.wavenumber is None:
+            return None
+        return 2 * math.pi / self.wavenumber if self.wavenumber else math.inf
+
+    @property
+    def direction(self) -> str | None:
+        """Where the crests move: "upstream" or "downstream". None if the pattern stands."""
+        return None if self.wavenumber == math.pi else _direction(self.phase_speed)
+
+    def __str__(self) -> str:
+        where = "" if self.topology is None else f" on {self.topology}"
+        proof = "" if self.verdict == UNDECIDED else " (proven)" if self.exact else " (numerical)"
+        sentences = self._on_line() if isinstance(self.topology, Line) else self._on_waves()
+        return f"{self.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
+
+    def _repr_html_(self) -> str:
+        return "<p>" + html.escape(str(self)).replace("\n", "<br>") + "</p>"
+
+    def _on_waves(self) -> list[str]:
+        k, rate = self.wavenumber or 0.0, self.growth_rate
+        waves = (
+            f"waves {self.wavelength:.4g} sites long (k = {k:.6g})" if k else "the longest waves"
+        )
+        headline = {
+            UNSTABLE: f"{waves} grow fastest, at the rate {rate:.6g}.",
+            MARGINAL: f"no wave grows, but {waves} do not decay at the usual order."
+            if not k
+            else f"no wave grows, but {waves} do not decay.",
+            STABLE: "every wave decays"
+            + (f", the slowest at the rate {-rate:.6g}." if rate else "."),
+            UNDECIDED: "the values lie on a stability limit, as far as 2,000 digits can tell.",
+        }[self.verdict]
+        return [headline, self._motion(), self._disagreement()]
+
+    def _motion(self) -> str:
+        if self.verdict == UNDECIDED or self.phase_speed is None or not self.wavenumber:
+            moving = self.verdict != UNDECIDED and self.direction and self.phase_speed
+            return (
+                f"Long waves travel {self.direction} at the speed {abs(moving):.4g}."
+                if moving
+                else ""
+            )
+        if self.direction is None:
+            return "Their pattern stands in place." if self.verdict != STABLE else ""
+        crests = f"crests move {self.direction} at the speed {abs(self.phase_speed):.4g}"
+        group = _direction(self.group_speed)
+        packets = f", packets {group} at {abs(self.group_speed or 0):.4g}" if group else ""
+        return f"Their {crests}{packets}." if self.verdict != STABLE else ""
+
+    def _disagreement(self) -> str:
+        if self.long_wave_verdict in (None, UNDECIDED, self.verdict) or self.verdict == UNDECIDED:
+            return ""
+        said = f"The long-wave test disagrees: it says {self.long_wave_verdict}"
+        if self.verdict == UNSTABLE or self.long_wave_verdict == STABLE:
+            return f"{said}, because it cannot see these shorter waves."
+        return f"{said}, of waves that do not fit on this ring."
+
+    def _on_line(self) -> list[str]:
+        rate = self.growth_rate
+        if self.verdict == UNSTABLE:
+            return [f"a disturbance grows in place (absolute instability), at the rate {rate:.6g}."]
+        if self.verdict == STABLE:
+            headline = f"every disturbance dies out in the end, at the rate {-rate:.6g} or faster."
+        elif self.verdict == MARGINAL:
+            headline = "no disturbance grows in place, but one does not die out."
+        else:
+            headline = (
+                f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
+            )
+        if self.kind != "convective":
+            return [headline]
+        way = _direction(self.group_speed) or "along the chain"
+        return [
+            headline,
+            f"But the chain amplifies (convective instability): a disturbance grows as it travels "
+            f"{way}, until it leaves. response() tells by how much.",
+        ]
+
+
+def _direction(speed: float | None) -> str | None:
+    if speed is None or not abs(speed) > 0:
+        return None
+    return "upstream" if speed < 0 else "downstream"
+
+
+def stability(model: Model, topology: Topology | None = None) -> Stability:
+    """Decide whether any small disturbance grows. No topology means the infinite chain.
+
+    The conserved mode at k = 0 does not count, so a stable infinite chain has growth rate 0.
+
+    >>> import bullwhip as bw
+    >>> bw.stability(bw.supply_chain("D'", c0=0.8))
+    unstable (proven): waves 4.137 sites long (k = 1.51895) grow fastest, at the rate 0.0487879.
+    Their crests move upstream at the speed 0.2..., packets ...
+    The long-wave test disagrees: it says stable, because it cannot see these shorter waves.
+    """
+    require_model(model)
+    if topology is not None:
+        require_fit(model._law, topology)
+    if isinstance(topology, Line):
+        return _on_line(model, topology)
+    decision = decide(model, topology.u if isinstance(topology, Ring) else None)
+    branches = Branches.of(model)
+    k, root = _leading_wave(branches, decision, characteristic(model._law).conserved, topology)
+    with np.errstate(all="ignore"):
+        group = -branches.slope(k, root).imag
+    phase = -root.imag / k if k else group if root == 0 else math.nan
+    return Stability(
+        model,
+        topology,
+        decision.verdict,
+        exact=decision.verdict != UNDECIDED,
+        growth_rate=0.0 if decision.verdict == MARGINAL else root.real,
+        frequency=abs(root.imag),
+        wavenumber=k,
+        phase_speed=phase + 0.0 if math.isfinite(phase) else None,
+        group_speed=group + 0.0 if math.isfinite(group) else None,
+        long_wave_verdict=decision.long_waves,
+    )
+
+
+def _leading_wave(
+    branches: Branches, decision: Decision, conserved: int, ring: Topology | None
+) -> tuple[float, complex]:
+    if decision.verdict == MARGINAL:
+        k = decision.neutral[0]
+        return k, complex(branches.roots(np.array([k]))[0, 0])
+    if ring is not None:
+        return fastest_on_ring(branches, ring.u, conserved, decision)
+    if decision.verdict == STABLE and conserved:
+        return 0.0, 0j
+    return fastest_wave(branches, decision)
+
+
+def _on_line(model: Model, line: Line) -> Stability:
+    endless = stability(model)
+    verdict, exact, root = rightmost(model, line)
+    kind = (
+        "convective" if endless.verdict == UNSTABLE else "decaying" if verdict == STABLE else None
+    )
+    return Stability(
+        model,
+        line,
+        verdict,
+        exact,
+        growth_rate=root.real,
+        frequency=abs(root.imag),
+        group_speed=endless.group_speed if kind == "convective" and verdict != UNSTABLE else None,
+        kind="absolute" if verdict == UNSTABLE else kind,
+    )

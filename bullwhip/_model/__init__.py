@@ -1,0 +1,1 @@
+"""What a model is: its law, its values, its topology and the signals that drive it."""

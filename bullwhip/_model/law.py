@@ -1,0 +1,283 @@
+"""A model's structure: its parsed equations, without any parameter's value.
+
+Whatever is derived or compiled is cached on the `Law`, so new values repeat none of that work.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import sympy as sp
+
+from . import limits
+from .domains import Domains
+from .errors import BullwhipError, brief
+from .parse import BUILTINS, SPECIAL_FORMS, NotReal, Scope, checked, normalise, parse, size
+from .symbols import INSIDE, Place, is_call, look_up, parameter, place_of, places_in, valid_name
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+class Definition(NamedTuple):
+    """The arguments of `Model` as text. This is what is hashed, pickled and saved."""
+
+    equations: Pairs
+    steady: Pairs
+    functions: Pairs
+    inputs: Pairs
+    ends: Pairs
+    domains: tuple[str, ...]
+
+
+@lru_cache(maxsize=256)
+def law_of(definition: Definition) -> Law:
+    try:
+        return Law(definition)
+    except RecursionError:
+        raise BullwhipError(
+            "The model is nested too deeply once its functions are written out. Simplify it."
+        ) from None
+
+
+class Law:
+    """The equations of a model, as written and with every shorthand resolved.
+
+    `rates` is d/dt of each field in the bulk. On an open chain, `near_ends` replaces it where a
+    stencil leaves the chain, and `at_end` moves the fields of site u+1. An input's symbol stands
+    for the signal that drives it, which is zero at rest.
+    """
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self.fields = _distinct([valid_name(name, "field") for name, _ in definition.equations])
+        if not 1 <= len(self.fields) <= limits.FIELDS:
+            raise BullwhipError(
+                f"A model has 1 to {limits.FIELDS} fields, not {len(self.fields)}. "
+                "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}."
+            )
+        self.functions = _read_functions(definition.functions)
+        self.scope = Scope(self.fields, {n: len(f.variables) for n, f in self.functions.items()})
+        self._bodies: dict[type, sp.Lambda] = {}
+
+        self.inputs = {
+            parameter(valid_name(name, "input")): self._read(text, f"the input {name}", local=False)
+            for name, text in definition.inputs
+        }
+        self.written = {
+            name: self._read(text, f"the equation of {name}")
+            for name, (_, text) in zip(self.fields, definition.equations, strict=True)
+        }
+        ends, at_end = self._read_ends()
+        self.given_steady = {
+            look_up("field", name, self.fields): parse(
+                text, f"the steady value of {name}", Scope((), self.scope.functions)
+            )
+            for name, text in definition.steady
+        }
+        self.domains = Domains(definition.domains)
+
+        self.rates = self._resolved(self.written, on_line=False)
+        self.near_ends = self._resolved(self.written | ends, on_line=True)
+        self.at_end = {name: self._with_inputs(expr) for name, expr in at_end.items()}
+        self.parameters = self._parameters()
+        for expr in self._expressions():
+            self.expand(expr)
+
+    def __reduce__(self) -> tuple[Callable[[Definition], Law], tuple[Definition]]:
+        return law_of, (self.definition,)
+
+    @cached_property
+    def reach(self) -> tuple[int, int]:
+        """How many sites the equations read upstream and downstream."""
+        offsets = _offsets([*self.rates.values(), *self.near_ends.values()])
+        return -min(offsets), max(offsets)
+
+    @cached_property
+    def width(self) -> int:
+        """The fewest sites of a ring on which no equation, as written, reads one site twice."""
+        return max(max(o) - min(o) + 1 for o in (_offsets([e]) for e in self.written.values()))
+
+    def expand(self, expr: sp.Basic) -> sp.Basic:
+        """The expression with the model's functions and their derivatives written out."""
+        done: dict[sp.Basic, sp.Basic] = {}
+
+        def visit(node: sp.Basic) -> sp.Basic:
+            if node not in done:
+                args = tuple(map(visit, node.args))
+                if is_call(node):
+                    body = self._body(node)
+                    values = dict(zip(body.variables, args, strict=True))
+                    done[node] = substitute(body.expr, values)
+                else:
+                    done[node] = node if args == node.args else _rebuilt(node, args)
+            return done[node]
+
+        return visit(expr)
+
+    def _body(self, call: sp.Function) -> sp.Lambda:
+        if call.func not in self._bodies:
+            defined = self.functions[look_up("function", call.defined_as, self.functions)]
+            expr = self.expand(defined.expr)
+            for variable, order in zip(defined.variables, call.orders, strict=True):
+                expr = expr.diff(variable, order) if order else expr
+            self._bodies[call.func] = sp.Lambda(defined.variables, expr)
+        return self._bodies[call.func]
+
+    def _read(self, text: str, what: str, local: bool = True, ends: bool = False) -> sp.Expr:
+        expr = parse(text, what, self.scope)
+        for place in places_in(expr):
+            if not local and place.offset is not None:
+                raise BullwhipError(
+                    f"{place.symbol} cannot stand in {what}, which belongs to no site of the "
+                    f"chain. Read site u+1, as in {self.fields[0]}[end]."
+                )
+            if place.field == INSIDE and not ends:
+                raise BullwhipError(f"{place.symbol} cannot stand in {what}. Use it in ends=.")
+        return expr
+
+    def _read_ends(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
+        near, beyond = {}, {}
+        for key, text in self.definition.ends:
+            name = look_up("field", key.removesuffix("[end]"), self.fields)
+            if key.endswith("[end]"):
+                beyond[name] = self._read(text, f"the equation of {key}", local=False)
+            else:
+                near[name] = self._read(text, f"the equation of {name} near the ends", ends=True)
+        return near, beyond
+
+    def _with_inputs(self, expr: sp.Expr) -> sp.Expr:
+        return substitute(expr, {signal: rest + signal for signal, rest in self.inputs.items()})
+
+    def _resolved(self, equations: Mapping[str, sp.Expr], on_line: bool) -> dict[str, sp.Expr]:
+        """The equations with each diff(...) replaced by that field's own equation."""
+        done: dict[str, sp.Expr] = {}
+
+        def resolve(name: str, waiting: tuple[str, ...]) -> sp.Expr:
+            if name in waiting:
+                raise BullwhipError(
+                    f"The equation of {name} needs its own diff({name}[i], t), by way of "
+                    f"{' and '.join(waiting)}. Solve it for that derivative first."
+                )
+            if name not in done:
+                rates = {}
+                for place in places_in(equations[name]):
+                    if place.rate and place.offset is not None:
+                        rate = _shifted(resolve(place.field, (*waiting, name)), place.offset)
+                        moves = (
+                            Place(INSIDE, place.offset).symbol if on_line and place.offset else 1
+                        )
+                        rates[place.symbol] = moves * rate
+                done[name] = substitute(equations[name], rates)
+            return done[name]
+
+        return {name: self._with_inputs(resolve(name, ())) for name in self.fields}
+
+    def _expressions(self) -> list[sp.Expr]:
+        groups = (self.rates, self.near_ends, self.at_end, self.given_steady)
+        return [expr for group in groups for expr in group.values()]
+
+    def _parameters(self) -> dict[str, sp.Symbol]:
+        expressions = [*self._expressions(), *self.functions.values(), *self.inputs.values()]
+        free = {s for expr in expressions for s in expr.free_symbols if place_of(s) is None}
+        names = {symbol.name for symbol in free - self.inputs.keys()}
+        if self.domains.identity is not None:
+            names |= {symbol.name for symbol in self.domains.identity.free_symbols}
+        solved = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
+        _distinct([*self.fields, *solved, *self.functions, *(s.name for s in self.inputs), *names])
+        for name in self.domains.bounds:
+            look_up("parameter", name, [*sorted(names), *self.fields])
+        first = [name for name in self.domains.bounds if name in names]
+        return {name: parameter(name) for name in (*first, *sorted(names.difference(first)))}
+
+
+def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Like `xreplace`, within the limits on size and on powers."""
+    if size(expr, {key: size(value) for key, value in values.items()}) > limits.EXPRESSION_NODES:
+        raise BullwhipError(
+            f"Written out, an expression has more than the limit of {limits.EXPRESSION_NODES:,} "
+            "terms. Nest fewer functions, or shorten the stencil."
+        )
+    done = dict(values)
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            args = tuple(map(visit, node.args))
+            done[node] = node if args == node.args else _rebuilt(node, args)
+        return done[node]
+
+    return visit(expr)
+
+
+def _rebuilt(node: sp.Basic, args: tuple[sp.Basic, ...]) -> sp.Basic:
+    try:
+        if node.is_Pow or isinstance(node, sp.exp):
+            return checked(node.func, *args)
+        return node.func(*args)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        if isinstance(error, NotReal | TypeError | ValueError) and isinstance(node, sp.Expr):
+            return sp.nan  # It may lie in a branch of a Piecewise that is not taken.
+        raise BullwhipError(
+            f"{brief(node)} cannot be worked out for {brief(args)}: {error}. "
+            "Check the model's functions at its steady state."
+        ) from None
+
+
+def _shifted(expr: sp.Expr, by: int) -> sp.Expr:
+    moved = [(p, p.offset + by) for p in places_in(expr) if p.offset is not None]
+    return expr.xreplace({p.symbol: p._replace(offset=offset).symbol for p, offset in moved})
+
+
+def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:
+    return {0} | {place.offset or 0 for expr in expressions for place in places_in(expr)}
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise BullwhipError(
+                f"The name {name!r} has two meanings in this model. Fields, functions, inputs "
+                "and parameters each need a name of their own."
+            )
+    return tuple(names)
+
+
+def _read_functions(definitions: Pairs) -> dict[str, sp.Lambda]:
+    heads = []
+    for head, _ in definitions:
+        match = re.fullmatch(r"\s*(\w+)\s*\(([^()]+)\)\s*", normalise(head))
+        if match is None:
+            raise BullwhipError(
+                f"{brief(head)} does not define a function. Name its arguments: 'V(x)'."
+            )
+        name = valid_name(match[1], "function")
+        if name in BUILTINS or name in SPECIAL_FORMS:
+            raise BullwhipError(f"{name} is a built-in function. Give yours another name.")
+        heads.append((name, _distinct([valid_name(a, "argument") for a in match[2].split(",")])))
+    _distinct([name for name, _ in heads])
+
+    arities = {name: len(arguments) for name, arguments in heads}
+    functions = {}
+    for (name, arguments), (_, text) in zip(heads, definitions, strict=True):
+        # Dummies, so that an argument never captures a parameter of the same name.
+        bound = {argument: sp.Dummy(argument, real=True) for argument in arguments}
+        body = parse(text, f"the function {name}", Scope((), arities, bound))
+        functions[name] = sp.Lambda(tuple(bound.values()), body)
+    _refuse_recursion(functions)
+    return functions
+
+
+def _refuse_recursion(functions: Mapping[str, sp.Lambda]) -> None:
+    calls = {
+        name: {call.defined_as for call in body.atoms(sp.Function) if is_call(call)}
+        for name, body in functions.items()
+    }
+    try:
+        TopologicalSorter(calls).prepare()
+    except CycleError as error:
+        raise BullwhipError(
+            f"The function {error.args[1][0]} is defined by itself. Write it out as a formula."
+        ) from None

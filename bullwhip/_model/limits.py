@@ -1,0 +1,16 @@
+"""Sizes past which input is refused at once. Each lies well above real use; docs/limits.md."""
+
+TEXT_LENGTH = 50_000  # characters in one expression
+NESTING = 40  # levels of brackets, calls and powers
+EXPRESSION_NODES = 50_000  # once functions and diff() are written out
+EXPONENT = 1000  # of a power
+NUMBER_BITS = 4096  # in the numerator or denominator of an exact number
+POLYNOMIAL_TERMS = 200_000  # in any step of a derivation
+FIELDS = 12
+REACH = 100  # of an offset, in either direction
+ORDER = 16  # of the long-wave series
+SITES = 10_000_000
+STEPS = 10**12
+FRAME_BYTES = 2 * 2**30
+FILE_BYTES = 50 * 2**20  # of a model or demand file
+SWEEP_POINTS = 1_000_000

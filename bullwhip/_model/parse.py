@@ -1,0 +1,386 @@
+"""Text to SymPy, by a grammar of allowed forms. Nothing here evaluates text as Python.
+
+condition  = conjunction {("|" | "or") conjunction}
+conjunction = comparison {("&" | "and") comparison}
+comparison = ("~" | "not") comparison | sum {("<" | "<=" | ">" | ">=" | "==") sum}
+sum        = product {("+" | "-") product}
+product    = factor {("*" | "/") factor}
+factor     = ("+" | "-") factor | atom ["^" factor]
+atom       = number | name | name "[" index "]" | name "(" arguments ")" | "(" condition ")"
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NoReturn
+
+import sympy as sp
+from flint import acb
+from sympy.logic.boolalg import Boolean
+
+from . import limits
+from .errors import BullwhipError, brief, unknown
+from .exact import PRECISIONS, Evaluator, is_finite, precision
+from .symbols import INSIDE, Place, function, match_name, parameter, place_of, valid_name
+
+_UNARY = (
+    *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"),
+    *("sinh", "cosh", "tanh", "sech", "asinh", "acosh", "atanh", "Abs", "sign"),
+)
+# Each with the least and the most arguments that it takes.
+BUILTINS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
+    **{name: (getattr(sp, name), 1, 1) for name in _UNARY},
+    "ln": (sp.log, 1, 1),
+    "abs": (sp.Abs, 1, 1),
+    "Heaviside": (sp.Heaviside, 1, 2),
+    **dict.fromkeys(("Min", "min"), (sp.Min, 2, 20)),
+    **dict.fromkeys(("Max", "max"), (sp.Max, 2, 20)),
+}
+SPECIAL_FORMS = ("Piecewise", "diff")
+
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq}
+_SIGNS = {
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("·⋅×∙∗", "*"),
+    "÷": "/",
+    "⁄": "/",
+    "≤": "<=",
+    "≥": ">=",
+}
+_TOKEN = re.compile(
+    r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|([^\W\d]\w*)|(\*\*|[<>=]=|\S))"
+)
+
+
+class NotReal(ArithmeticError):
+    """An expression has no real value."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that mean something other than a parameter."""
+
+    fields: tuple[str, ...] = ()
+    functions: Mapping[str, int] = field(default_factory=dict)  # with their number of arguments
+    bound: Mapping[str, sp.Expr] = field(default_factory=dict)
+
+
+def normalise(text: str) -> str:
+    """Typeset mathematics in the signs of a keyboard.
+
+    >>> normalise("1 − c₀·x²")
+    '1 - c0*x^(2)'
+    """
+    text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: f"^({match[0]})", text)
+    text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", text)
+    return unicodedata.normalize("NFKC", text).translate(str.maketrans(_SIGNS))
+
+
+def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
+    """The expression that a text spells. Decimals stay exact.
+
+    >>> parse("0.1·x^2 − lambda", "W")
+    -lambda + x**2/10
+    """
+    parser = _Parser(text, what, scope or Scope())
+    return parser.number(parser.whole())
+
+
+def parse_condition(text: str, what: str, scope: Scope | None = None) -> Boolean:
+    parser = _Parser(text, what, scope or Scope())
+    return parser.truth(parser.whole())
+
+
+def size(expr: sp.Basic, weights: Mapping[object, int] | None = None) -> int:
+    """The nodes in an expression, found without visiting a shared part twice."""
+    seen: dict[object, int] = dict(weights or {})
+
+    def count(node: sp.Basic) -> int:
+        if node not in seen:
+            seen[node] = 1 + sum(map(count, node.args))
+        return seen[node]
+
+    return count(expr)
+
+
+def checked(build: Callable[..., sp.Basic], *args: sp.Basic) -> sp.Basic:
+    """`build(*args)`, unless SymPy would hang on it or the result is no real number.
+
+    Raises ArithmeticError with the reason.
+    """
+    if build is sp.Pow:
+        _check_power(*args)
+    elif build is sp.exp:
+        for term in sp.Add.make_args(args[0]):  # SymPy turns exp(n*log(x)) into x**n.
+            for logarithm in term.atoms(sp.log):
+                _check_power(logarithm.args[0], term.as_coeff_Mul()[0])
+    try:
+        result = build(*args)
+    except (TypeError, ValueError) as error:
+        raise NotReal(f"it is not defined ({error})") from None
+    if not isinstance(result, sp.Expr):
+        return result
+    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise NotReal("a part of it is not a finite real number")
+    if any(_bits(number) > limits.NUMBER_BITS for number in result.atoms(sp.Rational)):
+        raise ArithmeticError("a number in it has too many digits")
+    for factor in sp.Mul.make_args(result):
+        if factor.is_Pow:
+            _check_power(*factor.args)
+    if result.is_number:
+        with precision(PRECISIONS[0]):
+            value = Evaluator({})(result)
+            if isinstance(value, acb) or not is_finite(value):
+                raise NotReal("a part of it is not a finite real number")
+            if abs(value) > 2**1023:
+                raise ArithmeticError("a number in it is larger than a float can hold (1e308)")
+    return result
+
+
+def _bits(number: sp.Rational) -> int:
+    return int(max(number.p.bit_length(), number.q.bit_length()))
+
+
+def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
+    power = exponent.as_coeff_Add()[0]
+    if not power.is_Rational:
+        return
+    if abs(power) > limits.EXPONENT:
+        raise ArithmeticError(f"an exponent is larger than the limit of {limits.EXPONENT}")
+    coefficient = base.as_coeff_Mul()[0]
+    # A root makes SymPy factorise its base, and raise the factors to the numerator.
+    if _bits(coefficient) * abs(power) > limits.NUMBER_BITS or (
+        power.q > 1 and abs(coefficient) != 1 and _bits(coefficient) * abs(power.p) > 10**6
+    ):
+        raise ArithmeticError("a power in it has too many digits")
+
+
+class _Parser:
+    def __init__(self, text: str, what: str, scope: Scope) -> None:
+        self.text, self.what, self.scope = text, what, scope
+        if len(text) > limits.TEXT_LENGTH:
+            self.fail(f"it is longer than the limit of {limits.TEXT_LENGTH:,} characters")
+        self.tokens = [
+            ("number", number) if number else ("name", name) if name else ("sign", sign)
+            for number, name, sign in _TOKEN.findall(normalise(text).strip())
+        ]
+        self.tokens.append(("end", ""))
+        self.position = self.depth = 0
+
+    def fail(self, problem: str) -> NoReturn:
+        raise BullwhipError(f"Cannot read {self.what}, {brief(self.text)}: {problem}.")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        kind, token = self.tokens[self.position]
+        if kind == "end":
+            self.fail(f"it ends where {wanted} should follow")
+        hint = ""
+        if self.position and (kind != "sign" or token == "("):
+            hint = ". Write a product with *, as in 2*x"
+        elif token == ",":
+            hint = ". Write decimals with a point, as in 0.5"
+        self.fail(f"found {brief(token)} where {wanted} should be{hint}")
+
+    def take(self, *options: str) -> str | None:
+        token = self.tokens[self.position][1]
+        if token not in options:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, token: str) -> None:
+        if not self.take(token):
+            self.unexpected(repr(token))
+
+    def build(self, build: Callable[..., sp.Basic], *args: sp.Basic) -> sp.Basic:
+        try:
+            return checked(build, *args)
+        except ArithmeticError as error:
+            self.fail(str(error))
+
+    def number(self, node: sp.Basic) -> sp.Expr:
+        if not isinstance(node, sp.Expr):
+            self.fail("a condition stands where a number should be. Put it in Piecewise")
+        return node
+
+    def truth(self, node: sp.Basic) -> Boolean:
+        if isinstance(node, sp.Expr):
+            self.fail("a number stands where a condition, such as x > 0, should be")
+        return node
+
+    @contextmanager
+    def deeper(self) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            self.fail(f"it is nested deeper than the limit of {limits.NESTING} levels")
+        yield
+        self.depth -= 1
+
+    def whole(self) -> sp.Basic:
+        node = self.condition()
+        if self.tokens[self.position][0] != "end":
+            self.unexpected("an operator")
+        return node
+
+    def condition(self) -> sp.Basic:
+        parts = [self.conjunction()]
+        while self.take("|", "or"):
+            parts.append(self.conjunction())
+        return parts[0] if len(parts) == 1 else sp.Or(*map(self.truth, parts))
+
+    def conjunction(self) -> sp.Basic:
+        parts = [self.comparison()]
+        while self.take("&", "and"):
+            parts.append(self.comparison())
+        return parts[0] if len(parts) == 1 else sp.And(*map(self.truth, parts))
+
+    def comparison(self) -> sp.Basic:
+        if self.take("~", "not"):
+            with self.deeper():
+                return sp.Not(self.truth(self.comparison()))
+        left, links = self.sum(), []
+        while relation := self.take(*_RELATIONS):
+            right = self.number(self.sum())
+            links.append(self.build(_RELATIONS[relation], self.number(left), right))
+            left = right
+        return sp.And(*links) if links else left
+
+    def sum(self) -> sp.Basic:
+        terms = [self.product()]
+        while operator := self.take("+", "-"):
+            term = self.number(self.product())
+            terms.append(term if operator == "+" else -term)
+        return terms[0] if len(terms) == 1 else self.build(sp.Add, *map(self.number, terms))
+
+    def product(self) -> sp.Basic:
+        factors = [self.factor()]
+        while operator := self.take("*", "/"):
+            factor = self.number(self.factor())
+            factors.append(factor if operator == "*" else self.build(sp.Pow, factor, sp.S(-1)))
+        return factors[0] if len(factors) == 1 else self.build(sp.Mul, *map(self.number, factors))
+
+    def factor(self) -> sp.Basic:
+        with self.deeper():
+            if operator := self.take("+", "-"):
+                operand = self.number(self.factor())
+                return operand if operator == "+" else -operand
+            base = self.atom()
+            if self.take("^", "**"):
+                return self.build(sp.Pow, self.number(base), self.number(self.factor()))
+            return base
+
+    def atom(self) -> sp.Basic:
+        if self.take("("):
+            inner = self.condition()
+            self.expect(")")
+            return inner
+        kind, token = self.tokens[self.position]
+        if kind not in ("number", "name"):
+            self.unexpected("a number or a name")
+        self.position += 1
+        if kind == "number":
+            return self.literal(token)
+        if self.take("["):
+            return self.neighbour(token)
+        if self.take("("):
+            return self.call(token)
+        return self.name(token)
+
+    def literal(self, token: str) -> sp.Basic:
+        digits, _, exponent = token.lower().partition("e")
+        if len(digits) > 1000 or len(exponent) > 4:
+            self.fail("a number in it has too many digits")
+        fraction = Fraction(token)
+        return self.build(sp.Rational, fraction.numerator, fraction.denominator)
+
+    def name(self, token: str) -> sp.Basic:
+        constants = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
+        if token in self.scope.bound:
+            return self.scope.bound[token]
+        if token in constants:
+            return constants[token]
+        if token.lower() in ("nan", "inf", "oo", "zoo", "infinity"):
+            self.fail(f"{token} is not a finite number")
+        if token in self.scope.fields:
+            self.fail(f"the field {token} needs a site. Write {token}[i]")
+        if token in self.scope.functions:
+            self.fail(f"the function {token} needs an argument. Write {token}(...)")
+        try:
+            return parameter(valid_name(token, "parameter"))
+        except BullwhipError as error:
+            self.fail(str(error).rstrip("."))
+
+    def neighbour(self, token: str) -> sp.Symbol:
+        if not self.scope.fields:
+            self.fail(f"{token}[...] reads a field, which only an equation can do")
+        name = INSIDE if token == INSIDE else match_name(token, self.scope.fields)
+        if name is None:
+            self.fail(str(unknown("field", token, self.scope.fields)).rstrip("."))
+        offset = None if name != INSIDE and self.take("end") else self.offset(name)
+        self.expect("]")
+        if self.take("("):
+            self.fail(f"delayed values, such as {name}[i](t - d), are not supported")
+        return Place(name, offset).symbol
+
+    def offset(self, name: str) -> int:
+        form = f"write a site as {name}[i], {name}[i+1] or {name}[i-2]"
+        if not self.take("i"):
+            self.fail(form)
+        if not (direction := self.take("+", "-")):
+            return 0
+        digits = self.tokens[self.position][1]
+        if not (digits.isascii() and digits.isdigit()):
+            self.fail(form)
+        if len(digits) > 9 or int(digits) > limits.REACH:
+            self.fail(f"an offset reaches farther than the limit of {limits.REACH} sites")
+        self.position += 1
+        return int(direction + digits)
+
+    def call(self, token: str) -> sp.Basic:
+        if token == "diff":
+            return self.rate()
+        if token == "Piecewise":
+            return self.piecewise()
+        if token in self.scope.functions:
+            least = most = self.scope.functions[token]
+            build = function(token, (0,) * most)
+        elif token in BUILTINS:
+            build, least, most = BUILTINS[token]
+        else:
+            known = [*self.scope.functions, *BUILTINS, *SPECIAL_FORMS]
+            error = unknown("function", token, known, "The grammar")
+            self.fail(f"{error} For a product, write {token}*(...)")
+        args = [self.number(self.condition())]
+        while self.take(","):
+            args.append(self.number(self.condition()))
+        self.expect(")")
+        if not least <= len(args) <= most:
+            count = least if least == most else f"{least} to {most}"
+            self.fail(f"{token} takes {count} argument(s), not {len(args)}")
+        return self.build(build, *args)
+
+    def rate(self) -> sp.Symbol:
+        target = self.factor()
+        place = place_of(target) if target.is_Symbol else None
+        usable = place and not place.rate and place.offset is not None and place.field != INSIDE
+        if place is None or not (usable and self.take(",") and self.take("t") and self.take(")")):
+            self.fail("diff takes one field and t, as in diff(N[i], t)")
+        return place._replace(rate=True).symbol
+
+    def piecewise(self) -> sp.Basic:
+        pieces: list[tuple[sp.Expr, Boolean]] = []
+        while not pieces or self.take(","):
+            self.expect("(")
+            value = self.number(self.condition())
+            self.expect(",")
+            pieces.append((value, self.truth(self.condition())))
+            self.expect(")")
+        self.expect(")")
+        if any(when.has(sp.Eq, sp.Ne, sp.Piecewise) for _, when in pieces):
+            self.fail("a condition in Piecewise can only compare plain terms by <, <=, > or >=")
+        return self.build(sp.Piecewise, *pieces)

@@ -1,0 +1,126 @@
+"""A law with values: the one place where symbols become numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from flint import fmpq
+
+from .errors import BullwhipError
+from .exact import PRECISIONS, Evaluator, Value, is_finite, is_sharp, precision, sign, to_float
+from .law import Law
+from .numbers import Array
+from .printing import plain
+from .steady import enclose_root, steady_state, uniform
+
+
+@lru_cache(maxsize=8192)
+def written_out(law: Law, expr: sp.Basic) -> tuple[sp.Basic, frozenset[sp.Symbol]]:
+    """The expression without the model's functions, and all symbols that its value needs."""
+    expanded = law.expand(expr)
+    needed = set(expanded.free_symbols)
+    for symbol, residual in reversed(steady_state(law).implicit.items()):
+        if symbol in needed:
+            needed |= law.expand(residual).free_symbols
+    return expanded, frozenset(needed)
+
+
+class Point:
+    """Evaluates expressions in a law's symbols at given parameter values."""
+
+    def __init__(self, law: Law, values: Mapping[str, sp.Expr]) -> None:
+        self.law = law
+        self.values = {law.parameters[name]: value for name, value in values.items()}
+        self._implicit: dict[tuple[sp.Symbol, int], Value] = {}
+
+    def missing(self, expressions: Sequence[sp.Basic]) -> list[str]:
+        """The parameters that these expressions need, and that have no value."""
+        needed = frozenset().union(*(written_out(self.law, e)[1] for e in expressions))
+        return [n for n, s in self.law.parameters.items() if s in needed and s not in self.values]
+
+    def enclose(
+        self,
+        expressions: Sequence[sp.Basic],
+        bits: int,
+        extra: Mapping[sp.Symbol, Value] | None = None,
+        strict: bool = False,
+    ) -> list[Value]:
+        """Each value as a rational or a ball. `extra` gives values to further symbols."""
+        pairs = [written_out(self.law, expr) for expr in expressions]
+        needed = frozenset().union(*(symbols for _, symbols in pairs)).difference(extra or {})
+        implicit = steady_state(self.law).implicit
+        if lacking := sorted(s.name for s in needed - self.values.keys() - implicit.keys()):
+            hint = " For Euler's number, write exp(1)." if "e" in lacking else ""
+            raise BullwhipError(
+                f"No value for {', '.join(lacking)}. Give one, as in with_params({lacking[0]}=0.5),"
+                f" or --set {lacking[0]}=0.5 on the command line.{hint}"
+            )
+        with precision(bits):
+            constant = Evaluator({})
+            known = {s: constant(v) for s, v in self.values.items() if s in needed}
+            for symbol, residual in implicit.items():
+                if symbol in needed:
+                    if (symbol, bits) not in self._implicit:
+                        expanded = written_out(self.law, residual)[0]
+                        root = enclose_root(self.law, symbol, expanded, known)
+                        self._implicit[symbol, bits] = root
+                    known[symbol] = self._implicit[symbol, bits]
+            evaluate = Evaluator(known | dict(extra or {}), strict)
+            return [evaluate(expanded) for expanded, _ in pairs]
+
+    def sharp(
+        self, expressions: Sequence[sp.Basic], extra: Mapping[sp.Symbol, Value] | None = None
+    ) -> list[Value]:
+        """Like `enclose`, at a precision that leaves a float's worth of digits, cancellation or not."""
+        values = self.enclose(expressions, PRECISIONS[0], extra)
+        for bits in PRECISIONS[1:]:
+            if blurred := [n for n, value in enumerate(values) if not is_sharp(value)]:
+                again = self.enclose([expressions[n] for n in blurred], bits, extra)
+                for n, value in zip(blurred, again, strict=True):
+                    values[n] = value
+        return values
+
+    def floats(
+        self, expressions: Sequence[sp.Basic], extra: Mapping[sp.Symbol, Value] | None = None
+    ) -> Array:
+        return np.array([to_float(value) for value in self.sharp(expressions, extra)])
+
+    def steady(self) -> Array:
+        """Each field's steady value."""
+        return self.floats(list(steady_state(self.law).values.values()))
+
+    def check_steady(self) -> None:
+        """Refuse a steady state that is none, as far as the values so far can tell."""
+        for name, residual in _residuals(self.law).items():
+            if self.missing([residual]):
+                continue
+            terms = sp.Add.make_args(residual) if residual.is_Add else _spread(residual)
+            total, *parts = self.enclose([residual, *terms], PRECISIONS[0])
+            if is_finite(total) and not sign(total):
+                continue
+            # A steady value that was typed as a float misses by its rounding.
+            if is_finite(total) and abs(total) < sum(map(abs, parts), fmpq(0)) / 10**13:
+                continue
+            state = ", ".join(f"{f} = {plain(v)}" for f, v in steady_state(self.law).values.items())
+            outcome = f"{to_float(total):.6g}, not 0" if is_finite(total) else "no real number"
+            raise BullwhipError(
+                f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
+                f"{outcome}. Correct the values, or leave a field out of steady= to have it "
+                "solved for."
+            )
+
+
+@lru_cache(maxsize=256)
+def _residuals(law: Law) -> dict[str, sp.Expr]:
+    state = steady_state(law)
+    residuals = {name: uniform(law, rate, state.values) for name, rate in law.rates.items()}
+    return {n: r for n, r in residuals.items() if r != 0 and r not in state.implicit.values()}
+
+
+def _spread(product: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms of a product's longest sum, each times the other factors."""
+    longest = max(sp.Mul.make_args(product), key=lambda factor: len(sp.Add.make_args(factor)))
+    return tuple(product / longest * term for term in sp.Add.make_args(longest))

@@ -1,0 +1,1 @@
+"""Kernels generated from a model's own equations, and the runs that they compute."""

@@ -1,0 +1,123 @@
+"""Compiled kernels, kept in memory and in the user's cache folder.
+
+Each kernel has a folder, named by a hash of all that its machine code depends on. It is filled
+under another name and then renamed, so processes never see each other's half-written files. Its
+checksum is tested before use, since damaged machine code would crash and not merely fail.
+Whatever goes wrong with the cache costs one compilation.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import llvmlite
+import numba
+import platformdirs
+from llvmlite import binding
+
+from . import stepping, vector_math
+
+KEEP = 500  # kernels on disk; those unused for longest go first
+
+_SIGNATURE = (
+    "void(f8[:, :, ::1], i8[::1], i8, f8[::1], i8, b1, f8[::1], i8[::1], f8[:, ::1], i8[:, ::1],"
+    " f8[:, :, ::1], f8[::1], f8[::1], f8[::1], i8, f8[:, :, ::1], i8)"
+)
+_LOCK = threading.Lock()
+Kernel = Callable[..., None]
+
+
+def kernel(source: str) -> Kernel:
+    with _LOCK:
+        return _kernel(source)
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("BULLWHIP_CACHE_DIR")
+    return Path(chosen or platformdirs.user_cache_dir("bullwhip")).absolute() / "kernels"
+
+
+@lru_cache(maxsize=64)
+def _kernel(source: str) -> Kernel:
+    key = hashlib.sha256((source + _environment()).encode()).hexdigest()[:32]
+    folder = cache_folder() / key
+    # numba raises all kinds of errors for a cache that it cannot read or write.
+    with suppress(Exception):
+        if (folder / "checksum").read_text("ascii") == _checksum(folder):
+            with suppress(OSError):
+                os.utime(folder)
+            return _compile(source, key, folder)
+    with suppress(Exception):
+        return _fill(source, key, folder)
+    return _compile(source, key, None)
+
+
+@cache
+def _environment() -> str:
+    settings = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DISABLE_JIT")
+    features = ""
+    with suppress(RuntimeError):  # Not every platform reports them.
+        features = binding.get_host_cpu_features().flatten()
+    return repr(
+        [
+            *(inspect.getsource(module) for module in (vector_math, stepping)),
+            *(getattr(numba.config, name) for name in settings),
+            *(_SIGNATURE, sys.version, numba.__version__, llvmlite.__version__),
+            *(binding.get_process_triple(), binding.get_host_cpu_name(), features),
+        ]
+    )
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in [folder / "kernel.py", *sorted(folder.rglob("*.nb[ic]"))]:
+        digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+def _fill(source: str, key: str, folder: Path) -> Kernel:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
+    try:
+        (draft / "kernel.py").write_text(source, "utf-8")
+        compiled = _compile(source, key, draft)
+        with suppress(OSError):  # Another process may have been faster.
+            (draft / "checksum").write_text(_checksum(draft), "ascii")
+            shutil.rmtree(folder, ignore_errors=True)
+            draft.rename(folder)
+            _prune(folder.parent)
+        return compiled
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _prune(root: Path) -> None:
+    ages = {path: time.time() - path.stat().st_mtime for path in root.iterdir()}
+    for rank, path in enumerate(sorted(ages, key=ages.__getitem__)):
+        if rank >= KEEP or (path.name.startswith("draft-") and ages[path] > 86_400):
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _compile(source: str, key: str, folder: Path | None) -> Kernel:
+    """The source that runs is always the one just generated, never the copy in the folder."""
+    module = ModuleType(f"bullwhip_kernel_{key}")
+    module.__file__ = f"<{module.__name__}>" if folder is None else str(folder / "kernel.py")
+    exec(compile(source, module.__file__, "exec"), module.__dict__)
+    sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
+    try:
+        options = vector_math.OPTIONS | {"nogil": True, "cache": folder is not None}
+        return numba.njit(_SIGNATURE, no_cfunc_wrapper=True, **options)(module.advance)  # type: ignore[no-any-return]
+    finally:
+        del sys.modules[module.__name__]

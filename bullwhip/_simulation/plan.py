@@ -1,0 +1,178 @@
+"""The arguments of `simulate`, checked and completed."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._model import limits
+from .._model.errors import BullwhipError, require_type, unknown
+from .._model.model import Model, require_model
+from .._model.numbers import Array, positive_number, real_array, real_number, whole_number
+from .._model.signals import Signal, Target, read_drive
+from .._model.symbols import look_up
+from .._model.topology import Ring, Topology, require_fit
+from .run import Run
+from .step_size import check_step, choose_step, linear_rates
+from .stepping import METHODS
+
+
+class _Default(str):
+    """A default that can be told from the same word passed on purpose."""
+
+
+RK4 = _Default("rk4")
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model
+    topology: Topology
+    method: str
+    dt: float
+    seed: int
+    drive: dict[Target, Signal]
+    start: float
+    t_end: float
+    state: Array  # by field and site, with site u+1 last
+    steps: int  # whole ones
+    rest: float  # the shorter step that reaches t_end, or 0
+    every: int  # steps between frames
+    measure_from: float
+
+
+def plan(
+    model: Model,
+    topology: Topology,
+    t_end: float,
+    method: str = RK4,
+    dt: float | None = None,
+    initial: Mapping[str, Any] | Run | None = None,
+    drive: Mapping[Any, Signal] | None = None,
+    seed: int | None = None,
+    save_every: float | None = None,
+    measure_from: float | None = None,
+) -> Plan:
+    require_model(model)
+    require_fit(model._law, topology)
+    t_end, start = positive_number(t_end, "t_end"), 0.0
+    if isinstance(initial, Run):
+        start = initial.t_end
+        method = initial.method if method is RK4 else method
+        dt = initial.dt if dt is None and method == initial.method else dt
+        drive = initial.drive if drive is None else drive
+        seed = initial.seed if seed is None else seed
+        if t_end <= start:
+            raise BullwhipError(
+                f"The run has already reached t = {start:g}, and t_end = {t_end:g} is an absolute "
+                "time. Give a later one."
+            )
+    if not isinstance(method, str) or method.lower() not in METHODS:
+        raise unknown("method", method, METHODS, "simulate")
+    method = str.lower(method)
+    signals = read_drive(model._law, topology, {} if drive is None else drive)
+    seed = secrets.randbits(32) if seed is None else whole_number(seed, "The seed", 0, 2**63 - 1)
+    state = _initial_state(model, topology, initial)
+
+    rates = linear_rates(model, topology)
+    if dt is None:
+        dt = choose_step(rates, METHODS[method], signals.values(), t_end - start)
+    else:
+        dt = positive_number(dt, "dt")
+        check_step(dt, rates, method, signals.values())
+    steps, rest = _count_steps(t_end - start, dt)
+
+    measure_from = (
+        (start + t_end) / 2 if measure_from is None else real_number(measure_from, "measure_from")
+    )
+    if measure_from > t_end:
+        raise BullwhipError(
+            f"measure_from = {measure_from:g} lies after t_end = {t_end:g}. Lower it."
+        )
+    every = _steps_per_frame(save_every, dt, steps, state.nbytes)
+    return Plan(
+        model,
+        topology,
+        method,
+        dt,
+        seed,
+        signals,
+        start,
+        t_end,
+        state,
+        steps,
+        rest,
+        every,
+        measure_from,
+    )
+
+
+def _count_steps(span: float, dt: float) -> tuple[int, float]:
+    if not span / dt <= limits.STEPS:
+        raise BullwhipError(
+            f"A time of {span:g} at dt = {dt:g} takes more than the limit of {limits.STEPS:.0e} "
+            "steps. Shorten the run, or lengthen dt."
+        )
+    steps = round(span / dt)
+    if steps and abs(span / dt - steps) <= 1e-9 + 1e-14 * steps:
+        return steps, 0.0
+    steps = math.floor(span / dt)
+    return steps, span - steps * dt
+
+
+def _steps_per_frame(save_every: float | None, dt: float, steps: int, frame_bytes: int) -> int:
+    room = limits.FRAME_BYTES // frame_bytes
+    if save_every is None:
+        every = -(-steps // max(1, min(1000, room // 8)))
+    else:
+        every = round(min(positive_number(save_every, "save_every") / dt, steps + 1))
+    every = max(every, 1)
+    if steps // every + 2 > room:
+        remedy = (
+            f"Use save_every={2 * steps * dt / room:.2g} or more" if room > 3 else "Use fewer sites"
+        )
+        raise BullwhipError(
+            f"{steps // every + 2:,} frames would take {(steps // every + 2) * frame_bytes / 2**30:,.1f} GiB, "
+            f"past the limit of {limits.FRAME_BYTES / 2**30:g} GiB. {remedy}."
+        )
+    return every
+
+
+def _initial_state(
+    model: Model, topology: Topology, initial: Mapping[str, Any] | Run | None
+) -> Array:
+    steady = model._point.steady()
+    if not np.isfinite(steady).all():
+        raise BullwhipError("The steady state is no finite number. Check the parameter values.")
+    if isinstance(initial, Run):
+        if (initial.model.fields, initial.topology) != (model.fields, topology):
+            raise BullwhipError(
+                f"The run has the fields {', '.join(initial.model.fields)} on {initial.topology}, "
+                f"so it cannot go on with {', '.join(model.fields)} on {topology}. "
+                "Pass initial={field: values} instead."
+            )
+        state = initial._frames[:, -1].copy()
+        resting = [
+            name not in model._law.at_end or isinstance(topology, Ring) for name in model.fields
+        ]
+        state[resting, -1] = steady[resting]
+        return state
+
+    state = np.repeat(steady[:, None], topology.u + 1, axis=1)
+    given = {} if initial is None else initial
+    require_type(given, Mapping, "initial", "a Run, or a mapping such as {'N': values}")
+    for key, values in given.items():
+        name = look_up("field", key, model.fields)
+        array = real_array(values, f"initial[{name!r}]")
+        if array.shape not in ((), (topology.u,)):
+            raise BullwhipError(
+                f"initial[{name!r}] has the shape {array.shape}, but {topology} has {topology.u} "
+                "sites. Give one value for each, or one for all."
+            )
+        state[model.fields.index(name), :-1] = array
+    return state

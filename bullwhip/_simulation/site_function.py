@@ -1,0 +1,140 @@
+"""One site's equations as the source of a Python function, by `sympy.lambdify`."""
+
+from __future__ import annotations
+
+import inspect
+import keyword
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pycode import PythonCodePrinter
+
+from .._model.law import Law
+from .._model.symbols import INSIDE, Place, place_of, places_in, spelled_out
+
+_TAKEN = {"math", "tanh", "abs", "min", "max", *keyword.kwlist}
+
+
+class SiteFunction(NamedTuple):
+    """Its arguments are the `places`, then the law's inputs, then the `constants`."""
+
+    source: str
+    fields: tuple[str, ...]  # whose d/dt it returns
+    places: list[Place]
+    constants: dict[str, sp.Expr]  # by the name of the argument
+
+
+class _Printer(PythonCodePrinter):
+    """Python that numba types as float64 throughout, however large an integer is."""
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        return repr(float(expr))
+
+    _print_Integer = _print_Half = _print_Zero = _print_Rational
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        coefficient, rest = expr.as_coeff_Mul()
+        if coefficient.q == 1:
+            return str(super()._print_Mul(expr))
+        return f"{float(coefficient)!r}*{self.parenthesize(rest, PRECEDENCE['Add'])}"
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        base, power = self._print(expr.base), expr.exp
+        if power == sp.S.Half:
+            return f"math.sqrt({base})"
+        if not power.is_Integer:
+            return f"math.pow({base}, {self._print(power)})"
+        whole = self.parenthesize(expr.base, PRECEDENCE["Pow"]) + (
+            f"**{abs(power)}" * (power != -1)
+        )
+        return str(whole) if power > 0 else f"(1.0/{whole})"
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        code = "math.nan"
+        for value, when in reversed(expr.args):
+            shown = self._print(value)
+            code = shown if when == sp.true else f"({shown} if {self._print(when)} else {code})"
+        return code
+
+    def _print_Heaviside(self, expr: sp.Heaviside) -> str:
+        return self._steps(expr.args[0], 0, expr.args[1], 1)
+
+    def _print_sign(self, expr: sp.sign) -> str:
+        return self._steps(expr.args[0], -1, 0, 1)
+
+    def _steps(self, x: sp.Expr, below: int, at: sp.Expr, above: int) -> str:
+        arg, middle = self._print(x), self._print(sp.S(at))
+        return f"({below:.1f} if {arg} < 0.0 else {above:.1f} if {arg} > 0.0 else {middle} + 0.0*({arg}))"
+
+    def _print_tanh(self, expr: sp.tanh) -> str:
+        return f"tanh({self._print(expr.args[0])})"
+
+    def _print_sech(self, expr: sp.sech) -> str:
+        return f"(1.0/math.cosh({self._print(expr.args[0])}))"
+
+
+def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> SiteFunction:
+    rates = [law.expand(rate) for rate in equations.values()]
+    places = [place for place in places_in(sp.Tuple(*rates)) if place.field != INSIDE]
+    arguments = _Arguments([place.symbol for place in places] + list(law.inputs))
+    body = tuple(map(arguments.hoist, rates))
+    printer = _Printer({"fully_qualified_modules": True, "strict": True})
+    function = sp.lambdify(list(arguments.names.values()), body, [{}], printer, docstring_limit=0)
+    source = re.sub(r"def \w+", f"def {name}", inspect.getsource(function), count=1)
+    constants = {
+        symbol.name: e for e, symbol in arguments.names.items() if e not in arguments.moving
+    }
+    return SiteFunction(source.rstrip(), tuple(equations), places, constants)
+
+
+class _Arguments:
+    """Names the state, and lifts whatever does not depend on it out of the loop.
+
+    The constants are evaluated exactly before a run. Even plain numbers are lifted, so that
+    stencils that differ only in their weights share one kernel.
+    """
+
+    def __init__(self, moving: list[sp.Symbol]) -> None:
+        self.moving = set(moving)
+        self.names: dict[sp.Expr, sp.Symbol] = {}
+        for symbol in moving:
+            self._name(symbol)
+
+    def _name(self, expr: sp.Expr) -> sp.Symbol:
+        if expr not in self.names:
+            name = "p"
+            if expr.is_Symbol and (place := place_of(expr)):
+                offset = "end" if place.offset is None else f"i{place.offset:+d}".removesuffix("+0")
+                name = f"{place.field}_{offset}".replace("+", "p").replace("-", "m")
+            elif expr.is_Symbol:
+                name = expr.name
+            stem = re.sub(r"[^A-Za-z0-9_]", "x", spelled_out(name))
+            taken = _TAKEN | {"p"} | {symbol.name for symbol in self.names.values()}
+            spellings = (f"{stem}_{n}" if n else stem for n in range(len(taken) + 1))
+            self.names[expr] = sp.Symbol(next(s for s in spellings if s not in taken), real=True)
+        return self.names[expr]
+
+    def _moves(self, expr: sp.Basic) -> bool:
+        return not self.moving.isdisjoint(expr.free_symbols)
+
+    def hoist(self, expr: sp.Basic) -> sp.Basic:
+        if expr.is_Rational and expr.q in (1, 2) and abs(expr) <= 100:
+            return expr
+        if expr in self.moving or (isinstance(expr, sp.Expr) and not self._moves(expr)):
+            return self._name(expr)
+        if expr.is_Add or expr.is_Mul:
+            fixed = expr.func(*(arg for arg in expr.args if not self._moves(arg)))
+            rest = sorted(filter(self._moves, expr.args), key=self._rank)
+            return expr.func(*map(self.hoist, rest), self.hoist(fixed))
+        if expr.is_Pow and expr.exp.is_Integer:
+            return self.hoist(expr.base) ** expr.exp
+        return expr.func(*map(self.hoist, expr.args)) if expr.args else expr
+
+    def _rank(self, expr: sp.Expr) -> tuple:
+        """An order of terms that does not depend on their coefficients."""
+        return sorted(
+            symbol.name for symbol in expr.free_symbols & self.moving
+        ), sp.default_sort_key(expr)
