@@ -1,0 +1,274 @@
+import datetime as dt
+
+import numpy as np
+import openpyxl
+import pytest
+import reference
+from scipy.integrate import solve_ivp
+from statsmodels.datasets import elec_equip
+
+import bullwhip as bw
+
+VALUES = [
+    1200.5,
+    987.25,
+    1430.0,
+    1105.75,
+    15020.5,
+    990.0,
+    1250.25,
+    1311.0,
+    1402.5,
+    1189.0,
+    1275.5,
+    1500.0,
+    1333.25,
+    1098.0,
+]
+MONTHS = [dt.date(2023 + n // 12, n % 12 + 1, 1) for n in range(14)]
+DAYS = [dt.date(2024, 2, 20) + dt.timedelta(n) for n in range(14)]
+
+
+def german(value):
+    return f"{value:,}".translate(str.maketrans(",.", ".,"))
+
+
+def csv(
+    dates=MONTHS, form="%Y-%m-%d", number=str, delimiter=",", header=("Date", "Sales"), order=1
+):
+    rows = [
+        (form(d) if callable(form) else d.strftime(form), number(v))
+        for d, v in zip(dates, VALUES, strict=True)
+    ]
+    lines = [
+        delimiter.join(f'"{c}"' if delimiter in c else c for c in row)
+        for row in [header, *rows[::order]]
+        if row
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def read(data, **options):
+    with open("demand.csv", "wb") as file:
+        file.write(data.encode() if isinstance(data, str) else data)
+    return bw.read_demand("demand.csv", **options)
+
+
+CLEAN = {
+    "plain": csv(),
+    **{
+        codec: csv(header=("Monat", "Stück")).encode(codec)
+        for codec in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
+    "cp1251": csv(header=("Дата", "Продажи")).encode("cp1251"),
+    "crlf": csv().replace("\n", "\r\n"),
+    "cr": csv().replace("\n", "\r"),
+    "tabs": csv(delimiter="\t"),
+    "german": csv(form="%d.%m.%Y", number=german, delimiter=";"),
+    "quoted decimal commas": csv(number=lambda v: str(v).replace(".", ",")),
+    "thousands": csv(number="{:,}".format),
+    "french": csv(
+        number=lambda v: f"{v:,}".replace(",", "\u202f").replace(".", ","), delimiter=";"
+    ),
+    "swiss": csv(number=lambda v: f"{v:,}".replace(",", "’")),
+    "currency": csv(number="${:,.2f}".format),
+    "sep line": "sep=;\n" + csv(delimiter=";"),
+    "title": "Sales 2023, all regions\nExported,2024-03-01\n\n" + csv(),
+    "padded title": "Sales;;\n;;\n" + csv(delimiter=";").replace("\n", ";\n"),
+    "footer": csv() + "Total,30093.25\n\nSource: the shop\n",
+    "empty rows": csv().replace("\n", "\n\n,\n"),
+    "no header": csv(header=()),
+    "newest first": csv(order=-1),
+    "newest first, numbered": csv(range(1, 15), str, order=-1, header=("n", "Sales")),
+    "periods": csv(range(1, 15), str, header=()),
+    "weeks": csv(range(1, 15), "Week {}".format),
+    "years": csv(range(2001, 2015), str, header=("Year", "Sales")),
+    "serial dates": csv(form=lambda d: str((d - dt.date(1899, 12, 30)).days)),
+    "quarters": csv(range(14), lambda n: f"Q{n % 4 + 1} {2020 + n // 4}"),
+    "month ends": csv([d - dt.timedelta(1) for d in MONTHS], "%m/%d/%Y"),
+    "working days": csv(np.busday_offset("2024-01-01", range(14)).tolist()),
+    "hours": csv(
+        [dt.datetime(2024, 1, 1, 18) + dt.timedelta(hours=n) for n in range(14)],
+        "%Y-%m-%d %I:%M %p",
+    ),
+    **{
+        form: csv(form=form, order=-1)
+        for form in ("%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%YM%m", "%Y%m", "%B")
+    },
+    **{
+        form: csv(DAYS, form, order=-1)
+        for form in (
+            "%d/%m/%Y",
+            "%m/%d/%y",
+            "%Y%m%d",
+            "%d-%b-%Y",
+            "%a, %B %d, %Y",
+            "%Y-%m-%dT00:00:00Z",
+        )
+    },
+    "year and month": "Year,Month,Sales\n"
+    + "".join(f"{d.year},{d.month},{v}\n" for d, v in zip(MONTHS, VALUES, strict=True)),
+    "index and text": ",Shop,Sales\n" + "".join(f"{n},North,{v}\n" for n, v in enumerate(VALUES)),
+    "one column": "\n".join(map(str, VALUES)),
+    "one column, decimal commas": "Sales\n" + "\n".join(map(german, VALUES)),
+    "one column, thousands": "Sales\n" + "\n".join(map("{:,}".format, VALUES)),
+}
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_each_way_of_saving_gives_the_clean_result(name):
+    assert read(CLEAN[name]).values.tolist() == VALUES
+
+
+def test_a_workbook():
+    book = openpyxl.Workbook()
+    for row in [
+        ["Sales report"],
+        [],
+        ["Month", "Sales"],
+        *reversed(list(zip(MONTHS, VALUES, strict=True))),
+    ]:
+        book.active.append(row)
+    book.create_sheet("Notes").append(["Nothing here"])
+    book.save("demand.xlsx")
+    demand = bw.read_demand("demand.xlsx")
+    assert (demand.values.tolist(), demand.name, demand.period) == (VALUES, "Sales", "month")
+    assert any("Sales report" in note for note in demand.notes)
+
+    for value in (1, 2):
+        book["Notes"].append([value])
+    book.save("demand.xlsx")
+    with pytest.raises(bw.BullwhipError, match="--sheet"):
+        bw.read_demand("demand.xlsx")
+    assert bw.read_demand("demand.xlsx", sheet="Notes").values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "option", "values"),
+    [
+        (
+            "d,v\n03/01/2024,1\n01/01/2024,2\n02/01/2024,3",
+            "Line 2.*--day-first",
+            {"day_first": True},
+            [2, 3, 1],
+        ),
+        ("Date,A,B\n2024-01,5,7\n2024-02,9,3", "'A', 'B'.*--column", {"column": "b"}, [7, 3]),
+        ("5,7\n9,3\n2,2", "two columns", {"decimal": ","}, [5.7, 9.3, 2.2]),
+        (
+            "Date;v\n2024-01;1.234\n2024-02;2.500",
+            "Line 2.*1.234 or 1234",
+            {"decimal": ","},
+            [1234, 2500],
+        ),
+        (
+            "Date,v\n2024-01,1\n2024-02,2\n2024-04,6",
+            "between line 3.*and line 4",
+            {"gaps": "interpolate"},
+            [1, 2, 4, 6],
+        ),
+        ("Week,v\n1,5\n2,9\n4,6", "gap", {"gaps": "zero"}, [5, 9, 0, 6]),
+        ("Date,v\n2024-01,1\n2024-02,\n2024-03,6", "line 3.*missing", {"gaps": "skip"}, [1, 6]),
+        ("n/a\n4\n6", "line 1 is missing", {"gaps": "zero"}, [0, 4, 6]),
+        (
+            "Date,v\n2024-01,1\n2024-02,2\n2024-02,6",
+            "line 3.*repeated at line 4",
+            {"repeats": "sum"},
+            [1, 8],
+        ),
+    ],
+)
+def test_an_ambiguity_names_its_place_and_the_option_that_settles_it(text, message, option, values):
+    with pytest.raises(bw.BullwhipError, match=message):
+        read(text)
+    assert read(text, **option).values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "values"),
+    [
+        (csv(form="%d/%m/%Y"), "day first", VALUES),
+        ('Date,v\n2024-01,"1,234"\n2024-02,987', "read as 1234", [1234, 987]),
+        ("v\n4\n\n6\n7", "empty row", [4, 6, 7]),
+    ],
+)
+def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
+    with pytest.warns(bw.BullwhipWarning, match=message):
+        assert read(text).values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no column of numbers"),
+        ("4", "2 to"),
+        ("12x\n4\n5\n6", "Line 1: '12x' is not a number"),
+        ("v\n4\n5\n6\nseven", "Line 5"),
+        (csv().replace("987.25", "9 87"), "Line 3"),
+        (csv().replace("1200.5", "about 1200"), "Line 2"),
+        (csv().replace("2023-01-01", "2023-13-45"), "Line 2.*not a date"),
+        (csv().replace("2024-02-01", "soon"), "Line 15.*not a date"),
+        (csv().replace("15020.5", "15,020.5"), "Line 6 has 3 cells"),
+        (csv(number="{:,}".format).replace('"', ""), "cells"),
+        (csv(delimiter=";").replace("987.25", "987,25"), "Line 3.*not written like"),
+        (b"\xd0\xcf\x11\xe0", "old or encrypted"),
+        (b"PK\x03\x04 cut off", "no readable xlsx"),
+        (bytes(range(256)), "not a text file"),
+    ],
+)
+def test_nothing_is_dropped_or_misread(text, message):
+    with pytest.raises(bw.BullwhipError, match=message):
+        read(text)
+
+
+def test_the_beer_game_follows_the_plain_reference():
+    with pytest.warns(bw.BullwhipWarning, match="36 of 40 periods, first in period 5.*range of W"):
+        replay = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [8] * 36, baseline="first")
+    unit = 4 / reference.W(3)
+
+    def rates(t, y):
+        dN, dlam = reference.chain_rates(np.r_[3, y[:4], 3], np.r_[0, y[4:], 8 / unit], {0: 1}, 2)
+        return np.append(dN[1:-1], dlam[1:-1])
+
+    times = np.linspace(4, 40, 36_001)
+    y = (
+        unit
+        * solve_ivp(
+            rates, (4, 40), [3] * 4 + [4 / unit] * 4, t_eval=times, rtol=1e-10, atol=1e-10
+        ).y
+    )
+    orders = np.hstack([np.full((4, 4000), 4), y[4:]])
+    tiers = replay.tiers
+    assert tiers["lowest_stock"].values == pytest.approx(y[:4].min(axis=1), abs=1e-3)
+    assert tiers["highest_stock"].values == pytest.approx(y[:4].max(axis=1), abs=1e-3)
+    assert tiers["time_out_of_stock"].values == pytest.approx(
+        (y[:4] < 0).sum(axis=1) / 1000, abs=0.01
+    )
+    assert tiers["bullwhip_ratio"].values == pytest.approx(
+        orders.var(axis=1) / np.var([4] * 4 + [8] * 36), rel=5e-3
+    )
+
+
+def test_a_real_series():
+    elec_equip.load().data.to_csv("orders.csv")
+    demand = bw.read_demand("orders.csv")
+    assert (len(demand), demand.period) == (257, "month")
+    with pytest.warns(bw.BullwhipWarning, match="market's stock"):
+        comparison = bw.compare_on_demand(["A", "C", "E"], demand, c0=0.7)
+    replay = comparison.replays["C"]
+    assert "mean demand" in str(replay)
+    assert replay.unit == pytest.approx(demand.values.mean() / reference.W(3))
+    assert replay.tiers["bullwhip_ratio"].values == pytest.approx(
+        replay.tiers["predicted_ratio"].values, rel=0.02
+    )
+    assert replay.tiers["bullwhip_ratio"][0] < comparison.replays["A"].tiers["bullwhip_ratio"][0]
+
+
+def test_the_prediction_is_the_limit_of_small_swings_in_any_unit():
+    demand = 1 + 1e-4 * np.random.default_rng(0).standard_normal(60)
+    small, large = (
+        bw.replay_demand(bw.supply_chain("D", c0=0.7), demand * unit).tiers for unit in (1, 1000)
+    )
+    assert small["bullwhip_ratio"].values == pytest.approx(
+        small["predicted_ratio"].values, rel=1e-5
+    )
+    assert large["lowest_stock"].values == pytest.approx(1000 * small["lowest_stock"].values)
