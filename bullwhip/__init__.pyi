@@ -1,4 +1,8 @@
 from . import paper as paper, plot as plot, testing as testing
+from ._analysis.amplitude import (
+    AmplitudeEquations as AmplitudeEquations,
+    amplitude_equations as amplitude_equations,
+)
 from ._analysis.compare import Comparison as Comparison, compare as compare
 from ._analysis.conditions import (
     StabilityConditions as StabilityConditions,
@@ -14,6 +18,7 @@ from ._analysis.long_wave import LongWave as LongWave, long_wave as long_wave
 from ._analysis.maps import neutral_line as neutral_line, stability_map as stability_map
 from ._analysis.ranges import StableRange as StableRange, stable_range as stable_range
 from ._analysis.response import Response as Response, response as response
+from ._analysis.saturation import Saturation as Saturation, saturation as saturation
 from ._analysis.stability import Stability as Stability, stability as stability
 from ._analysis.transfer import (
     TransferFunction as TransferFunction,
@@ -40,7 +45,10 @@ from ._replay import (
     compare_on_demand as compare_on_demand,
     replay_demand as replay_demand,
 )
+from ._report import report as report
+from ._simulation.bifurcation import bifurcation as bifurcation
 from ._simulation.codegen import kernel_source as kernel_source
+from ._simulation.lyapunov import Lyapunov as Lyapunov, lyapunov as lyapunov
 from ._simulation.run import Run as Run
 from ._simulation.simulate import simulate as simulate
 from ._simulation.storage import load as load

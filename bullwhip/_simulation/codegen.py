@@ -10,15 +10,14 @@ from .._model.law import Law
 from .._model.model import Model, require_model
 from .._model.printing import plain
 from . import stepping
+from .printer import IMPORTS
 from .site_function import SiteFunction, site_function
 
 _TEMPLATE = """\
 from __future__ import annotations
 
-import math
-
+{imports}
 from bullwhip._simulation.stepping import DISTURB, INPUT, PRESCRIBE
-from bullwhip._simulation.vector_math import inline, prefer_wide_vectors, tanh
 
 fields, upstream, downstream = {fields}, {upstream}, {downstream}
 
@@ -84,6 +83,7 @@ def program(law: Law) -> Program:
         body += ["if not ring:", *update("at_end", at_end, constants, "end")]
 
     source = _TEMPLATE.format(
+        imports=IMPORTS,
         fields=len(law.fields),
         upstream=law.reach[0],
         downstream=law.reach[1],

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import inspect
-import keyword
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.pycode import PythonCodePrinter
 
 from .._model.law import Law
 from .._model.symbols import INSIDE, Place, place_of, places_in, spelled_out
-
-_TAKEN = {"math", "tanh", "abs", "min", "max", *keyword.kwlist}
+from .printer import TAKEN, KernelPrinter
 
 
 class SiteFunction(NamedTuple):
@@ -27,61 +23,12 @@ class SiteFunction(NamedTuple):
     constants: dict[str, sp.Expr]  # by the name of the argument
 
 
-class _Printer(PythonCodePrinter):
-    """Python that numba types as float64 throughout, however large an integer is."""
-
-    def _print_Rational(self, expr: sp.Rational) -> str:
-        return repr(float(expr))
-
-    _print_Integer = _print_Half = _print_Zero = _print_Rational
-
-    def _print_Mul(self, expr: sp.Mul) -> str:
-        coefficient, rest = expr.as_coeff_Mul()
-        if coefficient.q == 1:
-            return str(super()._print_Mul(expr))
-        return f"{float(coefficient)!r}*{self.parenthesize(rest, PRECEDENCE['Add'])}"
-
-    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
-        base, power = self._print(expr.base), expr.exp
-        if power == sp.S.Half:
-            return f"math.sqrt({base})"
-        if not power.is_Integer:
-            return f"math.pow({base}, {self._print(power)})"
-        whole = self.parenthesize(expr.base, PRECEDENCE["Pow"]) + (
-            f"**{abs(power)}" * (power != -1)
-        )
-        return str(whole) if power > 0 else f"(1.0/{whole})"
-
-    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
-        code = "math.nan"
-        for value, when in reversed(expr.args):
-            shown = self._print(value)
-            code = shown if when == sp.true else f"({shown} if {self._print(when)} else {code})"
-        return code
-
-    def _print_Heaviside(self, expr: sp.Heaviside) -> str:
-        return self._steps(expr.args[0], 0, expr.args[1], 1)
-
-    def _print_sign(self, expr: sp.sign) -> str:
-        return self._steps(expr.args[0], -1, 0, 1)
-
-    def _steps(self, x: sp.Expr, below: int, at: sp.Expr, above: int) -> str:
-        arg, middle = self._print(x), self._print(sp.S(at))
-        return f"({below:.1f} if {arg} < 0.0 else {above:.1f} if {arg} > 0.0 else {middle} + 0.0*({arg}))"
-
-    def _print_tanh(self, expr: sp.tanh) -> str:
-        return f"tanh({self._print(expr.args[0])})"
-
-    def _print_sech(self, expr: sp.sech) -> str:
-        return f"(1.0/math.cosh({self._print(expr.args[0])}))"
-
-
 def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> SiteFunction:
     rates = [law.expand(rate) for rate in equations.values()]
     places = [place for place in places_in(sp.Tuple(*rates)) if place.field != INSIDE]
     arguments = _Arguments([place.symbol for place in places] + list(law.inputs))
     body = tuple(map(arguments.hoist, rates))
-    printer = _Printer({"fully_qualified_modules": True, "strict": True})
+    printer = KernelPrinter({"fully_qualified_modules": True, "strict": True})
     function = sp.lambdify(list(arguments.names.values()), body, [{}], printer, docstring_limit=0)
     source = re.sub(r"def \w+", f"def {name}", inspect.getsource(function), count=1)
     constants = {
@@ -112,7 +59,7 @@ class _Arguments:
             elif expr.is_Symbol:
                 name = expr.name
             stem = re.sub(r"[^A-Za-z0-9_]", "x", spelled_out(name))
-            taken = _TAKEN | {"p"} | {symbol.name for symbol in self.names.values()}
+            taken = TAKEN | {"p"} | {symbol.name for symbol in self.names.values()}
             spellings = (f"{stem}_{n}" if n else stem for n in range(len(taken) + 1))
             self.names[expr] = sp.Symbol(next(s for s in spellings if s not in taken), real=True)
         return self.names[expr]
