@@ -1,4 +1,4 @@
-"""A weight p on the next supplier downstream raises the limit on T by p/a. Upstream, it lowers it."""
+"""A weight p on the next stock downstream raises the limit on T by p/a. Upstream, it lowers it."""
 
 import sympy as sp
 

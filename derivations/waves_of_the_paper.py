@@ -1,4 +1,4 @@
-"""What the paper says of its waves, measured in its own set-up."""
+"""What the paper says of its waves, beside what its own set-up gives."""
 
 import numpy as np
 
@@ -10,45 +10,45 @@ def paper_run(chain, u=200):
     return bw.simulate(chain, bw.Line(u), 20_000, method="euler", dt=0.01, drive=drive, seed=0)
 
 
-def speed(stock, first, last):
-    """From the lag at which a supplier's stock best repeats that of the fifth downstream."""
-    a, b = stock[:, first:last] - 3, stock[:, first + 5 : last + 5] - 3
-    return -5 / (0.1 * np.argmax([np.mean(a[lag:] * b[: len(b) - lag]) for lag in range(200)]))
+def speeds_along(run):
+    """In four stretches, from the lag at which a stock best repeats the fifth one downstream."""
+    fine = bw.simulate(run.model, run.topology, run.t_end + 400, initial=run, save_every=0.1)
+    stock, lags = fine.data["N"].values - 3, []
+    for first in (0, 40, 80, 120):
+        a, b = stock[:, first : first + 40], stock[:, first + 5 : first + 45]
+        lags.append(np.argmax([np.mean(a[lag:] * b[: len(b) - lag]) for lag in range(200)]))
+    return -5 / (0.1 * np.array(lags))
 
 
+print("Claim: waves travel upstream, and often differ in length from the fastest-growing one.")
 print("strategy  emerging wavelength  fastest-growing  speed")
-runs = {}
-for letter, values in {
-    "A": {},
-    "B": {},
-    "C": {"c0": 0.9},
-    "D": {"c0": 0.9},
-    "D'": {"c0": 0.8},
-    "E": {"c0": 0.7},
-}.items():
-    chain = bw.supply_chain(letter, **values)
+runs, ratios = {}, {}
+for letter, c0 in {"A": None, "B": None, "C": 0.9, "D": 0.9, "D'": 0.8, "E": 0.7}.items():
+    chain = bw.supply_chain(letter, params={"c0": c0} if c0 else None)
     run, fastest = paper_run(chain), bw.stability(chain).wavelength
-    runs[letter] = run
+    runs[letter], ratios[letter] = run, run.wavelength / fastest
     print(f"{letter:10}{run.wavelength:19.1f}{fastest:17.1f}{run.wave_speed:7.2f}")
     assert run.wave_speed < 0
-assert runs["A"].wavelength > 1.2 * bw.stability(runs["A"].model).wavelength
+print("They agree for A and D'. Elsewhere the emerging wave is shorter.")
+assert all(abs(ratios[letter] - 1) < 0.07 for letter in ("A", "D'"))
+assert all(ratios[letter] < 0.93 for letter in "BCDE")
 
-stock = (
-    bw.simulate(runs["A"].model, bw.Line(200), 20_400, initial=runs["A"], save_every=0.1)
-    .data["N"]
-    .values
-)
-speeds = [speed(stock, first, first + 40) for first in (0, 40, 80, 120)]
-print("A: speeds along the chain:", np.round(speeds, 3))
-assert np.ptp(speeds) < 0.15 * abs(np.mean(speeds))
+print("\nClaim: their speed is constant. From the resources to the market, it is")
+speeds = {letter: speeds_along(runs[letter]) for letter in "AB"}
+for letter, along in speeds.items():
+    print(f"{letter}: {along.round(2)}")
+print("So it is where the waves are saturated. B's small waves near the market are faster.")
+assert np.ptp(speeds["A"]) < 0.05 * abs(speeds["A"][0])
+assert speeds["B"][-1] / speeds["B"][0] > 1.1
 
+print("\nClaim: under B the oscillations lie mainly upstream of about supplier 150.")
 swing = (runs["B"].extremes["highest"] - runs["B"].extremes["lowest"]).values
-onset = {share: int(np.flatnonzero(swing > share * swing.max())[-1]) + 1 for share in (0.1, 0.5)}
-print(f"B: swings pass a tenth of their largest at supplier {onset[0.1]}, and half at {onset[0.5]}")
-assert 130 <= onset[0.1] <= 180
+tenth, half = (np.flatnonzero(swing > share * swing.max())[-1] + 1 for share in (0.1, 0.5))
+print(f"They pass a tenth of their largest swing at supplier {tenth}, and half of it at {half}.")
+assert half < 150 < tenth < 170
 
-amplitudes = [paper_run(runs["B"].model, u).amplitude for u in (25, 50, 100)] + [
-    runs["B"].amplitude
-]
-print("B: amplitudes for 25, 50, 100 and 200 suppliers:", np.round(amplitudes, 2))
+print("\nClaim: smaller systems are more stable.")
+amplitudes = [paper_run(runs["B"].model, u).amplitude for u in (25, 50, 100)]
+amplitudes.append(runs["B"].amplitude)
+print("B's amplitudes for 25, 50, 100 and 200 suppliers:", np.round(amplitudes, 2))
 assert amplitudes == sorted(amplitudes)
