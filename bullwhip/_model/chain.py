@@ -9,15 +9,25 @@ from typing import Any
 import sympy as sp
 
 from .errors import BullwhipError, brief, require_type, unknown
+from .law import Pairs
 from .model import Model, exact_value
+from .parse import parse
 from .printing import source_text
 from .steady import multiplied_out
 from .strategy import Strategy
-from .symbols import look_up, match_name
+from .symbols import look_up, match_name, valid_name
 
 ORDER_RATE = "1 - (tanh(x - Nc) + tanh(Nc))/2"
-DEFAULTS = {"T": 2, "tau": 0, "N0": 3, "Nc": 3}
-RESERVED_OPTIONS = ("delay", "loss", "conversion", "capacity", "buffer", "forecast_error")
+DEFAULTS = {"T": 2, "tau": 0, "N0": 3, "Nc": 3, "stop_time": 0.1}
+# Each enters the equations only when it is given, and then has this domain.
+OPTIONS = {
+    "delay": ">= 0",
+    "loss": ">= 0",
+    "conversion": "> 0",
+    "capacity": "> 0",
+    "buffer": "> 0",
+    "forecast_error": ">= 0",
+}
 
 _LETTERED: dict[str, dict[str, Any]] = {
     "A": {"weights": {0: 1}, "tau": 0},
@@ -39,7 +49,9 @@ def supply_chain(
     """A chain of suppliers with stocks `N` and delivery rates `lam`.
 
     `strategy` is a `Strategy`, its weights, or a letter of the paper: A, B, C, D, D' or E.
-    `order_rate` is W as an expression in `x`.
+    `order_rate` is W as an expression in `x`. Any value may be a list with one for each supplier.
+    docs/extensions.md describes the options `delay`, `loss`, `conversion`, `capacity`, `buffer`
+    and `forecast_error`.
 
     >>> supply_chain("A", T=1.5)
     dN[i]/dt = lam[i] - lam[i+1]
@@ -56,12 +68,12 @@ def supply_chain(
 
     rule = as_strategy(strategy)
     text = ORDER_RATE if order_rate is None else source_text(order_rate, "The order rate")
-    chain = _chain(rule, text)
-    if reserved := [name for name in RESERVED_OPTIONS if name in given or name in chain.symbols]:
+    if reserved := [name for name in OPTIONS if name in _chain(rule, text).symbols]:
         raise BullwhipError(
-            f"{reserved[0]!r} is reserved for an extension of supply_chain that this version "
-            "lacks. Write the equations as a Model, or give your parameter another name."
+            f"{reserved[0]!r} is reserved for an option of supply_chain. "
+            "Give your parameter another name."
         )
+    chain = _chain(rule, text, _take_options(given))
     for key in [key for key in given if match_name(key, ["tau"])]:
         if rule.tau.is_number and match_name(key, chain.symbols) is None:
             _require_horizon(rule, given.pop(key))
@@ -70,6 +82,20 @@ def supply_chain(
     named = {match_name(key, chain.symbols) for key in given}
     unset = {n: value for n, value in defaults.items() if n in chain.symbols and n not in named}
     return chain.with_params(**unset, **given)
+
+
+def _take_options(given: dict[str, Any]) -> Pairs:
+    """The name of each option's parameter: its own, or the one given in place of a value."""
+    options = []
+    for option in [name for name in OPTIONS if name in given]:
+        value = given[option]
+        if value is None:
+            del given[option]
+        elif isinstance(value, str | sp.Symbol) and parse(str(value), option).is_Symbol:
+            options.append((option, valid_name(str(given.pop(option)), "parameter")))
+        else:
+            options.append((option, option))
+    return tuple(options)
 
 
 def labelled_models(
@@ -87,7 +113,10 @@ def labelled_models(
             (f"model {n}" if isinstance(s, Model) else str(s), s)
             for n, s in enumerate(strategies, 1)
         ]
-    models = {label: s if isinstance(s, Model) else supply_chain(s) for label, s in pairs}
+    options = {name: name for name in OPTIONS if name in values}
+    models = {
+        label: s if isinstance(s, Model) else supply_chain(s, **options) for label, s in pairs
+    }
     if len(models) < max(len(pairs), 1):
         raise BullwhipError("Give at least one strategy, and each only once.")
     for name in values:
@@ -131,48 +160,87 @@ def _require_horizon(strategy: Strategy, tau: object) -> None:
         )
 
 
+def _text(expr: sp.Expr) -> str:
+    return f"({source_text(expr, 'A weight')})"
+
+
 @lru_cache(maxsize=256)
-def _chain(strategy: Strategy, order_rate: str) -> Model:
-    def text(expr: sp.Expr) -> str:
-        return f"({source_text(expr, 'A weight')})"
-
-    weights = {l: text(weight) for l, weight in strategy.weights.items()}
-    tau, market = text(strategy.tau), text(strategy.market)
-
-    def forecast(l: int) -> str:
-        return f"(N[i{l:+d}] + {tau}*diff(N[i{l:+d}], t))"
+def _chain(strategy: Strategy, order_rate: str, options: Pairs = ()) -> Model:
+    named = dict(options)
+    late = f"(t - {named['delay']})" if "delay" in named else ""
 
     def adapting_to(stock: str) -> str:
-        return f"(W({stock}{f' + {market}*market' if strategy.market != 0 else ''}) - lam[i])/T"
+        stock += f" + {_text(strategy.market)}*market" if strategy.market != 0 else ""
+        stock += f" + {named['forecast_error']}*error" if "forecast_error" in named else ""
+        order = f"Min(W({stock}), {named['capacity']})" if "capacity" in named else f"W({stock})"
+        return f"({order} - lam[i])/T"
 
-    # Near an end, the weights on sites below 0 or above u are dropped. The rest are scaled back to
-    # their sum or, where scaling is impossible or could flip signs, the own stock stands in.
-    kept = {
-        l: weight + (f"*inside[i{l + (l < 0):+d}]" if l not in (0, -1) else "")
-        for l, weight in weights.items()
-    }
-    total = f"({' + '.join(kept.values())})"
-    scalable = " & ".join(
-        f"({c})" for c in (f"{total} > 0", *(f"{w} >= 0" for w in weights.values()))
-    )
-    scale = f"Piecewise(((1 - {market})/{total}, {scalable}), (1, True))"
-    own = f"Piecewise((0, {scalable}), (1 - {market} - {total}, True))"
-    near_end = f"{scale}*({' + '.join(f'{w}*{forecast(l)}' for l, w in kept.items())}) + {own}*{forecast(0)}"
-
+    bulk, near_end = _watched(strategy, late)
     ends = {"lam[end]": "(W(N[end]) - lam[end])/T"}
-    if kept != weights:
+    if near_end is not None:
         ends["lam"] = adapting_to(near_end)
-    domains = ["T > 0", *([f"{tau} >= 0"] if strategy.tau.is_Symbol else [])]
+    domains = ["T > 0", *([f"{_text(strategy.tau)} >= 0"] if strategy.tau.is_Symbol else [])]
+    domains += [f"{name} {OPTIONS[option]}" for option, name in options]
+    if "buffer" in named:
+        ends["N"] = _balance(named, near_end=True)
+        domains.append("stop_time > 0")
     if (whole := multiplied_out(sp.Add(*strategy.weights.values(), strategy.market))) != 1:
-        domains.append(f"{text(whole)} == 1")
+        domains.append(f"{_text(whole)} == 1")
+    inputs = {"market": f"N[end]{late}"} if strategy.market != 0 else {}
     return Model(
-        equations={
-            "N": "lam[i] - lam[i+1]",
-            "lam": adapting_to(" + ".join(f"{w}*{forecast(l)}" for l, w in weights.items())),
-        },
+        equations={"N": _balance(named), "lam": adapting_to(bulk)},
         steady={"N": "N0", "lam": "W(N0)"},
         functions={"W(x)": order_rate},
         domains=domains,
-        inputs={"market": "N[end]"} if strategy.market != 0 else None,
+        inputs=inputs | ({"error": "Noise(1, 1)"} if "forecast_error" in named else {}),
         ends=ends,
+        uniform=named.keys().isdisjoint(["loss", "conversion", "capacity", "buffer"]),
     )
+
+
+def _watched(strategy: Strategy, late: str) -> tuple[str, str | None]:
+    """The stock that a supplier reacts to: in the bulk and, if that differs, near an end.
+
+    Near an end, the weights on sites below 0 or above u are dropped. The rest are scaled back to
+    their sum or, where scaling is impossible or could flip signs, the own stock stands in.
+    """
+    weights = {l: _text(weight) for l, weight in strategy.weights.items()}
+    whole = f"(1 - {_text(strategy.market)})"
+
+    def forecast(l: int, masked: bool = False) -> str:
+        stock = f"N[i{l:+d}]{late}"
+        return (
+            f"({f'inside({stock})' if masked else stock} + {_text(strategy.tau)}*diff({stock}, t))"
+        )
+
+    bulk = " + ".join(f"{w}*{forecast(l)}" for l, w in weights.items())
+    if weights.keys() <= {0, -1}:
+        return bulk, None
+    part = {l: "1" if l in (0, -1) else f"inside[i{l + (l < 0):+d}]" for l in weights}
+    total = f"({' + '.join(f'{w}*{part[l]}' for l, w in weights.items())})"
+    kept = " + ".join(
+        f"{w}*{forecast(l, masked=True)}" if l > 0 else f"{w}*{part[l]}*{forecast(l)}"
+        for l, w in weights.items()
+    )
+    scalable = " & ".join([f"({total} > 0)", *(f"({w} >= 0)" for w in weights.values())])
+    scale = f"Piecewise(({whole}/{total}, {scalable}), (1, True))"
+    own = f"Piecewise((0, {scalable}), ({whole} - {total}, True))"
+    return bulk, f"{scale}*({kept}) + {own}*{forecast(0)}"
+
+
+def _balance(named: Mapping[str, str], near_end: bool = False) -> str:
+    """d/dt of a stock: what arrives, less what is used and what is lost."""
+    inflow, outflow = "lam[i]", "lam[i+1]"
+    if size := named.get("buffer"):
+        # One formula gives a delivery as both its sender and its receiver see it, so no goods
+        # appear or vanish. Within stop_time it would at most empty the one or fill the other.
+        def delivery(l: int, room: str) -> str:
+            used = f"/{named['conversion']}[i{l - 1:+d}]" if "conversion" in named else ""
+            return f"Max(0, Min(lam[i{l:+d}], N[i{l - 1:+d}]{used}/stop_time[i{l:+d}], {room}))"
+
+        room = [f"({size}[i{l:+d}] - N[i{l:+d}])/stop_time[i{l:+d}]" for l in (0, 1)]
+        if near_end:  # The market takes all that it asks for.
+            room[1] = f"inside[i+1]*{room[1]} + (1 - inside[i+1])*lam[i+1]"
+        inflow, outflow = delivery(0, room[0]), delivery(1, room[1])
+    used = f"{named['conversion']}*{outflow}" if "conversion" in named else outflow
+    return f"{inflow} - {used}" + (f" - {named['loss']}*N[i]" if "loss" in named else "")

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import sympy as sp
 
 from .errors import BullwhipError, brief
-from .numbers import longest, rounding_only
+from .floats import evaluate
+from .numbers import Array, exact_number, longest, rounding_only
 from .parse import parse_condition
 from .printing import plain
 from .symbols import parameter
@@ -61,6 +63,28 @@ class Domains:
             f"{plain(self.identity)} cannot be solved for any one parameter. "
             "Write one of them in terms of the others, as in {0: 'c0^2', 1: '1 - c0^2'}."
         )
+
+    def admit_arrays(self, arrays: Mapping[str, Array], values: Mapping[str, sp.Expr]) -> None:
+        """Check the parameters that have one value for each site."""
+        if len({len(array) for array in arrays.values()}) > 1:
+            counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+            raise BullwhipError(f"Each list needs one value for each site, but {counts}.")
+        for name, array in arrays.items():
+            for site in (array.argmin(), array.argmax()):
+                if (bound := self.violated(name, exact_number(array[site], name))) is not None:
+                    raise BullwhipError(
+                        f"{name} = {array[site]:.12g} at site {site + 1} is outside its domain. "
+                        f"Choose values with {plain(bound)}."
+                    )
+        known = {parameter(n): float(v) for n, v in values.items()} if arrays else {}
+        known |= {parameter(name): array for name, array in arrays.items()}
+        if arrays and self.identity is not None and self.identity.free_symbols <= known.keys():
+            total, target = np.broadcast_arrays(*evaluate(self.identity.args, known), [0])[:2]
+            if (wrong := np.flatnonzero(~np.isclose(total, target, 1e-12, 1e-12))).size:
+                raise BullwhipError(
+                    f"The sum {plain(self.identity.lhs)} is {total[wrong[0]]:.15g} at site "
+                    f"{wrong[0] + 1}, not {plain(self.identity.rhs)}. Change these weights together."
+                )
 
     def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
         """The values, checked, and with the rounding of floats taken out of the identity."""

@@ -16,8 +16,30 @@ import sympy as sp
 from . import limits
 from .domains import Domains
 from .errors import BullwhipError, brief
-from .parse import BUILTINS, SPECIAL_FORMS, NotReal, Scope, checked, normalise, parse, size
-from .symbols import INSIDE, Place, is_call, look_up, parameter, place_of, places_in, valid_name
+from .numbers import non_negative_number, positive_number
+from .parse import (
+    BUILTINS,
+    SPECIAL_FORMS,
+    NotReal,
+    Scope,
+    checked,
+    delay_of,
+    delayed,
+    normalise,
+    parse,
+    size,
+)
+from .symbols import (
+    INSIDE,
+    RESERVED,
+    Place,
+    is_call,
+    look_up,
+    parameter,
+    place_of,
+    places_in,
+    valid_name,
+)
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -31,6 +53,7 @@ class Definition(NamedTuple):
     inputs: Pairs
     ends: Pairs
     domains: tuple[str, ...]
+    uniform: bool = True
 
 
 @lru_cache(maxsize=256)
@@ -48,7 +71,8 @@ class Law:
 
     `rates` is d/dt of each field in the bulk. On an open chain, `near_ends` replaces it where a
     stencil leaves the chain, and `at_end` moves the fields of site u+1. An input's symbol stands
-    for the signal that drives it, which is zero at rest.
+    for the signal that drives it, which is zero at rest. These three are for like suppliers in a
+    row. Where suppliers differ or form a network, `written` and `written_ends` hold.
     """
 
     def __init__(self, definition: Definition) -> None:
@@ -60,18 +84,25 @@ class Law:
                 "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}."
             )
         self.functions = _read_functions(definition.functions)
-        self.scope = Scope(self.fields, {n: len(f.variables) for n, f in self.functions.items()})
+        self.scope = Scope(
+            self.fields,
+            {name: len(f.variables) for name, f in self.functions.items()},
+            parameters=_bare_names(definition) - {*self.fields},
+        )
         self._bodies: dict[type, sp.Lambda] = {}
 
-        self.inputs = {
-            parameter(valid_name(name, "input")): self._read(text, f"the input {name}", local=False)
-            for name, text in definition.inputs
-        }
+        self.inputs: dict[sp.Symbol, sp.Expr] = {}
+        self.noise: dict[str, tuple[float, ...]] = {}  # inputs of which each site has its own
+        for name, text in definition.inputs:
+            name = valid_name(name, "input")
+            if noise := re.fullmatch(r"\s*Noise\(([^,]*),([^,]*)\)\s*", text):
+                self.noise[name], text = _noise(name, *noise.groups()), "0"
+            self.inputs[parameter(name)] = self._read(text, f"the input {name}", local=False)
         self.written = {
             name: self._read(text, f"the equation of {name}")
             for name, (_, text) in zip(self.fields, definition.equations, strict=True)
         }
-        ends, at_end = self._read_ends()
+        self.written_ends, at_end = self._read_ends()
         self.given_steady = {
             look_up("field", name, self.fields): parse(
                 text, f"the steady value of {name}", Scope((), self.scope.functions)
@@ -81,8 +112,10 @@ class Law:
         self.domains = Domains(definition.domains)
 
         self.rates = self._resolved(self.written, on_line=False)
-        self.near_ends = self._resolved(self.written | ends, on_line=True)
-        self.at_end = {name: self._with_inputs(expr) for name, expr in at_end.items()}
+        self.near_ends = self._resolved(self.written | self.written_ends, on_line=True)
+        self.at_end = {name: self.with_inputs(expr) for name, expr in at_end.items()}
+        places = [place for expr in self._expressions() for place in places_in(expr)]
+        self.delays = tuple(dict.fromkeys(delay_of(place) for place in places if place.delay))
         self.parameters = self._parameters()
         for expr in self._expressions():
             self.expand(expr)
@@ -135,9 +168,15 @@ class Law:
                     f"{place.symbol} cannot stand in {what}, which belongs to no site of the "
                     f"chain. Read site u+1, as in {self.fields[0]}[end]."
                 )
-            if place.field == INSIDE and not ends:
+            if (place.field == INSIDE or place.masked) and not ends:
                 raise BullwhipError(f"{place.symbol} cannot stand in {what}. Use it in ends=.")
+            if any(s.name in self._input_names for s in delay_of(place).free_symbols):
+                raise BullwhipError(f"The delay in {place.symbol} holds an input. Use a parameter.")
         return expr
+
+    @property
+    def _input_names(self) -> set[str]:
+        return {normalise(name).strip() for name, _ in self.definition.inputs}
 
     def _read_ends(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
         near, beyond = {}, {}
@@ -149,7 +188,7 @@ class Law:
                 near[name] = self._read(text, f"the equation of {name} near the ends", ends=True)
         return near, beyond
 
-    def _with_inputs(self, expr: sp.Expr) -> sp.Expr:
+    def with_inputs(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, {signal: rest + signal for signal, rest in self.inputs.items()})
 
     def _resolved(self, equations: Mapping[str, sp.Expr], on_line: bool) -> dict[str, sp.Expr]:
@@ -165,16 +204,33 @@ class Law:
             if name not in done:
                 rates = {}
                 for place in places_in(equations[name]):
-                    if place.rate and place.offset is not None:
-                        rate = _shifted(resolve(place.field, (*waiting, name)), place.offset)
-                        moves = (
-                            Place(INSIDE, place.offset).symbol if on_line and place.offset else 1
-                        )
-                        rates[place.symbol] = moves * rate
+                    moves = Place(INSIDE, place.offset).symbol if on_line and place.offset else 1
+                    if place.rate:
+                        rate = resolve(place.field, (*waiting, name))
+                        rates[place.symbol] = moves * self._seen_from(place, rate)
+                    elif place.masked:
+                        rates[place.symbol] = moves * place._replace(masked=False).symbol
+                    elif place.field in self.scope.parameters:
+                        rates[place.symbol] = parameter(place.field)
                 done[name] = substitute(equations[name], rates)
             return done[name]
 
-        return {name: self._with_inputs(resolve(name, ())) for name in self.fields}
+        return {name: self.with_inputs(resolve(name, ())) for name in self.fields}
+
+    def _seen_from(self, reader: Place, rate: sp.Expr) -> sp.Expr:
+        """A field's equation at the site and the time at which `reader` asks for it."""
+        if reader.delay and rate.has(*self.inputs):
+            raise BullwhipError(
+                f"{reader.symbol} would need the past of an input. Read the input in an equation "
+                "whose diff() is not delayed."
+            )
+        moved = {}
+        for place in places_in(rate):
+            there = place if place.field == INSIDE else delayed(place, delay_of(reader))
+            if place.offset is not None:
+                there = there._replace(offset=place.offset + (reader.offset or 0))
+            moved[place.symbol] = there.symbol
+        return rate.xreplace(moved)
 
     def _expressions(self) -> list[sp.Expr]:
         groups = (self.rates, self.near_ends, self.at_end, self.given_steady)
@@ -182,6 +238,7 @@ class Law:
 
     def _parameters(self) -> dict[str, sp.Symbol]:
         expressions = [*self._expressions(), *self.functions.values(), *self.inputs.values()]
+        expressions += self.delays
         free = {s for expr in expressions for s in expr.free_symbols if place_of(s) is None}
         names = {symbol.name for symbol in free - self.inputs.keys()}
         if self.domains.identity is not None:
@@ -226,9 +283,20 @@ def _rebuilt(node: sp.Basic, args: tuple[sp.Basic, ...]) -> sp.Basic:
         ) from None
 
 
-def _shifted(expr: sp.Expr, by: int) -> sp.Expr:
-    moved = [(p, p.offset + by) for p in places_in(expr) if p.offset is not None]
-    return expr.xreplace({p.symbol: p._replace(offset=offset).symbol for p, offset in moved})
+def _bare_names(definition: Definition) -> frozenset[str]:
+    """Names that stand somewhere without a site. Only these may be parameters of a neighbour,
+    so that a misspelt field is still caught."""
+    texts = [text for _, text in (*definition.equations, *definition.steady)]
+    text = normalise(" ; ".join([*texts, *definition.domains]))
+    inputs = {name for name, _ in definition.inputs}
+    return frozenset(re.findall(r"\b([^\W\d]\w*)\b(?!\s*[\[(])", text)) - inputs - {*RESERVED}
+
+
+def _noise(name: str, *texts: str) -> tuple[float, ...]:
+    sd, hold = (parse(text, f"the noise of {name}") for text in texts)
+    return non_negative_number(sd, f"The sd of {name}"), positive_number(
+        hold, f"The hold of {name}"
+    )
 
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:

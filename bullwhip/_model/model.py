@@ -7,13 +7,14 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NoReturn
 
+import numpy as np
 import sympy as sp
 from flint import acb
 
 from .errors import BullwhipError, brief, require_type
 from .exact import PRECISIONS, Evaluator, Straddles, Value, is_finite, precision, rational, to_float
 from .law import Definition, Law, Pairs, law_of
-from .numbers import exact_number
+from .numbers import Array, exact_number, real_array
 from .parse import Scope, parse
 from .point import Point
 from .printing import display, equation, plain, source_text
@@ -36,10 +37,11 @@ class Model:
     V(b)
     """
 
-    __slots__ = ("_law", "_point", "_values")
+    __slots__ = ("_arrays", "_law", "_point", "_values")
     _law: Law
     _point: Point
     _values: dict[str, sp.Expr]
+    _arrays: dict[str, Array]  # the parameters that have one value for each site
 
     def __init__(
         self,
@@ -51,7 +53,9 @@ class Model:
         domains: Iterable[Any] | None = None,
         inputs: Mapping[str, Any] | None = None,
         ends: Mapping[str, Any] | None = None,
+        uniform: bool = True,
     ) -> None:
+        require_type(uniform, bool, "uniform", "True or False")
         domains = [domains] if isinstance(domains, str) else domains or []
         require_type(domains, (list, tuple), "domains", "a list of conditions, such as ['T > 0']")
         definition = Definition(
@@ -61,26 +65,37 @@ class Model:
             inputs=_texts(inputs, "inputs", "{'market': 'N[end]'}"),
             ends=_texts(ends, "ends", "{'v[end]': '-v[end]'}"),
             domains=tuple(source_text(condition, "A domain") for condition in domains),
+            uniform=uniform,
         )
         law = law_of(definition)
         self._set(law, _exact_values(law, {} if params is None else params))
 
-    def _set(self, law: Law, values: Mapping[str, sp.Expr | None]) -> None:
+    def _set(self, law: Law, values: Mapping[str, Any]) -> None:
         given = {name: value for name in law.parameters if (value := values.get(name)) is not None}
+        arrays = {n: given.pop(n) for n in list(given) if isinstance(given[n], np.ndarray)}
         given = law.domains.admit(given)
-        for slot, value in (("_law", law), ("_values", given), ("_point", Point(law, given))):
+        law.domains.admit_arrays(arrays, given)
+        point = Point(law, given, arrays.keys())
+        for slot, value in zip(self.__slots__, (arrays, law, point, given), strict=True):
             object.__setattr__(self, slot, value)
-        self._point.check_steady()
+        for array in arrays.values():
+            array.flags.writeable = False
+        point.check_delays()
+        if law.definition.uniform and (fault := point.unsteady()):
+            raise BullwhipError(
+                f"{fault} Correct the values, or leave a field out of steady= to have it solved "
+                "for. If no uniform state is steady, pass uniform=False."
+            )
 
     @property
     def fields(self) -> tuple[str, ...]:
         return self._law.fields
 
     @property
-    def params(self) -> Mapping[str, float | None]:
-        """Each parameter's value, or None where it has none."""
+    def params(self) -> Mapping[str, Any]:
+        """Each parameter's value: a float, an array with one for each site, or None."""
         values = {n: float(self._values[n]) if n in self._values else None for n in self.symbols}
-        return MappingProxyType(values)
+        return MappingProxyType(values | self._arrays)
 
     @property
     def symbols(self) -> Mapping[str, sp.Symbol]:
@@ -99,7 +114,7 @@ class Model:
 
     def with_params(self, /, **values: Any) -> Model:
         """A copy with these values. None takes a value away."""
-        return _restore(self._law, self._values | _exact_values(self._law, values))
+        return _restore(self._law, self._values | self._arrays | _exact_values(self._law, values))
 
     def evaluate(self, expr: Any, /, **values: Any) -> Any:
         """A symbolic result as a Python number or bool. `values` may also set `z` and `k`.
@@ -142,27 +157,37 @@ class Model:
                 equation(function(name, (0,) * len(f.variables))(*f.variables), f.expr)
                 for name, f in law.functions.items()
             ),
-            *(equation(name, value) for name, value in law.inputs.items()),
+            *(equation(s, value) for s, value in law.inputs.items() if s.name not in law.noise),
             *([] if law.domains.identity is None else [law.domains.identity]),
         ]
 
     def _settings(self) -> str:
-        return ", ".join(
-            f"{name} open" if value is None else f"{name} = {value:.12g}"
-            for name, value in self.params.items()
-        )
+        def setting(name: str, value: Any) -> str:
+            if name in self._arrays:
+                return f"{name} = {value.min():.6g} to {value.max():.6g} by site"
+            return f"{name} open" if value is None else f"{name} = {value:.12g}"
+
+        return ", ".join(setting(*item) for item in self.params.items())
 
     def __repr__(self) -> str:
         state = ", ".join(f"{name} = {plain(value)}" for name, value in self.steady.items())
-        lines = [*map(plain, self._formulas()), f"steady state: {state}"]
+        lines = [
+            *map(plain, self._formulas()),
+            *(
+                f"{name}: Noise({sd:g}, hold={hold:g}), at each site its own"
+                for name, (sd, hold) in self._law.noise.items()
+            ),
+            f"{'steady state' if is_uniform(self) else 'past the ends'}: {state}",
+        ]
         return "\n".join(lines + ([f"parameters: {self._settings()}"] if self.symbols else []))
 
     def _repr_latex_(self) -> str:
         values = [equation(self.symbols[name], value) for name, value in self._values.items()]
         return display([*self._formulas(), *([sp.Tuple(*values)] if values else [])])
 
-    def _key(self) -> tuple[Definition, tuple[tuple[str, sp.Expr], ...]]:
-        return self._law.definition, tuple(self._values.items())
+    def _key(self) -> tuple[Any, ...]:
+        arrays = ((name, array.tobytes()) for name, array in self._arrays.items())
+        return self._law.definition, *self._values.items(), *arrays
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -171,7 +196,7 @@ class Model:
         return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._law, self._values)
+        return _restore, (self._law, self._values | self._arrays)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model is immutable. Make a changed copy with with_params().")
@@ -183,8 +208,32 @@ class Model:
 def as_document(model: Model) -> dict[str, Any]:
     """The model as plain data, such that `Model(**document)` is equal to it."""
     definition = model._law.definition._asdict()
+    uniform = {} if definition.pop("uniform") else {"uniform": False}
     document = {key: list(v) if key == "domains" else dict(v) for key, v in definition.items()}
-    return document | {"params": {n: source_text(v, n) for n, v in model._values.items()}}
+    values = {name: source_text(value, name) for name, value in model._values.items()}
+    arrays = {name: array.tolist() for name, array in model._arrays.items()}
+    return document | uniform | {"params": values | arrays}
+
+
+def _why_not_uniform(model: Model) -> str | None:
+    if model._arrays:
+        return f"The sites differ in {', '.join(model._arrays)}, so no wave keeps its shape."
+    return None if model._law.definition.uniform else model._point.unsteady(open_counts=True)
+
+
+def is_uniform(model: Model) -> bool:
+    """Whether all sites are alike, and have one steady state."""
+    return _why_not_uniform(model) is None
+
+
+def require_uniform(model: Model) -> None:
+    if reason := _why_not_uniform(model):
+        sites = next(map(len, model._arrays.values()), "u")
+        raise BullwhipError(
+            f"{reason} The theory of the infinite chain needs like sites and a uniform steady "
+            f"state. Call stability(), response() or simulate() with a finite topology, such as "
+            f"Line({sites}): they find the steady state site by site."
+        )
 
 
 def require_model(model: object) -> None:
@@ -202,7 +251,17 @@ def exact_value(value: object, name: str) -> sp.Expr:
     return expr
 
 
-def _restore(law: Law, values: Mapping[str, sp.Expr | None]) -> Model:
+def _site_values(values: object, name: str) -> Array:
+    array = real_array(values, f"The values of {name}")
+    if array.ndim != 1 or not array.size:
+        raise BullwhipError(
+            f"The values of {name} have the shape {array.shape}. Give one number, or a list with "
+            "one for each site."
+        )
+    return array
+
+
+def _restore(law: Law, values: Mapping[str, Any]) -> Model:
     model = object.__new__(Model)
     model._set(law, values)
     return model
@@ -215,16 +274,19 @@ def _texts(mapping: Mapping[str, Any] | None, what: str, example: str) -> Pairs:
     return tuple((str(key), source_text(v, f"{what}[{brief(key)}]")) for key, v in mapping.items())
 
 
-def _exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, sp.Expr | None]:
+def _exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
     require_type(values, Mapping, "params", "a mapping, such as {'T': 2}")
-    exact: dict[str, sp.Expr | None] = {}
+    exact: dict[str, Any] = {}
     for key, value in values.items():
         if key in RESERVED and match_name(key, law.parameters) is None:
             valid_name(key, "parameter")
         name = look_up("parameter", key, law.parameters)
         if name in exact:
             raise BullwhipError(f"{name} is given twice, once as {key}. Remove one.")
-        exact[name] = None if value is None else exact_value(value, name)
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+            exact[name] = _site_values(value, name)
+        else:
+            exact[name] = None if value is None else exact_value(value, name)
     return exact
 
 

@@ -6,7 +6,8 @@ comparison = ("~" | "not") comparison | sum {("<" | "<=" | ">" | ">=" | "==") su
 sum        = product {("+" | "-") product}
 product    = factor {("*" | "/") factor}
 factor     = ("+" | "-") factor | atom ["^" factor]
-atom       = number | name | name "[" index "]" | name "(" arguments ")" | "(" condition ")"
+atom       = number | name | place | name "(" arguments ")" | "(" condition ")"
+place      = name "[" index "]" ["(" "t" {"-" product} ")"]
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from typing import NoReturn
 
 import sympy as sp
@@ -26,7 +28,18 @@ from sympy.logic.boolalg import Boolean
 from . import limits
 from .errors import BullwhipError, brief, unknown
 from .exact import PRECISIONS, Evaluator, is_finite, precision
-from .symbols import INSIDE, Place, function, match_name, parameter, place_of, valid_name
+from .printing import source_text
+from .symbols import (
+    INSIDE,
+    Place,
+    calls_in,
+    function,
+    match_name,
+    parameter,
+    place_of,
+    places_in,
+    valid_name,
+)
 
 _UNARY = (
     *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"),
@@ -41,7 +54,7 @@ BUILTINS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     **dict.fromkeys(("Min", "min"), (sp.Min, 2, 20)),
     **dict.fromkeys(("Max", "max"), (sp.Max, 2, 20)),
 }
-SPECIAL_FORMS = ("Piecewise", "diff")
+SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq}
 _SIGNS = {
@@ -68,6 +81,7 @@ class Scope:
     fields: tuple[str, ...] = ()
     functions: Mapping[str, int] = field(default_factory=dict)  # with their number of arguments
     bound: Mapping[str, sp.Expr] = field(default_factory=dict)
+    parameters: frozenset[str] = frozenset()  # those that may be read at a neighbour's site
 
 
 def normalise(text: str) -> str:
@@ -94,6 +108,24 @@ def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
 def parse_condition(text: str, what: str, scope: Scope | None = None) -> Boolean:
     parser = _Parser(text, what, scope or Scope())
     return parser.truth(parser.whole())
+
+
+@lru_cache(maxsize=1024)
+def delay_of(place: Place) -> sp.Expr:
+    """How long ago a place is read, in the model's parameters."""
+    return parse(place.delay or "0", "a delay")
+
+
+def delayed(place: Place, by: sp.Expr) -> Place:
+    """The same place, read that much earlier.
+
+    >>> delayed(Place("N", 1, delay="d"), sp.Rational(1, 2)).symbol
+    N[i+1](t - (d + 1/2))
+    """
+    total = delay_of(place) + by
+    text = source_text(total, "A delay")
+    bracketed = total.is_Add or text.startswith("-")
+    return place._replace(delay="" if total == 0 else f"({text})" if bracketed else text)
 
 
 def size(expr: sp.Basic, weights: Mapping[object, int] | None = None) -> int:
@@ -318,14 +350,33 @@ class _Parser:
     def neighbour(self, token: str) -> sp.Symbol:
         if not self.scope.fields:
             self.fail(f"{token}[...] reads a field, which only an equation can do")
-        name = INSIDE if token == INSIDE else match_name(token, self.scope.fields)
+        static = token == INSIDE or token in self.scope.parameters
+        name = token if static else match_name(token, self.scope.fields)
         if name is None:
             self.fail(str(unknown("field", token, self.scope.fields)).rstrip("."))
-        offset = None if name != INSIDE and self.take("end") else self.offset(name)
+        offset = None if not static and self.take("end") else self.offset(name)
         self.expect("]")
-        if self.take("("):
-            self.fail(f"delayed values, such as {name}[i](t - d), are not supported")
-        return Place(name, offset).symbol
+        place = Place(name, offset)
+        return (delayed(place, self.delay(name)) if not static and self.take("(") else place).symbol
+
+    def delay(self, name: str) -> sp.Expr:
+        if not self.take("t"):
+            self.fail(
+                f"write a delayed value as {name}[i](t - d), and a product as {name}[i]*(...)"
+            )
+        with self.deeper():
+            delay = sp.S(0) if self.tokens[self.position][1] == ")" else self.earlier(name)
+        self.expect(")")
+        if places_in(delay) or calls_in(delay):
+            self.fail("a delay may hold parameters and numbers, but no fields or own functions")
+        return delay
+
+    def earlier(self, name: str) -> sp.Expr:
+        signed = self.tokens[self.position][1] in ("+", "-")
+        delay = -self.number(self.sum()) if signed else None
+        if delay is None or (delay.could_extract_minus_sign() and not delay.is_Add):
+            self.fail(f"only the past can be read. Write {name}[i](t - d), with d >= 0")
+        return delay
 
     def offset(self, name: str) -> int:
         form = f"write a site as {name}[i], {name}[i+1] or {name}[i-2]"
@@ -344,11 +395,13 @@ class _Parser:
     def call(self, token: str) -> sp.Basic:
         if token == "diff":
             return self.rate()
+        if token == INSIDE:
+            return self.masked()
         if token == "Piecewise":
             return self.piecewise()
         if token in self.scope.functions:
             least = most = self.scope.functions[token]
-            build = function(token, (0,) * most)
+            build: Callable[..., sp.Expr] = function(token, (0,) * most)
         elif token in BUILTINS:
             build, least, most = BUILTINS[token]
         else:
@@ -364,13 +417,24 @@ class _Parser:
             self.fail(f"{token} takes {count} argument(s), not {len(args)}")
         return self.build(build, *args)
 
-    def rate(self) -> sp.Symbol:
+    def field_at_site(self) -> Place | None:
         target = self.factor()
         place = place_of(target) if target.is_Symbol else None
-        usable = place and not place.rate and place.offset is not None and place.field != INSIDE
-        if place is None or not (usable and self.take(",") and self.take("t") and self.take(")")):
+        if place is None or place.rate or place.masked or place.offset is None:
+            return None
+        return place if place.field in self.scope.fields else None
+
+    def rate(self) -> sp.Symbol:
+        place = self.field_at_site()
+        if place is None or not (self.take(",") and self.take("t") and self.take(")")):
             self.fail("diff takes one field and t, as in diff(N[i], t)")
         return place._replace(rate=True).symbol
+
+    def masked(self) -> sp.Symbol:
+        place = self.field_at_site()
+        if place is None or not self.take(")"):
+            self.fail("inside takes one field at one site, as in inside(N[i+1])")
+        return place._replace(masked=True).symbol
 
     def piecewise(self) -> sp.Basic:
         pieces: list[tuple[sp.Expr, Boolean]] = []

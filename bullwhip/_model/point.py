@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -31,8 +31,10 @@ def written_out(law: Law, expr: sp.Basic) -> tuple[sp.Basic, frozenset[sp.Symbol
 class Point:
     """Evaluates expressions in a law's symbols at given parameter values."""
 
-    def __init__(self, law: Law, values: Mapping[str, sp.Expr]) -> None:
-        self.law = law
+    def __init__(
+        self, law: Law, values: Mapping[str, sp.Expr], by_site: Collection[str] = ()
+    ) -> None:
+        self.law, self.by_site = law, by_site
         self.values = {law.parameters[name]: value for name, value in values.items()}
         self._implicit: dict[tuple[sp.Symbol, int], Value] = {}
 
@@ -53,6 +55,11 @@ class Point:
         needed = frozenset().union(*(symbols for _, symbols in pairs)).difference(extra or {})
         implicit = steady_state(self.law).implicit
         if lacking := sorted(s.name for s in needed - self.values.keys() - implicit.keys()):
+            if differing := [name for name in lacking if name in self.by_site]:
+                raise BullwhipError(
+                    f"{differing[0]} differs from site to site, so this has no single value. "
+                    f"Give it one, as in with_params({differing[0]}=1)."
+                )
             hint = " For Euler's number, write exp(1)." if "e" in lacking else ""
             raise BullwhipError(
                 f"No value for {', '.join(lacking)}. Give one, as in with_params({lacking[0]}=0.5),"
@@ -74,7 +81,7 @@ class Point:
     def sharp(
         self, expressions: Sequence[sp.Basic], extra: Mapping[sp.Symbol, Value] | None = None
     ) -> list[Value]:
-        """Like `enclose`, at a precision that leaves a float's worth of digits, cancellation or not."""
+        """Like `enclose`, at a precision that leaves a float's digits despite cancellation."""
         values = self.enclose(expressions, PRECISIONS[0], extra)
         for bits in PRECISIONS[1:]:
             if blurred := [n for n, value in enumerate(values) if not is_sharp(value)]:
@@ -92,11 +99,23 @@ class Point:
         """Each field's steady value."""
         return self.floats(list(steady_state(self.law).values.values()))
 
-    def check_steady(self) -> None:
-        """Refuse a steady state that is none, as far as the values so far can tell."""
+    def check_delays(self) -> None:
+        for delay in self.law.delays:
+            if not self.missing([delay]) and not (value := self.floats([delay])[0]) >= 0:
+                raise BullwhipError(
+                    f"The delay {plain(delay)} is {value:g} here, but only the past can be read. "
+                    "Make it 0 or more."
+                )
+
+    def unsteady(self, open_counts: bool = False) -> str | None:
+        """Why the steady state is none, as far as the values so far can tell."""
         for name, residual in _residuals(self.law).items():
             if self.missing([residual]):
-                continue
+                if open_counts and self.missing([core := sp.fraction(residual)[0]]):
+                    return self._unsteady(name, f"{plain(core)}, which need not vanish")
+                if not open_counts:
+                    continue
+                residual = core
             terms = sp.Add.make_args(residual) if residual.is_Add else _spread(residual)
             total, *parts = self.enclose([residual, *terms], PRECISIONS[0])
             if is_finite(total) and not sign(total):
@@ -104,13 +123,16 @@ class Point:
             # A steady value that was typed as a float misses by its rounding.
             if is_finite(total) and abs(total) < sum(map(abs, parts), fmpq(0)) / 10**13:
                 continue
-            state = ", ".join(f"{f} = {plain(v)}" for f, v in steady_state(self.law).values.items())
             outcome = f"{to_float(total):.6g}, not 0" if is_finite(total) else "no real number"
-            raise BullwhipError(
-                f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
-                f"{outcome}. Correct the values, or leave a field out of steady= to have it "
-                "solved for."
-            )
+            return self._unsteady(name, outcome)
+        return None
+
+    def _unsteady(self, name: str, outcome: str) -> str:
+        state = ", ".join(f"{f} = {plain(v)}" for f, v in steady_state(self.law).values.items())
+        return (
+            f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
+            f"{outcome}."
+        )
 
 
 @lru_cache(maxsize=256)

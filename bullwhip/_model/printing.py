@@ -179,7 +179,12 @@ class _LatexPrinter(LatexPrinter):
             return latex_name(expr.name)
         index = "u+1" if place.offset is None else f"i{place.offset:+d}" if place.offset else "i"
         name = latex_name(place.field)
-        return rf"\dot{{{name}}}_{{{index}}}" if place.rate else f"{{{name}}}_{{{index}}}"
+        text = rf"\dot{{{name}}}_{{{index}}}" if place.rate else f"{{{name}}}_{{{index}}}"
+        if place.delay:
+            delay = re.sub(r"[^\W\d]\w*", lambda word: latex_name(word[0]) + " ", place.delay)
+            delay = re.sub(r"\*\*(\d+)", r"^{\1}", delay).replace("**", r"\uparrow ")
+            text = f"{{{text}(t - {delay.replace('*', ' ')})}}"
+        return rf"\mathrm{{inside}}({text})" if place.masked else text
 
     _print_Dummy = _print_Symbol
 

@@ -35,7 +35,7 @@ RESERVED = {
     "not": "conditions",
 }
 
-_PLACE = re.compile(r"(d?)(\w+)\[(?:end|i([+-]\d+)?)\](/dt)?")
+_PLACE = re.compile(r"(d?)(\w+)\[(?:(end)|i([+-]\d+)?)\](?:\(t - (.*)\))?(/dt)?")
 
 
 class Place(NamedTuple):
@@ -44,32 +44,36 @@ class Place(NamedTuple):
     field: str
     offset: int | None
     rate: bool = False
+    delay: str = ""  # as text, which `delay_of` reads
+    masked: bool = False  # whether only the part that lies inside the chain counts
 
     @property
     def symbol(self) -> sp.Symbol:
         index = "end" if self.offset is None else f"i{self.offset:+d}" if self.offset else "i"
-        name = f"{self.field}[{index}]"
-        return sp.Symbol(f"d{name}/dt" if self.rate else name, real=True)
+        name = f"{self.field}[{index}]" + (f"(t - {self.delay})" if self.delay else "")
+        name = f"d{name}/dt" if self.rate else name
+        return sp.Symbol(f"{INSIDE}({name})" if self.masked else name, real=True)
 
 
 def place_of(symbol: sp.Symbol) -> Place | None:
     """The place that a symbol stands for, or None for a parameter.
 
     >>> place_of(Place("N", -2).symbol)
-    Place(field='N', offset=-2, rate=False)
+    Place(field='N', offset=-2, rate=False, delay='', masked=False)
     """
-    match = _PLACE.fullmatch(symbol.name)
+    masked = symbol.name.startswith(f"{INSIDE}(")
+    match = _PLACE.fullmatch(symbol.name[len(INSIDE) + 1 : -1] if masked else symbol.name)
     if match is None:
         return None
-    d, field, offset, rate = match.groups()
-    where = None if "[end]" in symbol.name else int(offset or 0)
-    return Place(field if rate else d + field, where, bool(rate))
+    d, field, end, offset, delay, rate = match.groups()
+    where = None if end else int(offset or 0)
+    return Place(field if rate else d + field, where, bool(rate), delay or "", masked)
 
 
 def places_in(expr: sp.Basic) -> list[Place]:
     """Every place that an expression reads, in a fixed order."""
     found = [place for symbol in expr.free_symbols if (place := place_of(symbol))]
-    return sorted(found, key=lambda p: (p.field, p.offset is None, p.offset or 0, p.rate))
+    return sorted(found, key=lambda p: (p.field, p.offset is None, p.offset or 0, *p[2:]))
 
 
 def parameter(name: str) -> sp.Symbol:
