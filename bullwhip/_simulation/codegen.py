@@ -19,6 +19,10 @@ from __future__ import annotations
 {imports}
 from bullwhip._simulation.stepping import DISTURB, INPUT, PRESCRIBE
 
+SIGNATURE = (
+    "void(f8[:, :, ::1], i8[::1], i8, f8[::1], i8, b1, f8[::1], i8[::1], f8[:, ::1], i8[:, ::1],"
+    " f8[:, :, ::1], f8[::1], f8[::1], f8[::1], i8, f8[:, :, ::1], i8)"
+)
 fields, upstream, downstream = {fields}, {upstream}, {downstream}
 
 

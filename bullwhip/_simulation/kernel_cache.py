@@ -16,11 +16,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import llvmlite
 import numba
@@ -31,15 +31,15 @@ from . import stepping, vector_math
 
 KEEP = 500  # kernels on disk; those unused for longest go first
 
-_SIGNATURE = (
-    "void(f8[:, :, ::1], i8[::1], i8, f8[::1], i8, b1, f8[::1], i8[::1], f8[:, ::1], i8[:, ::1],"
-    " f8[:, :, ::1], f8[::1], f8[::1], f8[::1], i8, f8[:, :, ::1], i8)"
-)
 _LOCK = threading.Lock()
-Kernel = Callable[..., None]
+Kernel = Any
 
 
 def kernel(source: str) -> Kernel:
+    """The compiled `advance` of a module that states its `SIGNATURE`.
+
+    If the module sets `CALLBACK`, the result is a C function with an `address`.
+    """
     with _LOCK:
         return _kernel(source)
 
@@ -74,7 +74,7 @@ def _environment() -> str:
         [
             *(inspect.getsource(module) for module in (vector_math, stepping)),
             *(getattr(numba.config, name) for name in settings),
-            *(_SIGNATURE, sys.version, numba.__version__, llvmlite.__version__),
+            *(sys.version, numba.__version__, llvmlite.__version__),
             *(binding.get_process_triple(), binding.get_host_cpu_name(), features),
         ]
     )
@@ -117,7 +117,10 @@ def _compile(source: str, key: str, folder: Path | None) -> Kernel:
     exec(compile(source, module.__file__, "exec"), module.__dict__)
     sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
     try:
-        options = vector_math.OPTIONS | {"nogil": True, "cache": folder is not None}
-        return numba.njit(_SIGNATURE, no_cfunc_wrapper=True, **options)(module.advance)  # type: ignore[no-any-return]
+        options = vector_math.OPTIONS | {"cache": folder is not None}
+        if getattr(module, "CALLBACK", False):
+            return numba.cfunc(module.SIGNATURE, **options)(module.advance)
+        options |= {"nogil": True, "no_cfunc_wrapper": True}
+        return numba.njit(module.SIGNATURE, **options)(module.advance)
     finally:
         del sys.modules[module.__name__]
