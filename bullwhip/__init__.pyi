@@ -35,6 +35,7 @@ from ._model.errors import (
 )
 from ._model.model import Model as Model
 from ._model.model_file import read_model as read_model
+from ._model.network import Network as Network
 from ._model.signals import Noise as Noise, Series as Series, Sine as Sine, Step as Step
 from ._model.strategy import Strategy as Strategy
 from ._model.symbols import k as k, z as z

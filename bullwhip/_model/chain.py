@@ -236,11 +236,11 @@ def _balance(named: Mapping[str, str], near_end: bool = False) -> str:
         # appear or vanish. Within stop_time it would at most empty the one or fill the other.
         def delivery(l: int, room: str) -> str:
             used = f"/{named['conversion']}[i{l - 1:+d}]" if "conversion" in named else ""
-            return f"Max(0, Min(lam[i{l:+d}], N[i{l - 1:+d}]{used}/stop_time[i{l:+d}], {room}))"
+            return f"Min(Max(lam[i{l:+d}], 0), N[i{l - 1:+d}]{used}/stop_time[i{l:+d}], {room})"
 
         room = [f"({size}[i{l:+d}] - N[i{l:+d}])/stop_time[i{l:+d}]" for l in (0, 1)]
         if near_end:  # The market takes all that it asks for.
-            room[1] = f"inside[i+1]*{room[1]} + (1 - inside[i+1])*lam[i+1]"
+            room[1] = f"inside[i+1]*{room[1]} + (1 - inside[i+1])*(1 + 2*Abs(lam[i+1]))"
         inflow, outflow = delivery(0, room[0]), delivery(1, room[1])
     used = f"{named['conversion']}*{outflow}" if "conversion" in named else outflow
     return f"{inflow} - {used}" + (f" - {named['loss']}*N[i]" if "loss" in named else "")

@@ -19,10 +19,9 @@ from .numbers import (
     positive_number,
     real_array,
     real_number,
-    whole_number,
 )
 from .symbols import look_up
-from .topology import Ring, Topology
+from .topology import Ring, Topology, label_as_document, label_from_document
 
 
 @dataclass(frozen=True)
@@ -188,8 +187,8 @@ def read_drive(law: Law, topology: Topology, drive: Mapping[Any, Signal]) -> dic
     for key, signal in drive.items():
         require_type(signal, Signal, f"The drive of {brief(key)}", "a Noise, Sine, Step or Series")
         if isinstance(key, tuple) and len(key) == 2:
-            site = whole_number(key[1], "The site of a disturbance", 1, topology.u)
-            target = Target(look_up("field", key[0], law.fields), site)
+            name = look_up("field", key[0], [*law.fields, *law.noise])
+            target = Target(name, topology._site(key[1]))
         else:
             target = Target(look_up("field", key, [*law.fields, *(s.name for s in law.inputs)]))
             if isinstance(topology, Ring) and target.name in law.fields:
@@ -198,15 +197,17 @@ def read_drive(law: Law, topology: Topology, drive: Mapping[Any, Signal]) -> dic
                     f"one site with drive={{({key!r}, 1): ...}}."
                 )
         targets[target] = signal
+    for name, noise in law.noise.items():
+        targets.setdefault(Target(name), Noise(*noise))
     return targets
 
 
-_KINDS = {kind.__name__: kind for kind in (Noise, Sine, Step, Series)}
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Noise, Sine, Step, Series)}
 
 
 def drive_as_document(drive: Mapping[Any, Signal]) -> list[dict[str, Any]]:
     return [
-        {"target": key, "signal": type(signal).__name__}
+        {"target": label_as_document(key), "signal": type(signal).__name__}
         | {field.name: getattr(signal, field.name) for field in fields(signal)}
         for key, signal in drive.items()
     ]
@@ -216,5 +217,5 @@ def drive_from_document(document: list[dict[str, Any]]) -> dict[Any, Signal]:
     drive = {}
     for entry in map(dict, document):
         key, kind = entry.pop("target"), _KINDS[entry.pop("signal")]
-        drive[key if isinstance(key, str) else tuple(key)] = kind(**entry)
+        drive[label_from_document(key)] = kind(**entry)
     return drive

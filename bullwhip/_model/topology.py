@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from . import limits
 from .errors import BullwhipError, require_type
 from .law import Law
-from .numbers import whole_number
+from .numbers import Array, whole_number
 from .symbols import INSIDE, Place
 
 
@@ -22,6 +24,14 @@ class Topology:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.u})"
+
+    @property
+    def labels(self) -> Array:
+        """What results call the sites."""
+        return np.arange(1, self.u + 1)
+
+    def _site(self, label: object) -> int:
+        return whole_number(label, "The site of a disturbance", 1, self.u)
 
 
 class Ring(Topology):
@@ -37,7 +47,13 @@ class Line(Topology):
 
 
 def require_fit(law: Law, topology: object) -> None:
-    require_type(topology, (Ring, Line), "The topology", "Ring(u) or Line(u)")
+    require_type(topology, Topology, "The topology", "Ring(u), Line(u) or Network(shares)")
+    if law.reach[0] and not isinstance(topology, Ring | Line):
+        raise BullwhipError(
+            "This model reads sites upstream, as a weight at a negative offset or a limited buffer "
+            "does. A network's shares tell only where goods go, so use offsets of 0 or more, or a "
+            "Line."
+        )
     if isinstance(topology, Ring) and topology.u < law.width:
         raise BullwhipError(
             f"The stencil spans {law.width} sites, which is wider than {topology}: a site would "
@@ -61,3 +77,13 @@ def inside_flags(law: Law, site: int, u: int) -> dict:
         Place(INSIDE, l).symbol: fmpq(int(1 <= site + l <= u))
         for l in range(-upstream, downstream + 1)
     }
+
+
+def label_as_document(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return [label_as_document(part) for part in label]
+    return label if isinstance(label, str | int | float) else str(label)
+
+
+def label_from_document(label: Any) -> Any:
+    return tuple(map(label_from_document, label)) if isinstance(label, list) else label

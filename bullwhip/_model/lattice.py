@@ -1,0 +1,304 @@
+"""A model on a finite topology, site by site and in floats.
+
+A state is an array by field and site, whose last site is u+1: the market. Where it is flat, the
+unknowns are ordered site by site.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import sparse
+
+from .dataflow import RATE, RECALL, SHIFT, dataflow, row_of
+from .entries import Entries
+from .errors import BullwhipError
+from .floats import evaluate
+from .model import Model, is_uniform
+from .network import Network
+from .newton import find_root
+from .numbers import Array, exact_number
+from .parse import delay_of
+from .point import Point
+from .printing import plain
+from .steady import steady_state
+from .symbols import INSIDE, KINKS, Place, parameter, places_in
+from .topology import Ring, Topology, require_fit, sites_near_ends
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """d/dt δ = Σ value · δ[column](t − delay), over the `entries` in each row.
+
+    Field f of site i has the row and the column (i − 1)·fields + f, for i = 1..u+1. The rows of
+    site u+1 are empty for fields that rest there. Past those columns, input n as site i sees it
+    has the column (fields + n)·(u + 1) + i − 1.
+    """
+
+    entries: Entries
+    u: int
+    fields: int
+    inputs: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.fields * (self.u + 1), (self.fields + self.inputs) * (self.u + 1)
+
+    def matrix(self, z: complex = 0) -> sparse.csr_array:
+        """J(z), in z δ = J(z) δ."""
+        return self.entries.matrix(self.shape, z)
+
+
+class Lattice:
+    def __init__(self, model: Model, topology: Topology) -> None:
+        require_fit(model._law, topology)
+        for name, values in model._arrays.items():
+            if len(values) != topology.u:
+                raise BullwhipError(
+                    f"{name} has {len(values):,} values, but {topology} has {topology.u:,} sites. "
+                    "Give one value for each site, or one for all."
+                )
+        self.model, self.topology, self.u = model, topology, topology.u
+        self.flow = dataflow(model._law)
+        self._static: dict[sp.Symbol, Any] = {}
+
+    @cached_property
+    def downstream(self) -> sparse.csr_array:
+        """x[i+1] as a matrix on a row. Nothing lies past site u+1, so its own row is empty."""
+        u, sites = self.u, np.arange(self.u)
+        if isinstance(self.topology, Network):
+            market = sparse.csr_array(self.topology.market[:, None])
+            top = sparse.hstack([self.topology.shares, market])
+            return sparse.csr_array(sparse.vstack([top, sparse.csr_array((1, u + 1))]))
+        customers = (sites + 1) % u if isinstance(self.topology, Ring) else sites + 1
+        return sparse.csr_array((np.ones(u), (sites, customers)), (u + 1, u + 1))
+
+    def _shift(self, place: Place) -> tuple[sparse.csr_array, Array]:
+        """The matrix that makes a place's row of the one next to it, and what it adds to that."""
+        inside = sparse.diags_array((np.arange(self.u + 1) < self.u).astype(float))
+        forward = (place.offset or 0) > 0
+        matrix = self.downstream if forward else inside @ self.downstream.T
+        if place.rate or place.masked or place.field == INSIDE:
+            return sparse.csr_array(matrix @ inside), np.zeros(self.u + 1)
+        return sparse.csr_array(matrix), (np.diff(matrix.tocsr().indptr) == 0) * self.beyond(place)
+
+    def beyond(self, place: Place) -> float:
+        """What a shift brings in from past the end."""
+        if place.rate or place.masked or place.field not in self.model.fields:
+            return 0.0
+        return float(self._rests[(place.offset or 0) > 0][self.model.fields.index(place.field)])
+
+    @cached_property
+    def edges(self) -> Array:
+        """The columns of the sites that follow the equations for the ends."""
+        law = self.model._law
+        if isinstance(self.topology, Ring) or not law.written_ends:
+            return np.zeros(0, np.int64)
+        if isinstance(self.topology, Network):
+            return np.flatnonzero(self.value(Place(INSIDE, law.reach[1]).symbol)[:-1] < 1)
+        return np.array(sites_near_ends(law, self.u), np.int64) - 1
+
+    def value(self, expr: sp.Expr) -> Array:
+        """A row with an expression that does not change in time."""
+        if not any(s.name in self.model._arrays for s in expr.free_symbols) and not places_in(expr):
+            return np.broadcast_to(self.model._point.floats([expr]), self.u + 1)
+        return np.broadcast_to(evaluate([expr], self._statics(expr))[0], self.u + 1).astype(float)
+
+    def delay(self, place: Place) -> Array:
+        delays = self.value(delay_of(place))
+        if not (delays >= 0).all():
+            raise BullwhipError(
+                f"The delay {plain(delay_of(place))} is {delays.min():g} at some site, but only "
+                "the past can be read. Make it 0 or more."
+            )
+        return delays
+
+    def _statics(self, expr: sp.Basic) -> dict[sp.Symbol, Any]:
+        law, places = self.model._law, {place.symbol: place for place in places_in(expr)}
+        for symbol in expr.free_symbols - self._static.keys() - law.inputs.keys():
+            place = places.get(symbol, Place(symbol.name, 0))
+            if place.field == INSIDE or place.field in self.model._arrays:
+                self._static[symbol] = self._static_row(place)
+            elif place.field not in law.fields:
+                self._static[symbol] = self.model._point.floats([parameter(place.field)])[0]
+        return self._static
+
+    def _static_row(self, place: Place) -> Array:
+        """Past an end, a parameter keeps its value at the last site."""
+        if place.field == INSIDE:
+            row = np.append(np.ones(self.u), 0)
+        else:
+            values = self.model._arrays[place.field]
+            sold = self.downstream[:-1, [self.u]].toarray().ravel()
+            row = np.append(values, np.average(values, weights=sold if sold.any() else None))
+        matrix = self._shift(place._replace(masked=True))[0]
+        for _ in range(abs(place.offset or 0)):
+            row = matrix @ row + (0 if place.field == INSIDE else (1 - matrix.sum(axis=1)) * row)
+        return np.where(row > 1 - 1e-12, 1.0, row) if place.field == INSIDE else row
+
+    def point_at(self, column: int) -> Point:
+        """The values of a model whose sites are all like this one."""
+        own = {
+            name: exact_number(self.value(parameter(name))[column], name)
+            for name in self.model._arrays
+        }
+        return Point(self.model._law, self.model._values | own) if own else self.model._point
+
+    @cached_property
+    def _rests(self) -> tuple[Array, Array]:
+        """The fields past the upstream end, and past the downstream one."""
+        rests = self.point_at(0).steady(), self.point_at(self.u).steady()
+        if not np.isfinite(rests).all():
+            raise BullwhipError("The steady state is no finite number. Check the parameter values.")
+        return rests
+
+    @cached_property
+    def rest(self) -> Array:
+        """The state that the model's `steady` gives, with each site's own parameters."""
+        law = self.model._law
+        state = np.repeat(self._rests[1][:, None], self.u + 1, axis=1)
+        for row, expr in zip(state, steady_state(law).values.values(), strict=True):
+            if self.model._arrays and expr.free_symbols.isdisjoint(steady_state(law).implicit):
+                row[:-1] = self.value(law.expand(expr))[:-1]
+        return state
+
+    @cached_property
+    def steady(self) -> Array:
+        """The steady state. Where a total is conserved, it keeps the value that it has at rest."""
+        if is_uniform(self.model):
+            return self.rest
+
+        def shaped(flat: Array) -> Array:
+            return flat.reshape(self.u + 1, -1).T
+
+        def jacobian(flat: Array) -> sparse.csr_array:
+            return self._linearised(shaped(flat), strict=False).matrix()[:, : len(flat)]
+
+        fields = len(self.model.fields)
+        root = find_root(
+            lambda flat: self.rates(shaped(flat)).T.ravel(), jacobian, self.rest.T.ravel(), fields
+        )
+        if root is None:
+            raise BullwhipError(
+                f"No steady state was found on {self.topology}: no stocks and rates seem to "
+                "balance every site. Most often, some site would have to deliver more than it "
+                "can. Lower the losses or the conversion, raise a capacity, or shorten the chain. "
+                "simulate() still runs if initial= gives every field."
+            )
+        return np.ascontiguousarray(shaped(root))
+
+    def _pieces(self, name: str) -> list[tuple[sp.Expr, Array]]:
+        """A field's equations, each with a mask of the sites that follow it."""
+        (bulk, near, end), sites = self.flow.equations(name), np.arange(self.u + 1)
+        edge = np.isin(sites, self.edges) & (near is not None)
+        market = (sites == self.u) & (not isinstance(self.topology, Ring))
+        pieces = (bulk, (sites < self.u) & ~edge), (near, edge), (end, market)
+        return [(expr, mask) for expr, mask in pieces if expr is not None and mask.any()]
+
+    def _arguments(self, expr: sp.Expr, rows: dict[Place, Array]) -> dict[sp.Symbol, Any]:
+        moving = {place.symbol: rows[row_of(place)] for place in self.flow.moving(expr)}
+        return self._statics(expr) | moving | dict.fromkeys(self.model._law.inputs, 0.0)
+
+    @cached_property
+    def _mixing(self) -> dict[Place, tuple[sparse.csr_array, Array]]:
+        """Each SHIFT and SPREAD as a matrix and a constant."""
+        sites = np.arange(self.u + 1)
+        spread = sparse.csr_array((np.ones(self.u + 1), (sites, np.full_like(sites, self.u))))
+        return {
+            place: self._shift(place) if kind == SHIFT else (spread, np.zeros(self.u + 1))
+            for kind, place, _ in self.flow.operations
+            if kind not in (RATE, RECALL)
+        }
+
+    def rows(self, state: Array) -> dict[Place, Array]:
+        """Every row of the dataflow, if this state has always held and no signal acts."""
+        rows = {Place(name, 0): row for name, row in zip(self.model.fields, state, strict=True)}
+        for kind, place, reads in self.flow.operations:
+            if kind == RATE:
+                rows[place] = np.zeros(self.u + 1)
+                for expr, mask in self._pieces(place.field):
+                    [rate] = evaluate([expr], self._arguments(expr, rows))
+                    np.copyto(rows[place], rate, where=mask)
+            elif kind == RECALL:
+                rows[place] = rows[reads[0]]
+            else:
+                matrix, constant = self._mixing[place]
+                rows[place] = matrix @ rows[reads[0]] + constant
+        return rows
+
+    def rates(self, state: Array) -> Array:
+        rows = self.rows(state)
+        return np.array([rows[Place(name, 0, rate=True)] for name in self.model.fields])
+
+    def linear(self) -> Linear:
+        """The equations, linearised about the steady state."""
+        return self._linear
+
+    @cached_property
+    def _linear(self) -> Linear:
+        return self._linearised(self.steady, strict=True)
+
+    def _linearised(self, state: Array, strict: bool) -> Linear:
+        """The chain rule along the dataflow. `strict` refuses a state that lies on a kink."""
+        law, rows, sites = self.model._law, self.rows(state), np.arange(self.u + 1)
+        count = len(law.fields)
+        operations = {operation.place: operation for operation in self.flow.operations}
+
+        @cache
+        def slopes(row: Any) -> Entries:
+            if row in law.inputs:
+                return Entries.picking((count + [*law.inputs].index(row)) * (self.u + 1) + sites)
+            if row not in operations:
+                return Entries.picking(sites * count + law.fields.index(row.field))
+            kind, _, reads = operations[row]
+            if kind == RECALL:
+                return slopes(reads[0]).later(self.delay(row))
+            if kind != RATE:
+                return slopes(reads[0]).mixed(self._mixing[row][0])
+            return Entries.total(
+                slopes(read).scaled(factors)
+                for expr, mask in self._pieces(row.field)
+                for read, slope in self._gradient(row.field, expr, rows, mask & strict)
+                if (factors := np.where(mask, slope, 0)).any()
+            )
+
+        rates = [slopes(Place(name, 0, rate=True)) for name in law.fields]
+        entries = Entries.total(e._replace(rows=e.rows * count + n) for n, e in enumerate(rates))
+        return Linear(entries, self.u, count, len(law.inputs))
+
+    def _gradient(
+        self, name: str, expr: sp.Expr, rows: dict[Place, Array], checked: Array
+    ) -> list[tuple[Any, Array]]:
+        reads = {place.symbol: row_of(place) for place in self.flow.moving(expr)}
+        reads |= {symbol: symbol for symbol in self.model._law.inputs if expr.has(symbol)}
+        at = self._arguments(expr, rows)
+        centre, *gradient = evaluate([expr, *(_derivative(expr, symbol) for symbol in reads)], at)
+        for symbol, slope in zip(reads, gradient, strict=True) if checked.any() else ():
+            smooth = np.isfinite(slope)
+            for side in (-1, 1) if expr.has(*KINKS) else ():
+                step = side * 1e-7 * (np.abs(at[symbol]) + 1)
+                chord = (evaluate([expr], at | {symbol: at[symbol] + step})[0] - centre) / step
+                smooth = smooth & (np.abs(chord - slope) < 1e-3 * np.abs(slope) + 1e-5)
+            if (rough := np.flatnonzero(checked & ~smooth)).size:
+                site = "u+1" if rough[0] == self.u else self.topology.labels[rough[0]]
+                raise BullwhipError(
+                    f"There is no linear theory here: at site {site}, the equation of {name} has "
+                    f"no derivative by {symbol} in the steady state. Move the steady state off "
+                    "that point, or smooth the function. simulate() still works."
+                )
+        return list(zip(reads.values(), gradient, strict=True))
+
+
+@lru_cache(maxsize=4096)
+def _derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    return expr.diff(symbol)
+
+
+@lru_cache(maxsize=4)
+def lattice(model: Model, topology: Topology) -> Lattice:
+    """Treat its arrays as read-only: the last few lattices are kept."""
+    return Lattice(model, topology)

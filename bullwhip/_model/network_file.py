@@ -1,0 +1,115 @@
+"""A network's links or matrix, from a text file. docs/networks.md describes the format."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Hashable
+from typing import Any
+
+from .errors import BullwhipError, brief
+from .files import PathLike, as_path, decode, read_bytes
+
+Rows = list[tuple[int, list[str]]]  # each with the number of its line
+_HEADINGS = (
+    {"supplier", "from", "source", "sender", "origin"},
+    {"customer", "to", "target", "receiver", "destination"},
+    {"share", "shares", "weight", "fraction", "part"},
+)
+
+
+def read_table(path: PathLike) -> tuple[list[list[Any]], list[Hashable] | None]:
+    """The rows, and the labels if they are those of a labelled matrix."""
+    file = as_path(path)
+    text, guessed = decode(read_bytes(file), file)
+    try:
+        if guessed and re.search(r"[^\0-\x7f\xa0]", text):
+            raise BullwhipError(
+                "It is not UTF-8, so its labels would be a guess. Save it as UTF-8."
+            )
+        return _table(_split(text))
+    except BullwhipError as error:
+        raise BullwhipError(f"{file}: {error}") from None
+
+
+def _split(text: str) -> Rows:
+    declared = re.match(r'"?sep=(.)"?[^\n]*', text)
+    text = text[declared.end() :] if declared else text
+    best: Rows = []
+    # A comma also stands inside numbers, and a blank inside labels, so the other signs go first.
+    for delimiter in declared[1] if declared else "\t;|, ":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error as error:
+            raise BullwhipError(f"Line {reader.line_num} cannot be read ({error}).") from None
+        for _, cells in rows:
+            while cells and not cells[-1]:
+                cells.pop()
+        best = [(line, cells) for line, cells in rows if cells and not cells[0].startswith("# ")]
+        if 2 * sum(len(cells) > 1 for _, cells in best) >= len(best):
+            break
+    while best and len(best[0][1]) == 1 and not re.search(r"\d[.,]\d", best[0][1][0]):  # a title
+        best.pop(0)
+    if not best:
+        raise BullwhipError("It holds no links. Write each line as: supplier, customer, share")
+    return best
+
+
+def _share(cell: str) -> float | None:
+    match = re.fullmatch(
+        r"([-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(%?)", cell
+    )
+    return None if match is None else float(match[1].replace(",", ".")) / (100 if match[2] else 1)
+
+
+def _shares(line: int, cells: list[str]) -> list[float]:
+    shares = [_share(cell) for cell in cells]
+    if None in shares:
+        raise BullwhipError(
+            f"Line {line} has {brief(cells[shares.index(None)])} where a share should be. "
+            "Write it as 0.25 or 25%."
+        )
+    return shares  # type: ignore[return-value]
+
+
+def _labels(names: list[str]) -> list[Any]:
+    numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names)
+    return [int(name) for name in names] if numbered else [*names]
+
+
+def _table(rows: Rows) -> tuple[list[list[Any]], list[Hashable] | None]:
+    head, body = rows[0][1], rows[1:]
+    if body and head[1:] == [cells[0] for _, cells in body] and _share(head[0]) is None:
+        padded = [
+            [cell or "0" for cell in cells[1:]] + ["0"] * (len(head) - len(cells))
+            for _, cells in body
+        ]
+        return [_shares(line, row) for (line, _), row in zip(body, padded, strict=True)], _labels(
+            head[1:]
+        )
+    if all(len(cells) == len(rows) and None not in map(_share, cells) for _, cells in rows):
+        return [_shares(*row) for row in rows], None
+
+    order = [0, 1, 2]
+    if len(head) == 3 and not re.search(r"\d", head[2]):
+        known = [
+            next((n for n, h in enumerate(head) if h.lower() in names), None) for names in _HEADINGS
+        ]
+        if None not in known:
+            order = known  # type: ignore[assignment]
+        elif any(found not in (None, usual) for usual, found in enumerate(known)):
+            raise BullwhipError(
+                f"The header {brief(head)} leaves open who delivers to whom. "
+                "Name the columns supplier, customer and share."
+            )
+        rows = body
+    for line, cells in rows:
+        if len(cells) != 3 or not all(cells):
+            raise BullwhipError(
+                f"Line {line}, {brief(cells)}, is no link. Write it as: supplier, customer, share"
+            )
+    names = _labels([cells[column] for _, cells in rows for column in order[:2]])
+    shares = [_shares(line, [cells[order[2]]])[0] for line, cells in rows]
+    return [list(link) for link in zip(names[::2], names[1::2], shares, strict=True)], None
