@@ -1,0 +1,142 @@
+"""Reductive perturbation: from the lattice to one equation for its conserved quantity.
+
+Long, weak waves carry every field along with the conserved quantity U: y = Y(U, U_x, …), and
+∂U/∂t = G(U, U_x, …). A neighbour is a Taylor series in x. Put into the model's equations, this
+leaves at each order a linear equation for Y, whose solvability condition gives that order of G.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from .._model.errors import BullwhipError
+from .._model.law import Law
+from .._model.printing import plain
+from .._model.symbols import Place, places_in
+from .jets import ORDER, Jet, Jets, as_expression, lowest_terms, product, total
+from .polynomials import generators
+from .taylor import Taylor
+
+
+class Term(NamedTuple):
+    """∂ₓ^`outer` of the `power` of ∂ₓ^`inner` U."""
+
+    power: int
+    outer: int
+    inner: int = 0
+
+    def __str__(self) -> str:
+        if self.power == 1:
+            return "U_" + "x" * self.outer
+        return f"(U{'_x' * self.inner}^{self.power})_{'x' * self.outer}"
+
+    @property
+    def derivatives(self) -> int:
+        return self.outer + self.power * self.inner
+
+
+# Every conservation law is a sum of these, up to the order.
+TERMS = (
+    *(Term(power, order - power) for order in range(2, ORDER + 1) for power in range(1, order)),
+    Term(2, 1, inner=1),
+)
+
+
+class Reduction(NamedTuple):
+    """∂U/∂t = Σ coefficient · term, where U is `quantity` less its steady value."""
+
+    quantity: sp.Expr
+    coefficients: dict[Term, sp.Expr]
+
+
+@lru_cache(maxsize=64)
+def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
+    """The law must have exactly one branch with z = 0 at k = 0."""
+    lattice = _Lattice(law, rates)
+    jets = lattice.jets
+
+    def apply(matrix: sp.Matrix, vector: list[Jet]) -> list[Jet]:
+        return [
+            total(jets.jet(entry) * x for entry, x in zip(row, vector, strict=True))
+            for row in matrix.tolist()
+        ]
+
+    left, right, inverse = _split(lattice.uniform_jacobian())
+    fields, rate = apply(right, [jets.U]), jets.zero
+    for order in range(2, ORDER + 1):
+        residual = [r.part(order) for r in lattice.residual(fields, rate)]
+        rate += apply(left, residual)[0]
+        fields = [y - step for y, step in zip(fields, apply(inverse, residual), strict=True)]
+
+    weights = left.applyfunc(lowest_terms).xreplace(lattice.constants)
+    quantity = weights.dot([Place(name, 0).symbol for name in law.fields])
+    found, meanings = _as_conservation_law(rate, jets, quantity), [*lattice.constants.values()]
+    return Reduction(quantity, {term: as_expression(c, meanings) for term, c in found.items()})
+
+
+class _Lattice:
+    """The model's equations, for fields that are jets. Each of the `constants` has a symbol."""
+
+    def __init__(self, law: Law, rates: tuple[sp.Expr, ...]) -> None:
+        taylor = Taylor(law, rates)
+        polynomials = [*taylor.inner.values(), *taylor.rates]
+        self.fields, self.places = law.fields, places_in(sp.Tuple(*polynomials))
+        moving = {*taylor.inner, *(place.symbol for place in self.places)}
+        symbols = {part: sp.Dummy() for part in generators(polynomials) if part not in moving}
+        self.constants = {symbol: part for part, symbol in symbols.items()}
+        self.inner = {key: expr.xreplace(symbols) for key, expr in taylor.inner.items()}
+        self.rates = [rate.xreplace(symbols) for rate in taylor.rates]
+        self.jets = Jets([*self.constants])
+
+    def residual(self, fields: list[Jet], rate: Jet) -> list[Jet]:
+        """By how much each equation fails, if the fields deviate so and U changes at this rate."""
+        values = {}
+        for place in self.places:
+            terms = [fields[self.fields.index(place.field)]]
+            for n in range(1, ORDER):
+                terms.append(terms[-1].dx() * self.jets.jet(sp.Rational(place.offset, n)))
+            values[place.symbol] = total(terms)
+
+        def deviation(expr: sp.Expr) -> Jet:
+            jet = self.jets.jet(expr, values)
+            return jet - jet.part(0)
+
+        for stand_in, argument in self.inner.items():
+            values[stand_in] = deviation(argument)
+        return [deviation(f) - y.dt(rate) for f, y in zip(self.rates, fields, strict=True)]
+
+    def uniform_jacobian(self) -> sp.Matrix:
+        U, zero, columns = self.jets.U, self.jets.zero, []
+        for moved in self.fields:
+            rates = self.residual([U if name == moved else zero for name in self.fields], zero)
+            columns.append([as_expression(r.coefficient([0]), [*self.constants]) for r in rates])
+        return sp.Matrix(columns).T
+
+
+def _split(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:
+    """A singular matrix's left and right null vectors, and its inverse on the other directions."""
+    left, right = (m.to_DM().to_field().nullspace().to_Matrix() for m in (matrix.T, matrix))
+    left /= next(entry for entry in left if entry != 0)
+    right = right.T / left.dot(right)
+    return left, right, (matrix + right * left).to_DM().to_field().inv().to_Matrix() - right * left
+
+
+def _as_conservation_law(rate: Jet, jets: Jets, quantity: sp.Expr) -> dict[Term, Jet]:
+    """Each term is known by its part with the highest derivative, which no later term has."""
+    coefficients = {}
+    for term in TERMS:
+        power, outer, inner = term
+        highest = rate.coefficient([inner] * (power - 1) + [inner + outer])
+        coefficients[term] = highest * jets.jet(sp.Rational(1, power))
+        rate -= coefficients[term] * product([jets.U.dx(inner)] * power).dx(outer)
+    # The Taylor polynomials stop short of U⁵, so that term means nothing.
+    if any(map(rate.part, range(ORDER))) or any(map(rate.by, range(1, ORDER))):
+        raise BullwhipError(
+            f"The sum of {plain(quantity)} over the sites is conserved by the linearised "
+            "equations, but not by the full ones. If a function of the fields is conserved, "
+            "such as 1/density, make that a field."
+        )
+    return coefficients

@@ -1,0 +1,108 @@
+"""The equations as Taylor polynomials about the steady state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import combinations, combinations_with_replacement
+from math import factorial, prod
+
+import sympy as sp
+
+from .._model.errors import BullwhipError
+from .._model.exact import sign
+from .._model.law import Law, substitute
+from .._model.model import Model
+from .._model.printing import plain
+from .._model.steady import steady_state, uniform
+from .._model.symbols import KINKS, place_of
+
+DEGREE = 4
+
+
+class Taylor:
+    """`rates` are polynomials in the neighbours' deviations and in the keys of `inner`.
+
+    Each key of `inner` stands for the deviation of a function's argument, which is again such a
+    polynomial in the keys before it. Nothing is multiplied out, so a wide stencil costs little.
+    """
+
+    def __init__(self, law: Law, rates: tuple[sp.Expr, ...]) -> None:
+        self._law, self._state = law, steady_state(law).values
+        self.inner: dict[sp.Symbol, sp.Expr] = {}
+        self.rates = [self._expanded(rate) for rate in rates]
+
+    def _at_rest(self, expr: sp.Expr) -> sp.Expr:
+        return uniform(self._law, expr, self._state).xreplace(self._law.domains.elimination)
+
+    def _expanded(self, node: sp.Expr) -> sp.Expr:
+        if not _moves(node):
+            return self._at_rest(node)
+        if node.is_Symbol:
+            return self._at_rest(node) + node
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(self._expanded, node.args))
+
+        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if _moves(arg)}
+        for arg, stand_in in stand_ins.items():
+            self.inner[stand_in] = self._expanded(arg)
+        outer = node.func(*(stand_ins.get(arg, arg) for arg in node.args))
+        arguments = {stand_in: arg for arg, stand_in in stand_ins.items()}
+        terms = [self._at_rest(node)]
+        for degree in range(1, DEGREE + 1):
+            for by in combinations_with_replacement(arguments, degree):
+                slope = self._at_rest(outer.diff(*by).xreplace(arguments))
+                terms.append(slope * sp.Mul(*by) / prod(map(factorial, Counter(by).values())))
+        return sp.Add(*terms)
+
+
+def _moves(expr: sp.Basic) -> bool:
+    """Whether it reads the chain. Site u+1 rests."""
+    return any((place := place_of(s)) and place.offset is not None for s in expr.free_symbols)
+
+
+def smooth_rates(model: Model) -> tuple[sp.Expr, ...]:
+    """The equations, with each switch replaced by the branch that holds near the steady state."""
+    law, point = model._law, model._point
+    state = steady_state(law).values
+
+    def at_rest(expr: sp.Basic) -> sp.Basic:
+        return uniform(law, expr, state)
+
+    def value(expr: sp.Basic) -> object:
+        return point.sharp([at_rest(expr)])[0]
+
+    def branch(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, sp.Piecewise):
+            return next((piece for piece, when in node.args if value(when)), sp.nan)
+        if isinstance(node, sp.Min | sp.Max):
+            return (min if isinstance(node, sp.Min) else max)(node.args, key=value)  # type: ignore[arg-type]
+        side = sign(value(node.args[0]))
+        return side * node.args[0] if isinstance(node, sp.Abs) else node.func(side)
+
+    for name, rate in law.rates.items():
+        for switch in _switches(law.expand(rate)):
+            if not point.missing([at_rest(switch)]) and not sign(value(switch)):
+                raise BullwhipError(
+                    f"The equation of {name} changes its form right at the steady state, where "
+                    f"{plain(switch)} passes 0, so it has no Taylor series there. Move the "
+                    "steady state off that point, or smooth the function."
+                )
+
+    resting = dict.fromkeys(law.inputs, sp.S(0))
+    return tuple(
+        substitute(rate, resting).replace(lambda e: isinstance(e, KINKS) and _moves(e), branch)
+        for rate in law.rates.values()
+    )
+
+
+def _switches(expr: sp.Expr) -> list[sp.Expr]:
+    """The expressions at whose zeros a formula changes its form."""
+    found = []
+    for node in expr.atoms(*KINKS):
+        if isinstance(node, sp.Piecewise):
+            found += [test.lhs - test.rhs for _, when in node.args for test in when.atoms(sp.Rel)]
+        elif isinstance(node, sp.Min | sp.Max):
+            found += [a - b for a, b in combinations(node.args, 2)]
+        else:
+            found.append(node.args[0])
+    return sorted(filter(_moves, found), key=sp.default_sort_key)
