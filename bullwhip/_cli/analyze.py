@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import os
+from typing import TYPE_CHECKING
+
 import click
 
-import bullwhip as bw
+from .._model.errors import BullwhipError
+from .common import Output, attributes, model_options, read_model, require_writable, run_data
 
-from .._model.errors import BullwhipError, DivergedError
-from .common import Output, attributes, model_options, read_model, run_data
+if TYPE_CHECKING:
+    from .._report.findings import Findings
+
+_VERDICT_KEYS = (
+    *("verdict", "exact", "growth_rate", "wavenumber", "wavelength"),
+    *("phase_speed", "group_speed", "direction", "long_wave_verdict"),
+)
 
 
 @click.command()
@@ -15,10 +24,10 @@ from .common import Output, attributes, model_options, read_model, run_data
 @model_options
 @click.option("--order", type=int, default=2, show_default=True, help="Of the long-wave series.")
 @click.option(
-    "--simulation/--no-simulation",
-    default=True,
-    help="Whether to run the paper's set-up and the check.",
+    "--simulation/--no-simulation", default=True, help="Whether to simulate, and check the theory."
 )
+@click.option("--report", metavar="FILE", help="Also write a page (.html) or LaTeX (.tex).")
+@click.option("--title", metavar="TEXT", help="The report's title.")
 def analyze(
     model: str,
     settings: tuple[str, ...],
@@ -26,104 +35,99 @@ def analyze(
     as_json: bool,
     order: int,
     simulation: bool,
+    report: str | None,
+    title: str | None,
 ) -> None:
     """Derive a MODEL's stability, and check it by simulation."""
     from .._model import limits
     from .._model.numbers import whole_number
+    from .._report import SUFFIXES, write
+    from .._report.findings import Findings
 
     whole_number(order, "--order", 1, limits.ORDER)
-    chain, output = read_model(model, settings, order_rate), Output(as_json)
-    open_ones = [name for name, value in chain.params.items() if value is None]
-    if not open_ones:
-        _verdict(chain, output)
-    _derivation(chain, order, output)
-    if open_ones:
-        example = " ".join(f"--set {name}=..." for name in open_ones[:4])
-        output.section(
-            "Next", f"For a verdict and a simulation, give values: {example}", open=open_ones
-        )
+    require_writable(report, SUFFIXES)
+    if title is not None and report is None:
+        raise BullwhipError("--title names a report. Add --report FILE, or leave it out.")
+    findings = Findings(read_model(model, settings, order_rate), order, simulation)
+    output = Output(as_json)
+    if isinstance(findings.dispersion, BullwhipError) and report is None:
+        raise findings.dispersion
+    if not findings.open:
+        _verdict(findings, output)
+    _limits(findings, output)
+    _derivation(findings, output)
+    if findings.open:
+        example = " ".join(f"--set {name}=..." for name in findings.open[:4])
+        advice = f"For a verdict and a simulation, give values: {example}"
+        output.section("Next", advice, open=findings.open)
     elif simulation:
-        _simulation(chain, output)
+        _simulation(findings, output)
+    if report is not None:
+        words = [model.strip(), *(word for text in settings for word in ("--set", text))]
+        words += ["--order-rate", order_rate] if order_rate else []
+        # The report's reader lacks the user's file, and gets the model written out instead.
+        write(findings, report, title, [] if os.path.isfile(os.path.expanduser(model)) else words)
+        output.section("Written", report, files=[report])
     output.close()
 
 
-def _verdict(model: bw.Model, output: Output) -> None:
-    result = bw.stability(model)
-    fields = (
-        "verdict",
-        "exact",
-        "growth_rate",
-        "wavenumber",
-        "wavelength",
-        "phase_speed",
-        "group_speed",
-    )
-    output.section(
-        "Verdict, for all wavelengths",
-        result,
-        stability=attributes(result, *fields, "direction", "long_wave_verdict"),
-    )
-    ranges = {name: bw.stable_range(model, name) for name in ("T", "tau") if name in model.symbols}
-    if ranges:
-        data = {
-            n: attributes(r, "intervals", "wavenumbers", "long_wave_intervals", "exact")
-            for n, r in ranges.items()
-        }
+def _verdict(findings: Findings, output: Output) -> None:
+    result = findings.stability
+    data = None if isinstance(result, BullwhipError) else attributes(result, *_VERDICT_KEYS)
+    output.section("Verdict, for all wavelengths", result, stability=data)
+
+
+def _limits(findings: Findings, output: Output) -> None:
+    keys = ("intervals", "wavenumbers", "long_wave_intervals", "exact")
+    if ranges := findings.limits:
         output.section(
             "Limits, with the other values as they are",
             "\n".join(map(str, ranges.values())),
-            limits=data,
+            limits={name: attributes(found, *keys) for name, found in ranges.items()},
         )
 
 
-def _derivation(model: bw.Model, order: int, output: Output) -> None:
+def _derivation(findings: Findings, output: Output) -> None:
     from .._model.printing import plain
 
+    model, relation = findings.model, findings.dispersion
     equations = {name: plain(rate) for name, rate in model.equations.items()}
     output.section("Model", model, model={"equations": equations, "params": dict(model.params)})
-    relation = bw.dispersion(model)
-    output.section(
-        "Dispersion relation, for waves exp(ikj + zt)", relation, dispersion=str(relation)
-    )
-    title = "Long waves, z = z1*(ik) + z2*(ik)^2 + ..."
-    try:
-        series = bw.long_wave(model, order)
-    except BullwhipError as error:
-        output.section(title, error, long_wave=None)
+    if isinstance(relation, BullwhipError):
+        output.document |= {"dispersion": None, "long_wave": None}
         return
-    known = not model._point.missing([*series.coefficients, series.condition])
-    values = model.evaluate(series.coefficients) if known else None
+    title = "Dispersion relation, for waves exp(ikj + zt)"
+    output.section(title, relation, dispersion=str(relation))
+
+    title, series = "Long waves, z = z1*(ik) + z2*(ik)^2 + ...", findings.long_wave
+    if isinstance(series, BullwhipError):
+        output.section(title, series, long_wave=None)
+        return
+    values = findings.value(series.coefficients)
     numbers = ", ".join(f"z{n} = {value:.6g}" for n, value in enumerate(values or (), 1))
-    if known and getattr(series.condition, "lhs", None) in model.symbols.values():
-        bound = series.condition
-        numbers += f"; {bound.lhs} {bound.rel_op} {model.evaluate(bound.rhs):.7g}"
+    if (limit := findings.long_wave_limit) is not None:
+        numbers += (
+            f"{'; ' * bool(numbers)}{series.condition.lhs} {series.condition.rel_op} {limit:.7g}"
+        )
     data = {
         "coefficients": [plain(c) for c in series.coefficients],
         "values": values,
         "condition": plain(series.condition),
         "assumptions": [plain(a) for a in series.assumptions],
     }
-    output.section(
-        title, str(series) + (f"\nat these values: {numbers}" if known else ""), long_wave=data
-    )
+    text = f"{series}\nat these values: {numbers}" if numbers else series
+    output.section(title, text, long_wave=data)
 
 
-def _simulation(model: bw.Model, output: Output) -> None:
-    from .._paper_setup import Setup
+def _simulation(findings: Findings, output: Output) -> None:
+    run = findings.experiment.run
+    data = None if isinstance(run, BullwhipError) else run_data(run)
+    output.section(f"Simulation, {findings.experiment.setting}", run, run=data)
 
-    title = "Simulation, in the paper's set-up"
-    try:
-        run = Setup().run(model)
-        output.section(title, run, run=run_data(run))
-    except BullwhipError as error:
-        # The set-up is ours, so its failure is a finding about the model and not bad input.
-        reason = (
-            str(error).partition(" This error's")[0]
-            if isinstance(error, DivergedError)
-            else str(error)
-        )
-        output.section(title, f"{reason}\nbullwhip simulate takes other settings.", run=None)
-    check = bw.verify(model)
+    title, check = "Check, on single waves", findings.check
+    if isinstance(check, BullwhipError):
+        output.section(title, check, verify=None)
+        return
     waves = [
         {
             "k": k,
@@ -134,4 +138,4 @@ def _simulation(model: bw.Model, output: Output) -> None:
         }
         for k, p, s in zip(check.wavenumbers, check.predicted, check.simulated, strict=True)
     ]
-    output.section("Check, on single waves", check, verify={"agrees": check.agrees, "waves": waves})
+    output.section(title, check, verify={"agrees": check.agrees, "waves": waves})

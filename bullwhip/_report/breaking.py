@@ -1,0 +1,138 @@
+r"""Where a long formula may go on to the next line. Neither browsers nor LaTeX decide that well.
+
+Nothing can break within \frac{}{} or \left( \right), so long ones are opened up first.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_TOKEN = re.compile(r"\\(?:left|right)(?:\\.|.)|\\(?:begin|end)\{\w+\}|\\[a-zA-Z]+|\\.|.", re.S)
+_OPENERS, _CLOSERS = ("{", "(", r"\left", r"\begin"), ("}", ")", r"\right", r"\end")
+_OPERATORS = ("+", "-", "=", "<", ">", r"\leq", r"\geq")
+BRACKETS = (r"\left(", r"\bigl(", r"\biggl(")
+_SHORT = 22  # letters, which fit on a phone's line
+
+
+class _Group(NamedTuple):
+    opener: str
+    inside: list[str | _Group]
+    closer: str
+
+
+Node = str | _Group
+
+
+def pieces(latex: str) -> list[str]:
+    r"""The formula cut before its operators, into pieces that are each valid on their own.
+
+    >>> pieces(r"y = \frac{a + b}{2} - c")
+    ['y = \\frac{a + b}{2} - c']
+    >>> pieces(r"\frac{first + second + third + fourth}{T}")
+    ['\\frac{1}{T} \\bigl(first', '+ second', '+ third', '+ fourth\\bigr)']
+    """
+    nodes = _parse(iter(_TOKEN.findall(latex)))
+    if _width(nodes) <= _SHORT:
+        return [latex]
+    found, previous = [""], ""
+    for node in _opened(nodes):
+        text = _text([node])
+        starts_a_term = text in _OPERATORS and previous not in ("", *BRACKETS, *_OPERATORS)
+        starts_a_factor = text.startswith(BRACKETS) and width(found[-1]) > _SHORT / 2
+        if starts_a_term or starts_a_factor:
+            found.append("")
+        found[-1] += text
+        previous = text.strip() or previous
+    return [piece.strip() for piece in found]
+
+
+def spaced(latex: str) -> str:
+    r"""The formula with a gap around each name of several letters, so that products can be read.
+
+    >>> print(spaced(r"a \mathrm{gap} v + \mathrm{gap}"))
+    a \,\mathrm{gap} \,v + \mathrm{gap}
+    """
+    latex = re.sub(r"(?<=[\w})]) (?=\{?\\mathrm)", r" \\,", latex)
+    return re.sub(r"(\\mathrm\{[^{}]*\}) (?=[\w{]|\\(?!right|[lg]eq)\w)", r"\1 \\,", latex)
+
+
+def width(latex: str) -> float:
+    """About how many letters wide a formula is."""
+    return _width(_parse(iter(_TOKEN.findall(latex))))
+
+
+def _parse(tokens: Iterator[str], opener: str = "") -> list[Node]:
+    """The nodes up to the end. After an opener, up to its closer, which comes last."""
+    nodes: list[Node] = []
+    for token in tokens:
+        if token.startswith(_OPENERS):
+            *inside, closer = _parse(tokens, token)
+            nodes.append(_Group(token, inside, str(closer)))
+            continue
+        nodes.append(token)
+        if opener and token.startswith(_CLOSERS):
+            return nodes
+    return [*nodes, ""] if opener else nodes
+
+
+def _text(nodes: list[Node]) -> str:
+    return "".join(
+        n if isinstance(n, str) else n.opener + _text(n.inside) + n.closer for n in nodes
+    )
+
+
+def _width(nodes: list[Node]) -> float:
+    total, rest = 0.0, iter(nodes)
+    for node in rest:
+        if node == r"\frac":
+            total += 0.5 + max(_width([next(rest)]), _width([next(rest)]))
+        elif node in ("_", "^"):
+            total += 0.6 * _width([next(rest)])
+        elif isinstance(node, _Group):
+            total += _width(node.inside) + 1.5 * (node.opener != "{")
+        elif node in _OPERATORS:
+            total += 2.2
+        else:  # A command such as \tanh is spelled out, and one such as \tau is a letter.
+            total += (
+                3.5
+                if re.fullmatch(r"\\(sin|cos|tan|log|exp)h?", node)
+                else node not in (" ", r"\,")
+            )
+    return total
+
+
+def _opened(nodes: list[Node]) -> Iterator[Node]:
+    rest, previous = iter(nodes), None
+    for node in rest:
+        if node == r"\frac":
+            top, bottom = next(rest), next(rest)
+            yield from _fraction(top, bottom)
+        elif isinstance(node, str) or previous in ("_", "^") or _width([node]) <= _SHORT:
+            yield node
+        elif node.opener in ("(", r"\left("):
+            yield from _bracketed(node.inside)
+        else:
+            yield node
+        previous = node
+
+
+def _fraction(top: Node, bottom: Node) -> Iterator[Node]:
+    assert isinstance(top, _Group) and isinstance(bottom, _Group)
+    if max(_width([top]), _width([bottom])) <= _SHORT:
+        yield from (r"\frac", top, bottom)
+    elif _width([bottom]) <= _SHORT:
+        yield from (r"\frac{1}", bottom, " ", *_as_factor(top.inside))
+    else:
+        yield from (*_as_factor(top.inside), " ", *_bracketed(bottom.inside), "^{-1}")
+
+
+def _as_factor(nodes: list[Node]) -> list[Node]:
+    bare = not any(node in _OPERATORS for node in nodes) and not _text(nodes).strip()[0].isdigit()
+    return [*_opened(nodes)] if bare else _bracketed(nodes)
+
+
+def _bracketed(nodes: list[Node]) -> list[Node]:
+    size = "bigg" if r"\frac" in _text(nodes) else "big"
+    return [rf"\{size}l(", *_opened(nodes), rf"\{size}r)"]
