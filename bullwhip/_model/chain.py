@@ -234,13 +234,14 @@ def _balance(named: Mapping[str, str], near_end: bool = False) -> str:
     if size := named.get("buffer"):
         # One formula gives a delivery as both its sender and its receiver see it, so no goods
         # appear or vanish. Within stop_time it would at most empty the one or fill the other.
-        def delivery(l: int, room: str) -> str:
-            used = f"/{named['conversion']}[i{l - 1:+d}]" if "conversion" in named else ""
-            return f"Min(Max(lam[i{l:+d}], 0), N[i{l - 1:+d}]{used}/stop_time[i{l:+d}], {room})"
+        def delivery(l: int, to_market: bool = False) -> str:
+            here, before = f"[i{l:+d}]", f"[i{l - 1:+d}]"
+            per_unit = f"/{named['conversion']}{before}" if "conversion" in named else ""
+            room = "" if to_market else f", ({size}{here} - N{here})/stop_time{here}"
+            return f"Min(Max(lam{here}, 0), N{before}{per_unit}/stop_time{here}{room})"
 
-        room = [f"({size}[i{l:+d}] - N[i{l:+d}])/stop_time[i{l:+d}]" for l in (0, 1)]
-        if near_end:  # The market takes all that it asks for.
-            room[1] = f"inside[i+1]*{room[1]} + (1 - inside[i+1])*(1 + 2*Abs(lam[i+1]))"
-        inflow, outflow = delivery(0, room[0]), delivery(1, room[1])
+        inflow, outflow = delivery(0), delivery(1)
+        if near_end:
+            outflow = f"Piecewise(({outflow}, inside[i+1] > 0), ({delivery(1, True)}, True))"
     used = f"{named['conversion']}*{outflow}" if "conversion" in named else outflow
     return f"{inflow} - {used}" + (f" - {named['loss']}*N[i]" if "loss" in named else "")

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import gcrotmk, splu
 
 from .numbers import Array
@@ -66,10 +65,12 @@ def _newton(
 
 
 def _solve(matrix: sparse.sparray, vector: Array, block: int) -> Array:
-    """Directly where the unknowns can be put in a narrow band, and else by iteration first."""
+    """Directly where the unknowns lie in a narrow band, and else by iteration first."""
     matrix = sparse.csr_array(matrix)
-    position, links = np.argsort(reverse_cuthill_mckee(matrix)), matrix.tocoo()
-    if np.abs(position[links.row] - position[links.col]).max() * float(len(vector)) > _BAND_ENTRIES:
+    links = matrix.tocoo()
+    # Neither the market, which comes last, nor the few links that close a ring widen the band.
+    spans = np.where(links.col < len(vector) - block, np.abs(links.row - links.col), 0)
+    if np.quantile(spans, 0.99) * len(vector) > _BAND_ENTRIES:
         own = links.row // block == links.col // block
         sites = np.zeros((len(vector) // block, block, block))
         sites[links.row[own] // block, links.row[own] % block, links.col[own] % block] = links.data[

@@ -34,6 +34,14 @@ class Signal:
         """The values at these times. `stream` tells one noise from another."""
         raise NotImplementedError
 
+    def _pieces(self, start: float, end: float, streams: Array) -> tuple[Array, Array, Array]:
+        """Straight pieces that cover a span: where each begins, its values there, and its slope."""
+        return np.zeros(1), np.zeros((1, 1)), np.zeros(1)
+
+    def _jumps(self, start: float, end: float) -> Array:
+        """The times of jumps and kinks, at least those within a span."""
+        return np.zeros(0)
+
     def _longest_step(self) -> float:
         """The longest time step that follows the signal well."""
         return math.inf
@@ -57,14 +65,25 @@ class Noise(Signal):
     def __post_init__(self) -> None:
         self._set(sd=non_negative_number(self.sd, "sd"), hold=positive_number(self.hold, "hold"))
 
-    def _at(self, t: Array, stream: int) -> Array:
+    def _pieces(self, start: float, end: float, streams: Array) -> tuple[Array, Array, Array]:
+        if not self.sd:
+            return super()._pieces(start, end, streams)
+        knots = self._jumps(start, end)
+        middles = np.repeat(knots[:, None] + self.hold / 2, len(streams), axis=1)
+        return knots, self._at(middles, streams), np.zeros(len(knots))
+
+    def _jumps(self, start: float, end: float) -> Array:
+        first, last = max(math.floor(start / self.hold) - 1, 0), math.ceil(end / self.hold) + 2
+        return np.arange(first, last if self.sd else 0) * self.hold
+
+    def _at(self, t: Array, stream: Any) -> Array:
         from scipy.special import ndtri
 
         # SplitMix64 (Steele, Lea and Flood, 2014) gives the n-th number without those before it.
         # NumPy's own normal streams may change between its versions; stored seeds must not.
         bits = (t / self.hold).astype(np.int64).view(np.uint64)
         bits *= np.uint64(0x9E3779B97F4A7C15)
-        bits += np.uint64(stream)
+        bits += np.asarray(stream, np.uint64)
         for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
             bits ^= bits >> np.uint64(shift)
             bits *= np.uint64(multiplier)
@@ -73,10 +92,10 @@ class Noise(Signal):
         return self.sd * ndtri(uniform)
 
     def _longest_step(self) -> float:
-        return self.hold
+        return self.hold if self.sd else math.inf
 
-    def _jump_spacing(self) -> float:
-        return self.hold
+    def _jump_spacing(self) -> float | None:
+        return self.hold if self.sd else None
 
 
 @dataclass(frozen=True)
@@ -114,6 +133,12 @@ class Step(Signal):
 
     def _at(self, t: Array, stream: int) -> Array:
         return np.where(t >= self.at, self.size, 0.0)
+
+    def _pieces(self, start: float, end: float, streams: Array) -> tuple[Array, Array, Array]:
+        return np.array([min(self.at, 0) - 1, self.at]), np.array([[0], [self.size]]), np.zeros(2)
+
+    def _jumps(self, start: float, end: float) -> Array:
+        return np.array([self.at])
 
     def _jump_spacing(self) -> float | None:
         return self.at if self.at > 0 else None
@@ -155,6 +180,16 @@ class Series(Signal):
             return values[np.maximum(np.searchsorted(times, t, side="right") - 1, 0)]
         return np.interp(t, times, values)
 
+    def _pieces(self, start: float, end: float, streams: Array) -> tuple[Array, Array, Array]:
+        times, values = self._arrays
+        slopes = np.diff(values) / np.diff(times) * (not self.hold)
+        knots = np.append(min(times[0], 0) - 1, times)
+        return knots, np.append(values[0], values)[:, None], np.pad(slopes, 1)
+
+    def _jumps(self, start: float, end: float) -> Array:
+        first, last = np.searchsorted(self._arrays[0], [start, end])
+        return self._arrays[0][max(first - 1, 0) : last + 1]
+
     def _longest_step(self) -> float:
         return float(f"{np.diff(self._arrays[0]).min(initial=math.inf):.12g}")
 
@@ -176,8 +211,9 @@ class Target(NamedTuple):
     def key(self) -> str | tuple[str, int]:
         return self.name if self.site is None else (self.name, self.site)
 
-    def stream(self, seed: int) -> int:
-        digest = hashlib.sha256(f"{seed} {self.name} {self.site}".encode()).digest()
+    def stream(self, seed: int, own: bool = False) -> int:
+        """With `own`, of this site's part in a noise that all sites have."""
+        digest = hashlib.sha256(f"{seed} {self.name} {self.site}{' own' * own}".encode()).digest()
         return int.from_bytes(digest[:8], "little")
 
 

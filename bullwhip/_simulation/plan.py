@@ -12,14 +12,16 @@ import numpy as np
 
 from .._model import limits
 from .._model.errors import BullwhipError, require_type, unknown
-from .._model.model import Model, require_model
+from .._model.model import Model, is_uniform, require_model
 from .._model.numbers import Array, positive_number, real_array, real_number, whole_number
 from .._model.signals import Signal, Target, read_drive
 from .._model.symbols import look_up
-from .._model.topology import Ring, Topology, require_fit
+from .._model.topology import Line, Ring, Topology, require_fit
+from .past import Past
 from .run import Run
-from .step_size import check_step, choose_step, linear_rates
+from .step_size import step_for
 from .stepping import METHODS
+from .tableaus import ADAPTIVE
 
 
 class _Default(str):
@@ -44,6 +46,16 @@ class Plan:
     rest: float  # the shorter step that reaches t_end, or 0
     every: int  # steps between frames
     measure_from: float
+    save_every: float
+    rtol: float | None  # None for a fixed step
+    atol: float | None
+    past: Past | None  # of the run that this one continues
+
+    @property
+    def general(self) -> bool:
+        """Whether the run needs more than the tuned kernel for like sites in a row offers."""
+        law, in_a_row = self.model._law, isinstance(self.topology, Line | Ring)
+        return bool(not in_a_row or self.model._arrays or law.delays or law.noise or self.rtol)
 
 
 def plan(
@@ -57,14 +69,23 @@ def plan(
     seed: int | None = None,
     save_every: float | None = None,
     measure_from: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Plan:
     require_model(model)
     require_fit(model._law, topology)
     t_end, start = positive_number(t_end, "t_end"), 0.0
+    if method is RK4 and (rtol, atol) != (None, None):
+        method = initial.method if isinstance(initial, Run) and initial.rtol else "dop853"
     if isinstance(initial, Run):
         start = initial.t_end
         method = initial.method if method is RK4 else method
-        dt = initial.dt if dt is None and method == initial.method else dt
+        if method == initial.method:
+            dt = initial.dt if dt is None and not initial.rtol else dt
+            rtol, atol = (
+                initial.rtol if rtol is None else rtol,
+                initial.atol if atol is None else atol,
+            )
         drive = initial.drive if drive is None else drive
         seed = initial.seed if seed is None else seed
         if t_end <= start:
@@ -72,19 +93,16 @@ def plan(
                 f"The run has already reached t = {start:g}, and t_end = {t_end:g} is an absolute "
                 "time. Give a later one."
             )
-    if not isinstance(method, str) or method.lower() not in METHODS:
-        raise unknown("method", method, METHODS, "simulate")
+    if not isinstance(method, str) or method.lower() not in (*METHODS, *ADAPTIVE):
+        raise unknown("method", method, [*METHODS, *ADAPTIVE], "simulate")
     method = str.lower(method)
+    rtol, atol = _tolerances(method, rtol, atol)
     signals = read_drive(model._law, topology, {} if drive is None else drive)
     seed = secrets.randbits(32) if seed is None else whole_number(seed, "The seed", 0, 2**63 - 1)
     state = _initial_state(model, topology, initial)
 
-    rates = linear_rates(model, topology)
-    if dt is None:
-        dt = choose_step(rates, METHODS[method], signals.values(), t_end - start)
-    else:
-        dt = positive_number(dt, "dt")
-        check_step(dt, rates, method, signals.values())
+    dt = None if dt is None else positive_number(dt, "dt")
+    dt = step_for(model, topology, method, dt, signals.values(), t_end - start)
     steps, rest = _count_steps(t_end - start, dt)
 
     measure_from = (
@@ -94,7 +112,18 @@ def plan(
         raise BullwhipError(
             f"measure_from = {measure_from:g} lies after t_end = {t_end:g}. Lower it."
         )
-    every = _steps_per_frame(save_every, dt, steps, state.nbytes)
+    if rtol is None:
+        every = _steps_per_frame(save_every, dt, steps, state.nbytes)
+        save_every = every * dt
+    else:  # Frames are read between the steps, so any grid serves.
+        every, span = 1, t_end - start
+        grid = (
+            span / 1000
+            if save_every is None
+            else min(positive_number(save_every, "save_every"), span)
+        )
+        count = int(min(span / grid, 1e18) + 1e-6)
+        save_every = grid * _steps_per_frame(save_every and grid, grid, count, state.nbytes)
     return Plan(
         model,
         topology,
@@ -109,7 +138,25 @@ def plan(
         rest,
         every,
         measure_from,
+        save_every,
+        rtol,
+        atol,
+        initial._past if isinstance(initial, Run) else None,
     )
+
+
+def _tolerances(method: str, rtol: Any, atol: Any) -> tuple[float | None, float | None]:
+    if method not in ADAPTIVE:
+        if (rtol, atol) != (None, None):
+            raise BullwhipError(
+                f"{method} has a fixed step, so rtol and atol do not apply. Leave them out, or use "
+                "method='rk45' or 'dop853'."
+            )
+        return None, None
+    rtol = 1e-8 if rtol is None else positive_number(rtol, "rtol")
+    if not 1e-14 <= rtol < 1:
+        raise BullwhipError(f"rtol = {rtol:g} cannot be met in floats. Choose 1e-14 <= rtol < 1.")
+    return rtol, rtol / 100 if atol is None else positive_number(atol, "atol")
 
 
 def _count_steps(span: float, dt: float) -> tuple[int, float]:
@@ -136,19 +183,30 @@ def _steps_per_frame(save_every: float | None, dt: float, steps: int, frame_byte
         remedy = (
             f"Use save_every={2 * steps * dt / room:.2g} or more" if room > 3 else "Use fewer sites"
         )
+        count = steps // every + 2
         raise BullwhipError(
-            f"{steps // every + 2:,} frames would take {(steps // every + 2) * frame_bytes / 2**30:,.1f} GiB, "
+            f"{count:,} frames would take {count * frame_bytes / 2**30:,.1f} GiB, "
             f"past the limit of {limits.FRAME_BYTES / 2**30:g} GiB. {remedy}."
         )
     return every
 
 
+def _at_rest(model: Model, topology: Topology, steady: bool) -> Array:
+    """The values that the model gives or, with `steady`, the steady state found from them."""
+    if not is_uniform(model):
+        from .._model.lattice import lattice
+
+        sites = lattice(model, topology)
+        return (sites.steady if steady else sites.rest).copy()
+    values = model._point.steady()
+    if not np.isfinite(values).all():
+        raise BullwhipError("The steady state is no finite number. Check the parameter values.")
+    return np.repeat(values[:, None], topology.u + 1, axis=1)
+
+
 def _initial_state(
     model: Model, topology: Topology, initial: Mapping[str, Any] | Run | None
 ) -> Array:
-    steady = model._point.steady()
-    if not np.isfinite(steady).all():
-        raise BullwhipError("The steady state is no finite number. Check the parameter values.")
     if isinstance(initial, Run):
         if (initial.model.fields, initial.topology) != (model.fields, topology):
             raise BullwhipError(
@@ -160,12 +218,13 @@ def _initial_state(
         resting = [
             name not in model._law.at_end or isinstance(topology, Ring) for name in model.fields
         ]
-        state[resting, -1] = steady[resting]
+        state[resting, -1] = _at_rest(model, topology, steady=False)[resting, -1]
         return state
 
-    state = np.repeat(steady[:, None], topology.u + 1, axis=1)
     given = {} if initial is None else initial
     require_type(given, Mapping, "initial", "a Run, or a mapping such as {'N': values}")
+    complete = {look_up("field", key, model.fields) for key in given} == {*model.fields}
+    state = _at_rest(model, topology, steady=not complete)
     for key, values in given.items():
         name = look_up("field", key, model.fields)
         array = real_array(values, f"initial[{name!r}]")

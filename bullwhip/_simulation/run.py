@@ -15,6 +15,7 @@ from .._model.numbers import Array
 from .._model.printing import Printed
 from .._model.signals import Signal
 from .._model.topology import Topology
+from .past import Past
 from .waves import emerging_wave
 
 if TYPE_CHECKING:
@@ -36,6 +37,9 @@ class Run(Printed):
     _times: Array
     _frames: Array  # by field, time and site. The last site is u+1.
     _extremes: Array  # lowest and highest, by site. NaN if the run ended before `measure_from`.
+    rtol: float | None = None  # of an adaptive method, for which `dt` is the longest step allowed
+    atol: float | None = None
+    _past: Past | None = None  # what delays will read if the run is continued
 
     def __post_init__(self) -> None:
         for array in (self._times, self._frames, self._extremes):
@@ -61,7 +65,7 @@ class Run(Printed):
     def _dataset(self, dims: tuple[str, ...], variables: Any) -> xr.Dataset:
         import xarray as xr
 
-        coordinates = {"t": self._times, "i": np.arange(1, self.topology.u + 1)}
+        coordinates = {"t": self._times, "i": self.topology.labels}
         return xr.Dataset({n: (dims, v) for n, v in variables}, {d: coordinates[d] for d in dims})
 
     @property
@@ -90,16 +94,17 @@ class Run(Printed):
         return self._wave[1]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that `load` reads. An existing file is replaced whole or not at all."""
+        """Write a netCDF file for `load`. An existing file is replaced whole or not at all."""
         from .storage import save
 
         save(self, path)
 
     def __str__(self) -> str:
         drive = "".join(f", {key!r} driven by {signal}" for key, signal in self.drive.items())
+        step = f"rtol = {self.rtol:g}, atol = {self.atol:g}" if self.rtol else f"dt = {self.dt:g}"
         return (
             f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {self.method}, "
-            f"dt = {self.dt:g}, seed {self.seed}{drive}\n"
+            f"{step}, seed {self.seed}{drive}\n"
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
             f"{self.amplitude:.6g}; {len(self._times)} frames"
         )

@@ -30,9 +30,13 @@ def simulate(
     save_every: float | None = None,
     measure_from: float | None = None,
     progress: bool | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Run:
-    """Integrate the model's equations up to the time `t_end`, by "rk4" or "euler".
+    """Integrate the model's equations up to the time `t_end`.
 
+    "rk4" and "euler" take fixed steps. "rk45" and "dop853" adapt theirs, up to `dt`, so that each
+    step's error stays below `atol` + `rtol`·|value|. A tolerance alone selects "dop853".
     `dt=None` picks a safe step. `initial` gives absolute values of some fields, or is a `Run` to
     continue, whose method, step, drive and seed carry over unless they are given. `drive` maps a
     field to the signal that prescribes it at site u+1, and a pair (field, site) to a signal that
@@ -45,13 +49,19 @@ def simulate(
     >>> round(run.amplitude, 2)
     0.1
     """
-    arguments = method, dt, initial, drive, seed, save_every, measure_from
+    arguments = method, dt, initial, drive, seed, save_every, measure_from, rtol, atol
     return execute(plan(model, topology, t_end, *arguments), progress)
 
 
 def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | None = None) -> Run:
     """Carry out a plan. Setting `stop` acts like Ctrl-C, which only reaches the main thread."""
-    job = RowJob(plan)
+    job: Any
+    if plan.general:
+        from .general_job import GeneralJob
+
+        job = GeneralJob(plan)
+    else:
+        job = RowJob(plan)
     try:
         with closing(progress_bar(plan.steps, "step", progress)) as bar:
             finite = job.complete(bar, stop)
@@ -62,9 +72,10 @@ def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | N
         raise Interrupted(message, run) from None
     run = job.result()
     if not finite:
+        remedy = "method='rk4'" if plan.rtol else f"a step below dt = {plan.dt:g}"
         raise DivergedError(
-            f"The run stopped being finite after t = {run.t_end:g}. If the equations should stay "
-            f"bounded and defined, try a step below dt = {plan.dt:g}. "
+            f"The run stopped being finite{' or smooth' * bool(plan.rtol)} after t = "
+            f"{run.t_end:g}. If the equations should stay bounded and defined, try {remedy}. "
             "This error's .run holds the run up to then.",
             run,
         )

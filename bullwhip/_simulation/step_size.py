@@ -5,35 +5,78 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
 from .._model.errors import BullwhipError, warn
 from .._model.jacobian import slopes, wave_matrices
+from .._model.law import Law
 from .._model.model import Model
 from .._model.numbers import Array
+from .._model.point import Point
 from .._model.signals import Signal
+from .._model.symbols import Place
 from .._model.topology import Ring, Topology
 from .stepping import METHODS, Method
 
 
-def linear_rates(model: Model, topology: Topology) -> Array:
-    """A sample of the complex rates z that a step must follow."""
-    law, count = model._law, 32 + 4 * sum(model._law.reach)
+def typical_sites(model: Model, topology: Topology) -> list[Point]:
+    """The values at the sites where some parameter is least or greatest."""
+    if not model._arrays:
+        return [model._point]
+    from .._model.lattice import lattice
+
+    columns = {int(n) for array in model._arrays.values() for n in (array.argmin(), array.argmax())}
+    return [lattice(model, topology).point_at(column) for column in sorted(columns)]
+
+
+def linear_rates(point: Point, topology: Topology) -> Array:
+    """A sample of the complex rates z that a step must follow. Delays are left out."""
+    law, count = point.law, 32 + 4 * sum(point.law.reach)
     k = np.linspace(0, np.pi, count + 1)
     if isinstance(topology, Ring):
         k = np.unique(np.floor(k * topology.u / (2 * np.pi) + 1e-9)) * 2 * np.pi / topology.u
-    rates = np.linalg.eigvals(wave_matrices(model._point, k)).ravel()
+    rates = np.linalg.eigvals(wave_matrices(point, k)).ravel()
     if isinstance(topology, Ring):
         return rates
     own = [slope for (name, place), slope in slopes(law, law.at_end).items() if place.field == name]
-    return np.append(rates, np.nan_to_num(model._point.floats(own), posinf=0, neginf=0))
+    return np.append(rates, np.nan_to_num(point.floats(own), posinf=0, neginf=0))
 
 
-def choose_step(rates: Array, method: Method, signals: Collection[Signal], span: float) -> float:
+def braking_step(point: Point) -> float:
+    """The longest step that cannot overshoot a limit, such as a full buffer.
+
+    The steady state does not feel such a limit, so each branch of a Min or Max is tried in turn.
+    """
+    braking = -np.nan_to_num(point.floats(_branch_slopes(point.law)), posinf=0, neginf=0)
+    return 1 / fastest if (fastest := float(braking.max(initial=0))) > 0 else math.inf
+
+
+@lru_cache(maxsize=256)
+def _branch_slopes(law: Law) -> list[sp.Expr]:
+    found = []
+    for name, rate in law.rates.items():
+        rate, own = law.expand(rate), Place(name, 0)
+        for switch in rate.atoms(sp.Min, sp.Max):
+            for branch in [arg for arg in switch.args if arg.has(own.symbol)]:
+                found += [
+                    slopes(law, {name: rate.xreplace({switch: branch})}).get((name, own), sp.S(0))
+                ]
+    return found
+
+
+def longest_adaptive_step(rates: Array, signals: Collection[Signal], span: float) -> float:
+    """Error control cannot see a deviation below its tolerance, nor a sine that a step skips."""
+    fastest = max(float(np.abs(rates).max()), 1e-300)
+    return min([2 / fastest, span, *(signal._coarsest_step() for signal in signals)])
+
+
+def choose_step(rates: Array, method: Method, signals: Collection[Signal], most: float) -> float:
     """A round step that resolves the fastest rate, and ends on the jumps of the drive if it can."""
     fastest = float(np.abs(rates).max())
-    by_rates = min((0.1 if method.order > 1 else 0.01) / max(fastest, 1e-300), span / 100)
+    by_rates = min((0.1 if method.order > 1 else 0.01) / max(fastest, 1e-300), most)
     longest = min([by_rates, *(signal._longest_step() for signal in signals)])
     power = Fraction(10) ** math.floor(math.log10(longest) + 1e-9)
     step = max(digit * power for digit in (1, 2, 5) if digit * power <= longest * (1 + 1e-8))
@@ -47,7 +90,32 @@ def choose_step(rates: Array, method: Method, signals: Collection[Signal], span:
     return float(step)
 
 
-def check_step(dt: float, rates: Array, name: str, signals: Collection[Signal]) -> None:
+def step_for(
+    model: Model,
+    topology: Topology,
+    name: str,
+    dt: float | None,
+    signals: Collection[Signal],
+    span: float,
+) -> float:
+    """The step, or for an adaptive method the longest one."""
+    points = typical_sites(model, topology)
+    rates = np.concatenate([linear_rates(point, topology) for point in points])
+    braking = min(map(braking_step, points))
+    if name not in METHODS:
+        return min(dt or longest_adaptive_step(rates, signals, span), braking)
+    if dt is None:
+        return choose_step(rates, METHODS[name], signals, min(span / 100, braking / 5))
+    if dt > braking * (1 + 1e-9):
+        raise BullwhipError(
+            f"dt = {dt:g} is too large: one step could carry a field past a limit that the "
+            f"equations set by Min or Max. Use dt={braking / 2:.2g} or less, or leave dt out."
+        )
+    _check_step(dt, rates, name, signals)
+    return dt
+
+
+def _check_step(dt: float, rates: Array, name: str, signals: Collection[Signal]) -> None:
     method, x = METHODS[name], rates * dt
     with np.errstate(all="ignore"):
         gain, true_gain = np.abs(method.amplification(x)), np.exp(x.real)
@@ -56,7 +124,8 @@ def check_step(dt: float, rates: Array, name: str, signals: Collection[Signal]) 
     if invented.any() or np.abs(x).max() > 3:
         raise BullwhipError(
             f"dt = {dt:g} is too large for {name}: the model has rates up to "
-            f"{np.abs(rates).max():.3g}, and the method would make waves grow on its own. {suggestion}"
+            f"{np.abs(rates).max():.3g}, and the method would make waves grow on its own. "
+            + suggestion
         )
     # Euler's method always moves a limit by about dt/2, which only matters if it is visible.
     coarse = np.abs(x).max() > 0.05
