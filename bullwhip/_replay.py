@@ -94,8 +94,8 @@ def replay_demand(
     require_model(model)
     if not {"N", "lam"} == set(model.fields) or model.fields[0] != "N":
         raise BullwhipError(
-            f"A demand drives a chain with the fields N and lam, but this model has {', '.join(model.fields)}. "
-            "Use simulate() with a Series."
+            f"A demand drives a chain with the fields N and lam, but this model has "
+            f"{', '.join(model.fields)}. Use simulate() with a Series."
         )
     record = demand if isinstance(demand, Demand) else Demand(demand)  # type: ignore[arg-type]
     line = Line(whole_number(suppliers, "The number of suppliers", 1, MAX_SUPPLIERS))
@@ -192,9 +192,9 @@ def _range_of_orders(model: Model, rates: Array, unit: float) -> list[str]:
     if not (outside := np.flatnonzero((rates < low) | (rates > high))).size:
         return []
     return [
-        f"In {outside.size} of {len(rates)} periods, first in period {outside[0] + 1}, the demand leaves the "
-        f"range of W, {low * unit:.4g} to {high * unit:.4g} in your units. Suppliers cannot follow it "
-        "there. Choose another baseline, or a wider order_rate."
+        f"In {outside.size} of {len(rates)} periods, first in period {outside[0] + 1}, the demand "
+        f"leaves the range of W, {low * unit:.4g} to {high * unit:.4g} in your units. Suppliers "
+        "cannot follow it there. Choose another baseline, or a wider order_rate."
     ]
 
 

@@ -109,6 +109,8 @@ CLEAN = {
     "year and month": "Year,Month,Sales\n"
     + "".join(f"{d.year},{d.month},{v}\n" for d, v in zip(MONTHS, VALUES, strict=True)),
     "index and text": ",Shop,Sales\n" + "".join(f"{n},North,{v}\n" for n, v in enumerate(VALUES)),
+    "one column, headed Data": "Data\n" + "\n".join(map(str, VALUES)),
+    "one column, headed by a year": "Sales 2023\n" + "\n".join(map(str, VALUES)),
     "one column": "\n".join(map(str, VALUES)),
     "one column, decimal commas": "Sales\n" + "\n".join(map(german, VALUES)),
     "one column, thousands": "Sales\n" + "\n".join(map("{:,}".format, VALUES)),
@@ -168,6 +170,8 @@ def test_a_workbook():
         ),
         ("Week,v\n1,5\n2,9\n4,6", "gap", {"gaps": "zero"}, [5, 9, 0, 6]),
         ("Date,v\n2024-01,1\n2024-02,\n2024-03,6", "line 3.*missing", {"gaps": "skip"}, [1, 6]),
+        ("week\n1\n2\n3", "'week', seems to count", {"column": "week"}, [1, 2, 3]),
+        ("Date,price,v\n2024-01,3,5 pcs\n2024-02,7,6 pcs", "'price', 'v'", {"column": 2}, [3, 7]),
         ("n/a\n4\n6", "line 1 is missing", {"gaps": "zero"}, [0, 4, 6]),
         (
             "Date,v\n2024-01,1\n2024-02,2\n2024-02,6",
@@ -189,6 +193,9 @@ def test_an_ambiguity_names_its_place_and_the_option_that_settles_it(text, messa
         (csv(form="%d/%m/%Y"), "day first", VALUES),
         ('Date,v\n2024-01,"1,234"\n2024-02,987', "read as 1234", [1234, 987]),
         ("v\n4\n\n6\n7", "empty row", [4, 6, 7]),
+        ("v\n\n\n6\n7", "2 empty row.*line 2", [6, 7]),
+        ("v\nabout 4\n6\n7", "Line 2, 'about 4', was taken as the header", [6, 7]),
+        ("Дата,v\nмарт 2024,3\nфев 2024,9\nянв 2024,1", "'Дата' could not be read", [3, 9, 1]),
     ],
 )
 def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
@@ -203,6 +210,12 @@ def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
         ("4", "2 to"),
         ("12x\n4\n5\n6", "Line 1: '12x' is not a number"),
         ("v\n4\n5\n6\nseven", "Line 5"),
+        ("v\ninf\n5\n6\n9", "Line 2: 'inf' is not a number"),
+        ("v\n#DIV/0!\n5\n6\n9", "Line 2: '#DIV/0!' is not a number"),
+        ("n,v\n1,\n2,\n3,", "'n', seems to count"),
+        ("week,v\n1,5 pcs\n2,9 pcs\n3,4 pcs", "Line 2: '5 pcs' is not a number"),
+        ("week v\n1 400\n2 380\n3 420", "Line 2.*two columns"),
+        ('week,v,note\n1,5,\n2,9,\n3,4,"big\n4,7,\n5,6,', "Line 4 opens a quote"),
         (csv().replace("987.25", "9 87"), "Line 3"),
         (csv().replace("1200.5", "about 1200"), "Line 2"),
         (csv().replace("2023-01-01", "2023-13-45"), "Line 2.*not a date"),

@@ -115,8 +115,8 @@ def _settle(
         point = mark
     else:
         raise BullwhipError(
-            f"Line {line}: {brief(cell)} could be {whole['.'][differing[0]]:g} or {whole[','][differing[0]]:g}. "
-            "Name the decimal sign with decimal='.' or ',' (--decimal)."
+            f"Line {line}: {brief(cell)} could be {whole['.'][differing[0]]:g} or "
+            f"{whole[','][differing[0]]:g}. Name the decimal sign with decimal= (--decimal)."
         )
     guesses.append(
         f"Line {line}: {brief(cell)} was read as {whole[point][differing[0]]:g}. "

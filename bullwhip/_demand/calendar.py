@@ -63,7 +63,8 @@ def read_calendar(
             min([*readings.values(), numbers], key=lambda found: found.count(None)).index(None)
         ]
         raise BullwhipError(
-            f"Line {line}: {brief(cell)} is not a date or period like the others. Correct it, or remove the row."
+            f"Line {line}: {brief(cell)} is not a date or period like the others. "
+            "Correct it, or remove the row."
         )
     calendars = {order: _from_dates(dates) for order, dates in whole.items()}
     if len(whole) == 1 or whole[True] == whole[False]:

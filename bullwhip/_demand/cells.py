@@ -38,6 +38,36 @@ def read_cells(data: bytes, encoding: str | None, sheet: str | None, decimal: st
     if sheet is not None:
         raise BullwhipError("A sheet was named, but this is no xlsx file. Leave sheet out.")
     text = decode(data, "The file", encoding)[0]
+    found = _text_cells(text, decimal)
+    # The csv module closes a quote at the end of the file, with all later rows inside it.
+    if (
+        '"' in text
+        and found.rows
+        and _split(f"{text}\n.", found.delimiter or "\t")[-1].cells != ["."]
+    ):
+        raise BullwhipError(f"Line {found.rows[-1].line} opens a quote that never ends. Close it.")
+    if found.delimiter is None:
+        _refuse_blanks_between_columns(found.rows)
+    return found
+
+
+def _refuse_blanks_between_columns(rows: list[Row]) -> None:
+    """1 400, 2 380, 3 420 are weeks and their demand, and not thousands."""
+    rows = [row for row in rows if re.fullmatch(r"[0-9]{1,9} +[0-9.,]+", str(row.cells[0]))]
+    if len(rows) > 2 and _count_rows([str(row.cells[0]).split()[0] for row in rows]):
+        raise BullwhipError(
+            f"Line {rows[0].line}, {brief(rows[0].cells[0])}, seems to be two columns with a blank "
+            "between them. Separate them by a comma or a tab, or write one number without blanks."
+        )
+
+
+def _count_rows(cells: list[str]) -> bool:
+    if not all(map(str.isdecimal, cells)):
+        return False
+    return {int(b[:18]) - int(a[:18]) for a, b in pairwise(cells)} in ({1}, {-1})
+
+
+def _text_cells(text: str, decimal: str | None) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
         return Sheet(_split(text[declared.end() :], declared[1]), declared[1])
     splits = {delimiter: _split(text, delimiter) for delimiter in "\t;|,"}
@@ -80,10 +110,7 @@ def _comma_is_inside_numbers(split: list[Row], whole: list[Row], decimal: str | 
         return False
     if decimal == ",":
         return True
-    lead = [str(row.cells[0]) for row in split[first:]]
-    counts = all(map(str.isdecimal, lead)) and {
-        int(b[:18]) - int(a[:18]) for a, b in pairwise(lead)
-    } in ({1}, {-1})
+    counts = _count_rows([str(row.cells[0]) for row in split[first:]])
     if counts and len({len(row.cells) for row in split[first:]}) == 1:
         return False
     if first or len({len(row.cells) for row in split[first:]}) > 1:
@@ -94,7 +121,7 @@ def _comma_is_inside_numbers(split: list[Row], whole: list[Row], decimal: str | 
         return False
     raise BullwhipError(
         f"Line {whole[first].line}, {brief(whole[first].cells[0])}, could be one number or two "
-        "columns. Add a header line, or pass decimal=',' (--decimal ,) if the comma is a decimal one."
+        "columns. Add a header line or, for a decimal comma, pass decimal=',' (--decimal ,)."
     )
 
 
@@ -124,8 +151,8 @@ def _append(rows: list[Row], line: int, cells: list[Cell]) -> None:
         cells.pop()
     if len(cells) > MAX_COLUMNS or len(rows) >= MAX_ROWS:
         raise BullwhipError(
-            f"The table passes the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns at line {line}. "
-            "Keep only the dates and the demand."
+            f"The table passes the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns at line "
+            f"{line}. Keep only the dates and the demand."
         )
     if cells:
         rows.append(Row(line, cells))
@@ -143,15 +170,15 @@ def _workbook(data: bytes, name: str | None) -> list[Row]:
             raise BullwhipError(
                 "Unpacked, this workbook is too large. Save the demand's sheet as CSV."
             )
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # They are about styles, which do not matter.
+        # openpyxl warns about styles, which do not matter.
+        with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if name is not None and name not in book.sheetnames:
                 raise unknown("sheet", name, map(repr, book.sheetnames), "The workbook")
             for sheet in book.worksheets:
                 if name == sheet.title or (name is None and sheet.sheet_state == "visible"):
-                    sheet.reset_dimensions()  # Some programs write wrong ones, which would cut rows off.
+                    # Some programs write wrong dimensions, which would cut rows off.
+                    sheet.reset_dimensions()
                     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
                         _append(sheets.setdefault(sheet.title, []), line, [*map(_cell, values)])
     except BullwhipError:
@@ -176,7 +203,7 @@ def _workbook(data: bytes, name: str | None) -> list[Row]:
 
 def _cell(value: object) -> Cell:
     if isinstance(value, datetime.date):
-        return value.isoformat()
+        return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value)

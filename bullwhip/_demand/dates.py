@@ -62,7 +62,7 @@ def read_period_number(cell: Cell) -> int | None:
 
 @lru_cache(maxsize=1024)
 def read_date(cell: Cell, day_first: bool) -> datetime | None:
-    """`day_first` orders the day and the month of 01/02/2024, and reads Jan-24 as a day if false."""
+    """`day_first` orders the day and month of 01/02/2024. If it is false, Jan-24 is a day."""
     text = _WEEKDAY.sub("", folded(cell)[:60])
     offset = timedelta()
     if time := _TIME.search(text):

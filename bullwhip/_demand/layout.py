@@ -14,10 +14,13 @@ from .dates import folded, month_of, read_date, read_period_number
 
 _YEAR = re.compile(r"year|jahr|annee|ano|anno")
 _PERIOD = re.compile(
-    r"(date|datum|fecha|data|day|tag|week|woche|semaine|kw|month|monat|mois|mes|quarter|quartal|period|periode"
-    rf"|periodo|time|zeit|round|step|index|t|{_YEAR.pattern})([ _.]*(no|nr|number|num|#|id)\.?)?|no\.?|nr\.?|#"
+    r"(date|datum|fecha|data|day|tag|week|woche|semaine|kw|month|monat|mois|mes|quarter|quartal"
+    rf"|period|periode|periodo|time|zeit|round|step|index|t|{_YEAR.pattern})"
+    r"([ _.]*(no|nr|number|num|#|id)\.?)?|no\.?|nr\.?|#"
 )
 _TOTAL = re.compile(r"(grand )?total|sum|summe|gesamt|average|mean")
+_BROKEN = re.compile(r"[-+]?[\d.,]+\S?\d*|[-+]?(inf|infinity|∞)|#[\w/]+[!?]|#+")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d., ]*([^\W\d]+\.?|%)")
 
 
 def is_date(cell: Cell) -> bool:
@@ -33,6 +36,11 @@ def is_date(cell: Cell) -> bool:
     )
 
 
+def _is_amount(cell: Cell) -> bool:
+    """5 pcs cannot be read, but its column must not be passed over for another."""
+    return is_number(cell) or bool(_WITH_UNIT.fullmatch(str(cell)[:100]))
+
+
 def _shape(row: Row) -> tuple[str, ...]:
     return tuple(
         "date" if is_date(cell) else "number" if is_number(cell) else "text" for cell in row.cells
@@ -40,15 +48,21 @@ def _shape(row: Row) -> tuple[str, ...]:
 
 
 class Table:
-    """The data `rows` below a `header`. `notes` lists every line that was left out."""
+    """The data `rows` below a `header`, from the line `start` on.
 
-    def __init__(self, rows: list[Row]) -> None:
+    `notes` lists every line that was left out, and `guesses` gains the readings that may be wrong.
+    """
+
+    def __init__(self, rows: list[Row], guesses: list[str]) -> None:
         self.notes: list[str] = []
+        self.guesses = guesses
         shapes = [_shape(row) for row in rows[:200]]
         common = Counter(shape for shape in shapes if "number" in shape).most_common(1)
         if not common:
-            hint = " A formula has a value only once a spreadsheet has saved it." if rows else ""
-            raise BullwhipError(f"It has no column of numbers. Put one value in each row.{hint}")
+            raise BullwhipError(
+                "It has no column of numbers. Put one plain number in each row, and separate "
+                "columns by commas, semicolons or tabs. A formula counts once Excel has saved it."
+            )
         usual = common[0][0]
 
         def is_data(shape: tuple[str, ...]) -> bool:
@@ -69,6 +83,12 @@ class Table:
             [" ".join(str(cell).split()) for cell in rows[first - 1].cells] if has_header else []
         )
         self.rows = rows[first:]
+        self.start = rows[first - 1].line + 1 if has_header else rows[first].line
+        if len(self.header) == 1 and re.search(r"\b(?!(19|20)\d\d\b)\d", self.header[0]):
+            guesses.append(
+                f"Line {self.start - 1}, {brief(self.header[0])}, was taken as the header. "
+                "If it is a value, correct it."
+            )
         for row in rows[: first - has_header]:
             self._leave_out(row, "above the table")
         while len(self.rows) > 1 and self._is_footer(self.rows[-1], len(usual)):
@@ -88,7 +108,7 @@ class Table:
         """In a single column, a first line such as n/a or 12x is a value, and not a header."""
         cell = row.cells[-1]
         alone = len(row.cells) == len(usual) and "date" not in usual and usual.count("number") == 1
-        return alone and (is_missing(cell) or bool(re.fullmatch(r"[-+]?[\d.,]+\S?\d*", str(cell))))
+        return alone and (is_missing(cell) or bool(_BROKEN.fullmatch(str(cell).lower())))
 
     @staticmethod
     def _is_footer(row: Row, width: int) -> bool:
@@ -139,8 +159,12 @@ class Table:
 
     def _counts(self, index: int) -> bool:
         """Whether a column numbers the rows, going by its header or by its steps of one."""
-        if _PERIOD.fullmatch(folded(self.header[index])):
-            return True
+        return self._is_headed_as_period(index) or self._steps_by_one(index)
+
+    def _is_headed_as_period(self, index: int) -> bool:
+        return bool(_PERIOD.fullmatch(folded(self.header[index])))
+
+    def _steps_by_one(self, index: int) -> bool:
         numbers = [read_period_number(cell) for _, cell in self.column(index)]
         steps = Counter(b - a for a, b in pairwise(numbers) if a is not None and b is not None)
         leading = not any(self._mostly(n, is_number) for n in range(index))
@@ -157,7 +181,7 @@ class Table:
         given = [None if key is None else self.find(key) for key in (column, date_column)]
         free = [n for n in range(self.width) if n not in given]
         dates = [n for n in free if self._mostly(n, is_date)]
-        numeric = [n for n in free if n not in dates and self._mostly(n, is_number)]
+        numeric = [n for n in free if n not in dates and self._mostly(n, _is_amount)]
         counters = (
             [n for n in numeric if self._counts(n)]
             if len(numeric) > 1 or column is not None
@@ -174,6 +198,8 @@ class Table:
                 f"several columns of numbers: {names}" if candidates else "no column of numbers"
             )
             raise BullwhipError(f"It has {problem}. Name the demand's with column= (--column).")
+        if column is None and len(numeric) == 1:
+            self._refuse_a_counter(numeric[0], others=len(free) > len(dates) + 1)
         if given[1] is not None:
             return candidates[0], self.column(given[1])
         timing = [n for n in dates + counters if n not in candidates]
@@ -181,10 +207,29 @@ class Table:
             return candidates[0], joined
         if not timing:
             # A column that is headed like a date, but unreadable, must not pass unnoticed.
-            timing = [
-                n for n in free if n not in candidates and _PERIOD.fullmatch(folded(self.header[n]))
-            ]
+            rest = [n for n in free if n not in candidates]
+            timing = [n for n in rest if self._is_headed_as_period(n)]
+            if not timing and (labels := [n for n in rest if self._labels_rows(n, numeric)]):
+                self.guesses.append(
+                    f"{brief(self.name(labels[0]))} could not be read as dates, so the rows were "
+                    "taken as they stand, oldest first. Write dates as in 2024-01-31."
+                )
+        if len(timing) > 1:
+            self.notes.append(f"The periods are those of {brief(self.name(timing[0]))}.")
         return candidates[0], self.column(timing[0]) if timing else None
+
+    def _labels_rows(self, index: int, numeric: list[int]) -> bool:
+        """Whether a column of text is different in most rows, as dates would be."""
+        labels = {cell for _, cell in self.column(index) if cell != ""}
+        return index not in numeric and 2 * len(labels) > max(len(self.rows), 2)
+
+    def _refuse_a_counter(self, index: int, others: bool) -> None:
+        """Where the demand's column is empty or lost, the weeks' numbers must not stand in."""
+        if self._is_headed_as_period(index) + self._steps_by_one(index) + others >= 2:
+            raise BullwhipError(
+                f"Its only column of numbers, {brief(self.name(index))}, seems to count the "
+                "periods. Add the demand, or name that column with column= (--column)."
+            )
 
     def _year_and_part(self, timing: list[int]) -> list[tuple[int, Cell]] | None:
         """Dates that are spread over a year's column and a month's, a quarter's or a week's."""

@@ -92,7 +92,7 @@ def read_demand(
     data, guesses = read_bytes(path), list[str]()
     try:
         rows, delimiter = read_cells(data, encoding, sheet, decimal)
-        table = Table(rows)
+        table = Table(rows, guesses)
         index, dates = table.roles(column, date_column)
         amounts = read_amounts(table.column(index), decimal, delimiter, guesses)
         if dates is None:
@@ -117,11 +117,12 @@ def _by_lines(table: Table, gaps: str | None, guesses: list[str]) -> Calendar:
     """Without dates, an empty row may be layout or a missing value."""
     lines = [row.line for row in table.rows]
     if gaps in ("interpolate", "zero"):
-        return Calendar([line - lines[0] for line in lines], "period")
-    if gaps is None and (empty := [a + 1 for a, b in pairwise(lines) if b > a + 1]):
+        return Calendar([line - table.start for line in lines], "period")
+    empty = [range(a + 1, b) for a, b in pairwise([table.start - 1, *lines]) if b > a + 1]
+    if empty and gaps is None:
         guesses.append(
-            f"{len(empty)} empty row(s), the first at line {empty[0]}, were skipped. If they are "
-            "periods without a value, pass gaps='interpolate' or 'zero' (--gaps)."
+            f"{sum(map(len, empty))} empty row(s), the first at line {empty[0][0]}, were skipped. "
+            "If they are periods without a value, pass gaps='interpolate' or 'zero' (--gaps)."
         )
     return Calendar(list(range(len(lines))), "period")
 
@@ -151,7 +152,7 @@ def _arrange(
     if repeated := [rows for rows in rows_at.values() if len(rows) > 1]:
         if repeats is None:
             raise BullwhipError(
-                f"The period at {place(repeated[0][0])} is repeated at line {dates[repeated[0][1]][0]}. "
+                f"The period at {place(repeated[0][0])} is repeated at {place(repeated[0][1])}. "
                 "Remove one, or pass repeats='sum' or 'mean' (--repeats)."
             )
         notes.append(

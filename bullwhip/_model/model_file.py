@@ -55,7 +55,8 @@ def _build(document: dict[str, Any]) -> Model:
     version = document.pop("format_version", 1)
     if not isinstance(version, int) or not 1 <= version <= VERSION:
         raise BullwhipError(
-            f"It has format version {brief(version)}, and this bullwhip reads up to {VERSION}. Upgrade bullwhip."
+            f"It has format version {brief(version)}, and this bullwhip reads up to {VERSION}. "
+            "Upgrade bullwhip."
         )
     if "equations" in document:
         if stray := [key for key in document if key not in _GENERAL]:
