@@ -17,7 +17,7 @@ from .._model.chain import supply_chain
 from .._model.model import Model
 from .._paper_setup import Setup
 from .._simulation.sweep import sweep
-from .._style import GREY, new_figure, styles
+from .._style import GREY, math_name, new_figure, styles
 
 
 class Drawing(NamedTuple):
@@ -63,7 +63,7 @@ def forecast_lines(setup: Setup) -> Drawing:
 
 def _weight_lines(letter: str) -> Drawing:
     figure, rows = new_figure(8.4, 3.8), list[Sequence[Any]]()
-    paper, exact = figure.subplots(1, 2, sharey=True)
+    paper, exact = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.08})
     keys = []
     for n, c0 in enumerate((1.0, 0.8, 0.6, 0.4, 0.2)):
         told, true = _limits(supply_chain(letter, c0=c0))
@@ -120,8 +120,9 @@ def _transition(
     ax = figure.subplots()
     [(low, high)] = stable_range(model, name).intervals
     threshold = high if low == 0 else low
+    predicted = f"predicted threshold, {math_name(name)} = {threshold:g}"
     ax.plot(values, amplitudes, marker="o", markersize=4, label="simulation", **styles(0))
-    ax.axvline(threshold, label=f"predicted threshold, {threshold:g}", **styles(1))
+    ax.axvline(threshold, label=predicted, **styles(1))
     ax.set(xlabel=label, ylabel="amplitude of the stocks", title=title, ylim=(0, None))
     ax.legend(framealpha=1, edgecolor="none")
     rows: list[Sequence[Any]] = [
@@ -170,6 +171,7 @@ def profiles(setup: Setup) -> Drawing:
 def weight_transitions(setup: Setup) -> Drawing:
     figure, rows = new_figure(7.2, 3.8), list[Sequence[Any]]()
     ax, shares = figure.subplots(), np.linspace(0, 0.5, 21).round(3)
+    thresholds: dict[float, list[str]] = {}
     for n, (letter, watched) in enumerate({"C": "i+1", "D": "i+2", "E": "u+1"}.items()):
         model = supply_chain(letter)
         amplitudes = _amplitudes(setup, model, "c0", (1 - shares).round(3))
@@ -182,29 +184,23 @@ def weight_transitions(setup: Setup) -> Drawing:
             label=f"{letter}, watching ${watched}$",
             **styles(n),
         )
-        # C and E share their threshold, so their lines take turns.
-        ax.axvline(threshold, color=styles(n)["color"], linewidth=1, linestyle=(2 * n, (4, 4)))
+        thresholds.setdefault(threshold, []).append(letter)
         rows += [
             (letter, x, a, threshold) for x, a in zip(shares.tolist(), amplitudes, strict=True)
         ]
-    ax.plot(
-        [],
-        [],
-        color=GREY,
-        linewidth=1,
-        linestyle=(0, (4, 4)),
-        label="predicted\nlong-wave threshold",
-    )
+    for threshold, letters in thresholds.items():
+        ax.axvline(threshold, color=GREY, linewidth=1, linestyle=":")
+        ax.text(threshold, 4.55, " and ".join(letters), ha="center", va="bottom", color=GREY)
+    ax.plot([], [], color=GREY, linewidth=1, linestyle=":", label="predicted\nlong-wave threshold")
     ax.set(
         xlabel="weight $1 - c_0$ of the watched stock",
         ylabel="amplitude of the stocks",
-        title="$T = 2$",
         ylim=(0, 4.5),
     )
     if beyond := [row for row in rows if row[2] > 4.5]:
         note = f"{beyond[0][0]}: short waves\ngrow off the scale"
         ax.text(beyond[0][1] + 0.005, 4.35, note, va="top", color=GREY)
-    figure.legend(loc="outside right center", frameon=False)
+    figure.legend(title="$T = 2$", loc="outside right center", frameon=False)
     return Drawing(
         figure, ["strategy", "1 - c0", "amplitude", "predicted long-wave threshold"], rows
     )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from .._model.chain import as_strategy
@@ -26,9 +28,9 @@ def schematic(given: Any) -> Drawing:
             [] if offset + 1 in near else [offset + 1 if offset + 2 in near else None]
         )
     places += ["u", "u+1"]
-    figure = new_figure(min(0.95 * len(places) + 0.6, 24), 3.1)
+    figure = new_figure(min(0.95 * len(places) + 0.6, 24), 2.7)
     ax = figure.subplots()
-    ax.set(xlim=(-0.6, len(places) - 0.4), ylim=(-1.0, 2.0), aspect="equal")
+    ax.set(xlim=(-0.6, len(places) - 0.4), ylim=(-0.9, 1.8), aspect="equal")
     ax.set_axis_off()
 
     for x, place in enumerate(places):
@@ -40,15 +42,7 @@ def schematic(given: Any) -> Drawing:
             ax.add_patch(Circle((x, 0), _RADIUS, facecolor=fill, edgecolor="black"))
             ax.text(x, 0, f"$N_{{{index}}}$", ha="center", va="center")
         if x:
-            ax.add_patch(
-                FancyArrowPatch(
-                    (x - 1 + _RADIUS, 0),
-                    (x - _RADIUS, 0),
-                    arrowstyle="-|>",
-                    mutation_scale=10,
-                    color=BLUE,
-                )
-            )
+            _arrow(ax, (x - 1 + _RADIUS, 0), (x - _RADIUS, 0), BLUE)
             if place is not None:
                 ax.text(x - 0.5, -0.2, rf"$\lambda_{{{index}}}$", ha="center", va="top", color=BLUE)
     for x, role in (
@@ -62,32 +56,30 @@ def schematic(given: Any) -> Drawing:
         **strategy.weights,
         **({"u+1": strategy.market} if strategy.market != 0 else {}),
     }
-    own = places.index(0)
-    farthest = max(1, *(abs(places.index(place) - own) for place in watched))
-    for place, weight in watched.items():
-        x = places.index(place)
-        height = 0.3 if x == own else 0.45 + 0.7 * abs(x - own) / farthest
-        start, end = (
-            ((x + 0.14, 0.28), (x - 0.14, 0.28))
-            if x == own
-            else ((x, _RADIUS), (own + 0.24 * (1 if x > own else -1), 0.22))
-        )
-        bend = f"arc3,rad={2 * height / (start[0] - end[0])}"
-        ax.add_patch(
-            FancyArrowPatch(
-                start,
-                end,
-                connectionstyle=bend,
-                arrowstyle="-|>",
-                mutation_scale=9,
-                color=RED,
-                shrinkA=0,
-                shrinkB=0,
-            )
-        )
-        label = f"${latex(weight)}$" if weight.is_rational_function() else literal(plain(weight))
-        ax.text((start[0] + end[0]) / 2, height + 0.33, label, ha="center", color=RED)
-    ax.text(0, 1.8, "goods", color=BLUE)
-    ax.text(0, 1.55, "stocks that supplier $i$ watches", color=RED)
+    _draw_watching(ax, places.index(0), {places.index(p): w for p, w in watched.items()})
+    ax.text(-_RADIUS, 1.55, "flow of goods", color=BLUE)
+    forecast = "" if strategy.tau == 0 else f", forecast {_label(strategy.tau)} ahead"
+    ax.text(-_RADIUS, 1.3, f"weights of the stocks that supplier $i$ watches{forecast}", color=RED)
     rows: list[Sequence[Any]] = [(place, plain(weight)) for place, weight in watched.items()]
     return Drawing(figure, ["offset", "weight"], rows)
+
+
+def _label(weight: sp.Expr) -> str:
+    return f"${latex(weight)}$" if weight.is_rational_function() else literal(plain(weight))
+
+
+def _draw_watching(ax: Axes, own: int, weights: dict[int, sp.Expr]) -> None:
+    """Each watched stock feeds one line, which leads down to the supplier: no arrows cross."""
+    top, shift = 0.75, 0.12
+    foot = math.sqrt(_RADIUS**2 - shift**2)
+    for x, weight in weights.items():
+        start, bottom = (x - shift, foot) if x == own else (x, _RADIUS)
+        ax.plot([start, start, own + shift], [bottom, top, top], color=RED, linewidth=1)
+        ax.plot(start, top, "o", color=RED, markersize=3)
+        ax.text(start, top + 0.1, _label(weight), ha="center", color=RED)
+    _arrow(ax, (own + shift, top), (own + shift, foot), RED)
+
+
+def _arrow(ax: Axes, start: tuple[float, float], end: tuple[float, float], colour: str) -> None:
+    style = {"arrowstyle": "-|>", "mutation_scale": 10, "shrinkA": 0, "shrinkB": 1}
+    ax.add_patch(FancyArrowPatch(start, end, color=colour, **style))  # type: ignore[arg-type]
