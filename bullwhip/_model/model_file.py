@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import tomllib
 from decimal import Decimal
 from typing import Any
 
-from .chain import supply_chain
+from .chain import letter_of, supply_chain
 from .errors import BullwhipError, brief, require_type, unknown
 from .files import PathLike, as_path, decode, read_bytes
 from .model import Model
+from .numbers import whole_number
 from .strategy import Strategy
 
 VERSION = 1
-_GENERAL = ("equations", "steady", "functions", "params", "domains", "inputs", "ends")
+_GENERAL = tuple(inspect.signature(Model).parameters)
 _CHAIN = ("strategy", "weights", "market", "order_rate", "params")
 # What word processors make of quotes, dashes and blanks.
 _TYPESET = str.maketrans(
@@ -39,9 +41,16 @@ def read_model(path: PathLike, encoding: str | None = None) -> Model:
         raise BullwhipError(f"{file}: {error}") from None
 
 
+class _Number(Decimal):
+    """An exact decimal, which messages show as it was typed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        return tomllib.loads(text, parse_float=_Number)
     except (ValueError, ArithmeticError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = f", in {brief(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
@@ -53,11 +62,13 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _build(document: dict[str, Any]) -> Model:
     version = document.pop("format_version", 1)
-    if not isinstance(version, int) or not 1 <= version <= VERSION:
+    if whole_number(version, "format_version", 1, 10**9) > VERSION:
         raise BullwhipError(
-            f"It has format version {brief(version)}, and this bullwhip reads up to {VERSION}. "
+            f"It has format version {version}, and this bullwhip reads up to {VERSION}. "
             "Upgrade bullwhip."
         )
+    require_type(document.get("params", {}), dict, "params", "a table, below the line [params]")
+    _refuse_misplaced_keys(document)
     if "equations" in document:
         if stray := [key for key in document if key not in _GENERAL]:
             raise unknown("key", stray[0], _GENERAL, "A model with equations")
@@ -68,17 +79,33 @@ def _build(document: dict[str, Any]) -> Model:
             f'{brief(list(document))}. The shortest model is: strategy = "A"'
         )
     strategy = document.pop("strategy") if "strategy" in document else document.pop("weights")
+    if letter_of(strategy) and "market" in document:
+        raise BullwhipError("A strategy's letter fixes the market's weight. Give weights instead.")
     if isinstance(strategy, dict) and "weights" in strategy:
         if stray := [key for key in strategy if key not in ("weights", "tau", "market")]:
             raise unknown("key", stray[0], ("weights", "tau", "market"), "A strategy")
         strategy = Strategy(**strategy | {"weights": _weights(strategy["weights"])})
-    elif isinstance(strategy, dict) or "market" in document:
+    elif not isinstance(strategy, str) or "market" in document:
         strategy = Strategy(_weights(strategy), market=document.pop("market", 0))
     if stray := [
         key for key, value in document.items() if isinstance(value, dict) and key != "params"
     ]:
         raise unknown("table", stray[0], _CHAIN, "A supply chain")
     return supply_chain(strategy, **document)
+
+
+def _refuse_misplaced_keys(document: dict[str, Any]) -> None:
+    """In TOML, a key below a [table] belongs to that table, whatever its author meant."""
+    general = "equations" in document
+    keys = ("domains", "uniform") if general else ("strategy", "weights", "market", "order_rate")
+    for name, table in document.items():
+        if name == "strategy" or not isinstance(table, dict):
+            continue
+        if misplaced := [key for key in (*keys, "format_version") if key in table]:
+            raise BullwhipError(
+                f"{misplaced[0]} stands inside the table {brief(name)}. "
+                "Move it to the top of the file, above every [table]."
+            )
 
 
 def _weights(table: Any) -> Any:
