@@ -9,7 +9,9 @@ from typing import NamedTuple
 from .._model.law import Law
 from .._model.model import Model, require_model
 from .._model.printing import plain
+from .._model.symbols import Place
 from . import stepping
+from .loops import NARROW, SINGLE, WIDE, WIDTHS
 from .printer import IMPORTS
 from .site_function import SiteFunction, site_function
 
@@ -17,25 +19,23 @@ _TEMPLATE = """\
 from __future__ import annotations
 
 {imports}
-from bullwhip._simulation.stepping import DISTURB, INPUT, PRESCRIBE
+from bullwhip._simulation.stepping import DISTURB, INPUT, PRESCRIBE, SIGNATURE, combine, measure
 
-SIGNATURE = (
-    "void(f8[:, :, ::1], i8[::1], i8, f8[::1], i8, b1, f8[::1], i8[::1], f8[:, ::1], i8[:, ::1],"
-    " f8[:, :, ::1], f8[::1], f8[::1], f8[::1], i8, f8[:, :, ::1], i8)"
-)
-fields, upstream, downstream = {fields}, {upstream}, {downstream}
+fields, lanes = {fields}, {lanes}
+upstream, downstream = {upstream} * lanes, {downstream} * lanes
 
 
 {functions}
 
 
 @inline
-def stage(y, source, base, out, h, u, end, ring, constants, edge_sites, edge_constants, inputs):
-    prefer_wide_vectors()
+def stage(u, ring, spans, edge_constants, {shared}):
+    first, last, head, tail = spans
 {body}
 
 
 {advance}"""
+_SHARED = "y, source, base, out, h, end, constants, inputs"
 
 
 class Program(NamedTuple):
@@ -48,56 +48,73 @@ class Program(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def program(law: Law) -> Program:
-    special = {name: rate for name, rate in law.near_ends.items() if rate != law.rates[name]}
-    site = site_function("site", law, law.rates)
-    near_ends = site_function("near_ends", law, special)
-    at_end = site_function("at_end", law, law.at_end)
+def program(law: Law, lanes: int = 1) -> Program:
+    """The kernel for one run, or for `lanes` of them, which must be a multiple of `WIDE`."""
+    site, near_ends, at_end = _site_functions(law)
+    own, beyond = len(site.constants), len(at_end.constants)
+    widths = [(WIDE,)] * 3 if lanes > 1 else [WIDTHS, (NARROW, SINGLE), (SINGLE,)]
 
-    def update(name: str, function: SiteFunction, constants: list[str], here: str) -> list[str]:
-        def cell(field: str, offset: int | None) -> str:
-            return f"y[source, {law.fields.index(field)}, j + {law.reach[0] + (offset or 0)}]"
-
-        reads = [
-            f"end_{law.fields.index(p.field)}" if p.offset is None else cell(p.field, p.offset)
-            for p in function.places
+    constants = [f"constants[{n}, lane]" for n in range(own + beyond)]
+    functions = [site.source, _mover(law, "site", site, constants[:own], widths[0])]
+    body = [f"move_site(first, last, upstream, {_SHARED})"]
+    if near_ends.fields:
+        by_site = [f"constants[{n}, k]" for n in range(len(near_ends.constants))]
+        functions += [near_ends.source, _mover(law, "near_ends", near_ends, by_site, widths[1])]
+        shared = _SHARED.replace("constants", "edge_constants")
+        body += [
+            "for start, stop, shift in ((0, head, 0), (head, head + tail, u - head - tail)):",
+            f"    move_near_ends(start, stop, upstream + shift, {shared})",
         ]
-        arguments = [*reads, *(f"input_{n}" for n in range(len(law.inputs))), *constants]
-        lines = [f"{name}_rate = {name}(", *(f"    {argument}," for argument in arguments), ")"]
-        for n, field in enumerate(function.fields):
-            where = f"{law.fields.index(field)}, {here}]"
-            lines.append(f"y[out, {where} = y[base, {where} + h * {name}_rate[{n}]")
-        return ["    " + line for line in lines]
-
-    own, here = len(site.constants), f"j + {law.reach[0]}"
-    body = [
-        # Read before the loop, since LLVM cannot know that its stores leave these alone.
-        *(f"constant_{n} = constants[{n}]" for n in range(own)),
-        *(f"input_{n} = inputs[{n}]" for n in range(len(law.inputs))),
-        *(f"end_{n} = y[source, {n}, end]" for n in range(len(law.fields))),
-        "for j in range(u):",
-        *update("site", site, [f"constant_{n}" for n in range(own)], here),
-    ]
-    if special:
-        constants = [f"edge_constants[row, {n}]" for n in range(len(near_ends.constants))]
-        body += ["for row in range(len(edge_sites)):", "    j = max(edge_sites[row], 0)"]
-        body += update("near_ends", near_ends, constants, here)
-    if law.at_end:
-        constants = [f"constants[{own + n}]" for n in range(len(at_end.constants))]
-        body += ["if not ring:", *update("at_end", at_end, constants, "end")]
+    if at_end.fields:
+        functions += [at_end.source, _mover(law, "at_end", at_end, constants[own:], widths[2])]
+        body += ["if not ring:", f"    move_at_end(0, lanes, end, {_SHARED})"]
 
     source = _TEMPLATE.format(
         imports=IMPORTS,
         fields=len(law.fields),
+        lanes=lanes,
         upstream=law.reach[0],
         downstream=law.reach[1],
-        functions="\n\n\n".join(
-            f"@inline\n{f.source}" for f in (site, near_ends, at_end) if f.fields
-        ),
+        functions="\n\n\n".join(functions),
+        shared=_SHARED,
         body="\n".join("    " + line for line in body),
         advance=inspect.getsource(stepping.advance),
     )
     return Program(source, site, near_ends, at_end)
+
+
+@lru_cache(maxsize=256)
+def _site_functions(law: Law) -> tuple[SiteFunction, SiteFunction, SiteFunction]:
+    return (
+        site_function("site", law, law.rates),
+        site_function("near_ends", law, {} if law.near_ends == law.rates else law.near_ends),
+        site_function("at_end", law, law.at_end),
+    )
+
+
+def _mover(
+    law: Law, name: str, function: SiteFunction, constants: list[str], widths: tuple[int, ...]
+) -> str:
+    """The loop that feeds a site function from `y[source]`, and steps from `y[base]` to `y[out]`."""
+
+    def cell(place: Place) -> str:
+        offset = f" + {place.offset} * lanes" if place.offset else ""
+        column = "end + lane" if place.offset is None else f"j{offset}"
+        return f"y[source, {law.fields.index(place.field)}, {column}]"
+
+    inputs = [f"inputs[{n}, lane]" for n in range(len(law.inputs))]
+    arguments = [*map(cell, function.places), *inputs, *constants]
+    rows = [law.fields.index(field) for field in function.fields]
+    return "\n    ".join(
+        [
+            f"@across({', '.join(map(str, widths))})\ndef move_{name}(k, origin, {_SHARED}):",
+            "j, lane = origin + k, k % lanes",
+            f"rates = {name}(",
+            *(f"    {argument}," for argument in arguments),
+            ")",
+            *(f"y[out, {f}, j] = y[base, {f}, j] + h * rates[{n}]" for n, f in enumerate(rows)),
+        ]
+    )
 
 
 def kernel_source(model: Model) -> str:

@@ -27,10 +27,11 @@ import numba
 import platformdirs
 from llvmlite import binding
 
-from . import stepping, vector_math
+from . import lanes, loops, polynomial_fit, stepping, vector_math
 
 KEEP = 500  # kernels on disk; those unused for longest go first
 
+_INLINED = (lanes, loops, polynomial_fit, stepping, vector_math)
 _LOCK = threading.Lock()
 Kernel = Any
 
@@ -72,7 +73,7 @@ def _environment() -> str:
         features = binding.get_host_cpu_features().flatten()
     return repr(
         [
-            *(inspect.getsource(module) for module in (vector_math, stepping)),
+            *(inspect.getsource(module) for module in _INLINED),
             *(getattr(numba.config, name) for name in settings),
             *(sys.version, numba.__version__, llvmlite.__version__),
             *(binding.get_process_triple(), binding.get_host_cpu_name(), features),
@@ -117,7 +118,7 @@ def _compile(source: str, key: str, folder: Path | None) -> Kernel:
     exec(compile(source, module.__file__, "exec"), module.__dict__)
     sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
     try:
-        options = vector_math.OPTIONS | {"cache": folder is not None}
+        options = loops.OPTIONS | {"cache": folder is not None}
         if getattr(module, "CALLBACK", False):
             return numba.cfunc(module.SIGNATURE, **options)(module.advance)
         options |= {"nogil": True, "no_cfunc_wrapper": True}

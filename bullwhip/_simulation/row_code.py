@@ -64,7 +64,7 @@ def row_program(law: Law) -> RowProgram:
             cells = ", ".join(cell(rows.setdefault(read, len(rows))) for read in reads)
             lines = [*loop, f"    {cell(len(law.fields) + n)} = {kind}_{n}({cells})[0]"]
             body += [f"    {line}" for line in lines]
-            functions.append(f"@inline\n{function.source}")
+            functions.append(f"@traced\n{function.source}")
     source = _TEMPLATE.format(
         imports=IMPORTS,
         functions="\n\n\n".join(functions),

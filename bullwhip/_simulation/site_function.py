@@ -28,7 +28,7 @@ def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> Site
     places = [place for place in places_in(sp.Tuple(*rates)) if place.field != INSIDE]
     arguments = _Arguments([place.symbol for place in places] + list(law.inputs))
     body = tuple(map(arguments.hoist, rates))
-    printer = KernelPrinter({"fully_qualified_modules": True, "strict": True})
+    printer = KernelPrinter()
     function = sp.lambdify(list(arguments.names.values()), body, [{}], printer, docstring_limit=0)
     source = re.sub(r"def \w+", f"def {name}", inspect.getsource(function), count=1)
     constants = {

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,58 +11,85 @@ from .._model.model import Model
 from .._model.numbers import Array
 from .._model.signals import Signal, Target
 from .._model.topology import Ring, Topology, inside_flags, sites_near_ends
-from .codegen import program
+from .codegen import Program, program
 from .kernel_cache import kernel
+from .loops import NARROW
 from .stepping import DISTURB, INPUT, PRESCRIBE, Method
 
 NEVER = 2**62  # a step that no run reaches
+NO_FRAMES = np.empty((0, 0, 0))
 _NUDGE = 1e-14
 
 
+class Snapshot(NamedTuple):
+    steps: int
+    state: Array
+    extremes: Array  # the first field's lowest and highest value, by site
+
+
 class Stepper:
-    """States are arrays by field and site, whose last site is u+1."""
+    """States are arrays by field and site, whose last site is u+1.
+
+    Given several models of one law, and a seed for each, it runs them side by side. Then each
+    site has one column for each of these `lanes`.
+    """
+
+    stride = 1  # the fewest steps that are worth a call
 
     def __init__(
         self,
-        model: Model,
+        model: Model | Sequence[Model],
         topology: Topology,
         method: Method,
         drive: Mapping[Target, Signal],
-        seed: int,
+        seed: int | Sequence[int],
     ) -> None:
-        law, point, code = model._law, model._point, program(model._law)
-        self.method, self.u, self.ring = method, topology.u, isinstance(topology, Ring)
-        self.steady = point.steady()
-        self.constants = point.floats(
-            [*code.site.constants.values(), *code.at_end.constants.values()]
-        )
-        edges = [] if self.ring else sites_near_ends(law, self.u)
-        lifted = list(code.near_ends.constants.values())
-        rows = [point.floats(lifted, inside_flags(law, site, self.u)) for site in edges]
-        self.edges = np.array(edges, np.int64) - 1, np.array(rows).reshape(len(edges), len(lifted))
+        models = model if isinstance(model, Sequence) else [model]
+        seeds = seed if isinstance(seed, Sequence) else [seed]
+        law, lanes = models[0]._law, len(models)
+        code = program(law, lanes)
+        self.method, self.lanes, self.ring = method, lanes, isinstance(topology, Ring)
+        upstream, downstream, u = (n * lanes for n in (*law.reach, topology.u))
 
-        upstream, downstream = law.reach
-        self.sites = slice(upstream, upstream + self.u)
-        self.end = upstream + self.u + (downstream if self.ring else 0)
-        self.y = _aligned(
-            max(2, len(method.steps)), len(law.fields), self.sites.stop + downstream + 1, upstream
+        edges = [] if self.ring else sites_near_ends(law, topology.u)
+        values = {m: _constants(m, code, edges, topology.u) for m in dict.fromkeys(models)}
+        steady, self.constants, near_ends = (
+            np.stack(part, axis=-1) for part in zip(*map(values.get, models), strict=True)
         )
-        self.y[:] = self.steady[:, None]
+        self.edge_constants = near_ends.reshape(len(near_ends), len(edges) * lanes).copy()
+        head = min(upstream, u) if edges else 0
+        tail = len(edges) * lanes - head
+        # The bulk's loop may run into the ends, which are stepped after it, to fill a vector.
+        self.spans = head - head % NARROW, min(u, u - tail + (tail - u) % NARROW), head, tail
+
+        self.u, self.sites = u, slice(upstream, upstream + u)
+        end = upstream + u + (downstream if self.ring else 0)
+        self.end = slice(end, end + lanes)
+        self.spare = upstream + u + downstream + lanes  # a column that nothing reads
+        self.y = _aligned(max(2, len(method.steps)), len(law.fields), self.spare + 1, upstream)
+        self.y[:] = np.tile(steady, self.y.shape[2] // lanes + 1)[:, : self.y.shape[2]]
         self.clock = np.zeros(1, np.int64)
-        self.low, self.high = np.full(self.u, np.inf), np.full(self.u, -np.inf)
+        self.extremes = _aligned(1, 2, u, 0)[0]
+        self.extremes[:] = [[np.inf], [-np.inf]]
 
         inputs = [symbol.name for symbol in law.inputs]
-        self.inputs = np.zeros(len(inputs))
-        self.signals = [(signal, target.stream(seed)) for target, signal in drive.items()]
+        self.inputs = np.zeros((len(inputs), lanes))
         targets = [
             (INPUT, inputs.index(name), 0)
             if name in inputs
             else (PRESCRIBE, law.fields.index(name), 0)
             if site is None
-            else (DISTURB, law.fields.index(name), upstream + site - 1)
+            else (DISTURB, law.fields.index(name), upstream + (site - 1) * lanes)
             for name, site in drive
         ]
         self.targets = np.array(targets, np.int64).reshape(-1, 3)
+        self.rests = np.zeros((len(drive), lanes))
+        prescribed = self.targets[:, 0] == PRESCRIBE
+        self.rests[prescribed] = steady[self.targets[prescribed, 1]]
+        # Lanes with one seed share their signals, which can cost more than the sites do.
+        seeds = seeds[:1] if len(set(seeds)) == 1 else seeds
+        self.signals = [(signal, list(map(key.stream, seeds))) for key, signal in drive.items()]
+        self.streams = len(seeds)
         self._advance = kernel(code.source)
 
     @property
@@ -71,28 +99,41 @@ class Stepper:
     @property
     def state(self) -> Array:
         now = self.y[self.steps & 1]
-        return np.column_stack([now[:, self.sites], now[:, self.end]])
+        return np.concatenate([now[:, self.sites], now[:, self.end]], axis=1)
 
     @state.setter
     def state(self, values: Array) -> None:
-        self.y[:, :, self.sites], self.y[:, :, self.end] = values[:, :-1], values[:, -1]
+        now = self.y[self.steps & 1]
+        now[:, self.sites], self.y[:, :, self.end] = values[:, : self.u], values[:, self.u :]
 
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self.y[self.steps & 1]).all())
+    @property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.steps, self.state, self.extremes[:, : self.u].copy())
+
+    @snapshot.setter
+    def snapshot(self, saved: Snapshot) -> None:
+        self.clock[0], self.state, self.extremes[:, : self.u] = saved
 
     def drive_at(self, times: Array, nudge: Array | float = _NUDGE) -> Array:
-        """Each signal's values, with the steady value added where it prescribes a field.
+        """Each signal's values by target, time and lane. One lane stands for all that are alike.
 
         The nudge puts a time that should lie on a jump on its proper side, despite rounding.
         """
-        values, nudged = np.empty((len(self.signals), *times.shape)), times * (1 + nudge)
-        for row, (signal, stream), (kind, field, _) in zip(
-            values, self.signals, self.targets, strict=True
-        ):
-            np.add(
-                signal._at(nudged, stream), self.steady[field] if kind == PRESCRIBE else 0, out=row
-            )
+        values = np.empty((len(self.signals), *times.shape, self.streams))
+        nudged = times * (1 + nudge)
+        for row, (signal, streams) in zip(values, self.signals, strict=True):
+            for lane, stream in enumerate(streams):
+                first = streams.index(stream)
+                row[..., lane] = signal._at(nudged, stream) if first == lane else row[..., first]
         return values
+
+    def samples(self, origin: float, first: int, count: int, dt: float) -> Array:
+        """The drive at each stage of the steps from origin + first · dt on."""
+        nodes = np.array(self.method.nodes)
+        steps = np.arange(first, first + count * bool(self.signals), dtype=float)
+        # A step's last stage sees the drive as it was just before the step's end.
+        nudge = np.where(nodes == 1, -_NUDGE, _NUDGE)
+        return self.drive_at(origin + (steps[:, None] + nodes) * dt, nudge)
 
     def advance(
         self,
@@ -100,22 +141,26 @@ class Stepper:
         first: int,
         count: int,
         dt: float,
-        measure_from: int,
-        frames: Array,
-        every: int,
+        measure_from: int = NEVER,
+        frames: Array = NO_FRAMES,
+        every: int = NEVER,
+        samples: Array | None = None,
     ) -> None:
         """Take the steps that start at origin + first · dt, origin + (first + 1) · dt, …."""
-        nodes = np.array(self.method.nodes)
-        times = (
-            origin + (np.arange(first, first + count * bool(self.signals))[:, None] + nodes) * dt
-        )
-        # A step's last stage sees the drive as it was just before the step's end.
-        signals = self.drive_at(times, np.where(nodes == 1, -_NUDGE, _NUDGE))
+        samples = self.samples(origin, first, count, dt) if samples is None else samples
         self._advance(
             *(self.y, self.clock, count, dt * np.array(self.method.steps), self.u, self.ring),
-            *(self.constants, *self.edges, self.targets, signals, self.inputs),
-            *(self.low, self.high, measure_from, frames, every),
+            *(self.spans, self.constants, self.edge_constants, self.targets, self.rests, samples),
+            *(self.inputs, self.extremes, measure_from, frames, every),
         )
+
+
+def _constants(model: Model, code: Program, edges: list[int], u: int) -> tuple[Array, Array, Array]:
+    """The steady state, the constants of the bulk and of site u+1, and those of each edge site."""
+    point, lifted = model._point, list(code.near_ends.constants.values())
+    common = point.floats([*code.site.constants.values(), *code.at_end.constants.values()])
+    rows = [point.floats(lifted, inside_flags(model._law, site, u)) for site in edges]
+    return point.steady(), common, np.reshape(rows, (len(edges), len(lifted))).T
 
 
 def _aligned(slots: int, fields: int, columns: int, first: int) -> Array:

@@ -1,7 +1,9 @@
 """The time loop. Its source is copied into every kernel, behind that model's own `stage`.
 
 `y[slot, field, column]` holds the state and the stages of a step. Site i has the column
-`upstream + i - 1`, with ghost cells on both sides, and the fields of site u+1 have the column `end`.
+`upstream + i - 1`, with ghost cells on both sides, and site u+1 has the column `end`.
+A kernel for several runs at once gives each site `lanes` columns side by side, one for each run.
+All lengths here count columns, so the same loop serves both.
 """
 
 from __future__ import annotations
@@ -12,11 +14,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from .._model.numbers import Array
+from .lanes import where
+from .loops import WIDTHS, across
 
 # Generated for each model: y[out] = y[base] + h · f(y[source]).
 if TYPE_CHECKING:
-    stage = prefer_wide_vectors = cast("Callable[..., None]", None)
-    fields = upstream = downstream = 0
+    stage = cast("Callable[..., None]", None)
+    fields = upstream = downstream = lanes = 0
 
 PRESCRIBE, DISTURB, INPUT = range(3)  # what a signal does
 
@@ -39,6 +43,29 @@ METHODS = {
 }
 
 
+@across(*WIDTHS)
+def measure(j: Any, y: Any, one: Any, other: Any, first: Any, extremes: Any) -> None:
+    """Widen the first field's extremes by the states in two slots."""
+    a, b, low, high = y[one, 0, j + first], y[other, 0, j + first], extremes[0, j], extremes[1, j]
+    least, most = where(a < b, a, b), where(a > b, a, b)
+    extremes[0, j] = where(least < low, least, low)
+    extremes[1, j] = where(most > high, most, high)
+
+
+@across(*WIDTHS)
+def combine(j: Any, y: Any, f: Any, now: Any, first: Any, second: Any, third: Any) -> None:
+    """From y + h/2 k₁, y + h/2 k₂ and y + h k₃, make y + h/6 (k₁ + 2k₂ + 2k₃) in the second's place."""
+    start = y[now, f, j]
+    moved = (y[first, f, j] - start) + 2.0 * (y[second, f, j] - start) + (y[third, f, j] - start)
+    y[second, f, j] = start + moved * (1 / 3)
+
+
+SIGNATURE = (
+    "void(f8[:, :, ::1], i8[::1], i8, f8[::1], i8, b1, UniTuple(i8, 4), f8[:, ::1], f8[:, ::1],"
+    " i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, ::1], i8, f8[:, :, ::1], i8)"
+)
+
+
 def advance(
     y: Any,
     clock: Any,
@@ -46,41 +73,38 @@ def advance(
     steps: Any,
     u: int,
     ring: bool,
+    spans: Any,
     constants: Any,
-    edge_sites: Any,
     edge_constants: Any,
     targets: Any,
+    rests: Any,
     signals: Any,
     inputs: Any,
-    low: Any,
-    high: Any,
+    extremes: Any,
     measure_from: int,
     frames: Any,
     every: int,
 ) -> None:
-    """Take `count` steps. `clock[0]` counts them, and its lowest bit is the state's slot."""
-    prefer_wide_vectors()
+    """Take `count` steps. `clock[0]` counts them, and its lowest bit is the state's slot.
+
+    `signals[target, step, stage]` holds one value for each lane, or one for all.
+    """
     end = upstream + u + (downstream if ring else 0)
-    last = len(steps) - 1
+    last, shared = len(steps) - 1, signals.shape[3] == 1
     next_frame = clock[0] // every + 1
     for n in range(count):
-        now = clock[0] & 1
-        if clock[0] >= measure_from:
-            for j in range(u):
-                value = y[now, 0, j + upstream]
-                low[j] = value if value < low[j] else low[j]
-                high[j] = value if value > high[j] else high[j]
+        step = clock[0] + n
+        now = step & 1
+        # The state before this one is still in the other slot, so every second step measures both.
+        if step >= measure_from and (n & 1 or n == count - 1):
+            measure(0, u, y, now, now ^ (n & 1 if step > measure_from else 0), upstream, extremes)
 
         for s in range(last + 1):
             source, base, out = now ^ s, now, now ^ (1 if s == last else s + 1)
             if s == 3:
-                # The stages are y + h/2 k₁, y + h/2 k₂ and y + h k₃. This makes y + h/6 (k₁ + 2k₂ + 2k₃).
                 base = now ^ 2
                 for f in range(fields):
-                    for j in range(end + 1):
-                        start = y[now, f, j]
-                        moved = (y[out, f, j] - start) + 2.0 * (y[base, f, j] - start)
-                        y[base, f, j] = start + (moved + (y[source, f, j] - start)) / 3.0
+                    combine(upstream, end + lanes, y, f, now, out, base, source)
             if ring:
                 for f in range(fields):
                     for j in range(upstream):
@@ -88,34 +112,28 @@ def advance(
                     for j in range(downstream):
                         y[source, f, upstream + u + j] = y[source, f, upstream + j]
             for d in range(len(targets)):
-                if targets[d, 0] == PRESCRIBE:
-                    y[source, targets[d, 1], end] = signals[d, n, s]
-                elif targets[d, 0] == INPUT:
-                    inputs[targets[d, 1]] = signals[d, n, s]
+                if targets[d, 0] != DISTURB:
+                    where_to = targets[d, 1]
+                    row = (
+                        y[source, where_to, end:]
+                        if targets[d, 0] == PRESCRIBE
+                        else inputs[where_to]
+                    )
+                    for k in range(lanes):
+                        row[k] = signals[d, n, s, 0 if shared else k] + rests[d, k]
 
-            stage(
-                y,
-                source,
-                base,
-                out,
-                steps[s],
-                u,
-                end,
-                ring,
-                constants,
-                edge_sites,
-                edge_constants,
-                inputs,
-            )
+            h = steps[s]
+            stage(u, ring, spans, edge_constants, y, source, base, out, h, end, constants, inputs)
 
             for d in range(len(targets)):
                 if targets[d, 0] == DISTURB:
-                    y[out, targets[d, 1], targets[d, 2]] += steps[s] * signals[d, n, s]
+                    row = y[out, targets[d, 1], targets[d, 2] :]
+                    for k in range(lanes):
+                        row[k] += h * signals[d, n, s, 0 if shared else k]
 
-        clock[0] += 1
-        if clock[0] == next_frame * every:
+        if step + 1 == next_frame * every:
             for f in range(fields):
-                for j in range(u):
-                    frames[f, next_frame, j] = y[now ^ 1, f, j + upstream]
-                frames[f, next_frame, u] = y[now ^ 1, f, end]
+                for j in range(u + lanes):
+                    frames[f, next_frame, j] = y[now ^ 1, f, j + (upstream if j < u else end - u)]
             next_frame += 1
+    clock[0] += count

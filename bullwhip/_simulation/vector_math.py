@@ -1,64 +1,309 @@
-"""What generated kernels import: their compiler options, and functions that keep a loop vectorised."""
+"""The functions that equations may use, written for `Lanes`: no call, no table and no branch.
+
+Each reduces its argument to a short interval, where a polynomial takes over. Every choice is
+written so that NaN passes through. docs/performance.md states the errors.
+"""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from functools import reduce
+from math import inf, nan, pi
 
-from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
+from .lanes import Bits, Lanes, Number, rarely, where
+from .loops import OPTIONS, inline, prefer_wide_vectors  # noqa: F401
+from .polynomial_fit import fitted, mp, pieces
 
-# Never "nnan" or "ninf": a run that diverges must show it. Never "reassoc": tanh rounds by adding.
-# Kernels allocate nothing, and without numba's runtime (_nrt) no step pays for counting references.
-OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp", "nsz"},
-    "_nrt": False,
-}
-inline = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
-
-_HALF_LOG_2 = math.log(2) / 2
-# Adding this rounds to a whole number n, and leaves n + 1023 in the lowest bits.
-_ROUNDER = 1.5 * 2**52 + 1023
+_LN2, _LN2_HEAD, _LN2_TAIL = float(mp.ln2), *pieces(mp.ln2, 2)
+_PI_PIECES, _PI_TAIL = pieces(mp.pi, 4), float(mp.pi - pi)
+_ROUNDER = 1.5 * 2**52  # Adding it rounds to a whole number, and leaves that in the lowest bits.
+_SIGN = 1 << 63
 
 
-@intrinsic
-def _lowest_bits_as_exponent(context: Any, x: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], ir.IntType(64))
-        return builder.bitcast(builder.shl(bits, ir.IntType(64)(52)), ir.DoubleType())
-
-    return types.float64(types.float64), generate
+def _at_most(x: Lanes, limit: float) -> Lanes:
+    return where(x > limit, limit, x)
 
 
-@intrinsic
-def prefer_wide_vectors(context: Any) -> Any:
-    """Let LLVM use 512-bit vectors in the calling function. On Intel it would stop at 256."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # llvmlite's own add() admits only attributes without a value.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return types.none(), generate
+def _clamped(x: Lanes, low: float, high: float) -> Lanes:
+    return _at_most(where(x < low, low, x), high)
 
 
-@inline
-def tanh(x: float) -> float:
-    """tanh without a branch or a call, within 4 ulp.
+def _times_sign(value: Lanes, x: Lanes) -> Lanes:
+    return (value.bits() ^ (x.bits() & _SIGN)).as_float()
 
-    With 2x = n ln 2 + 2r and the (6, 6) Padé form exp 2r = (even + odd)/(even − odd),
-    (exp 2x − 1)/(exp 2x + 1) takes one division, and does not cancel near 0.
+
+def _head(x: Lanes) -> Lanes:
+    """The first 26 bits. The product of two such numbers is exact, with or without FMA."""
+    return (x.bits() & -(1 << 27)).as_float()
+
+
+def _nearest(x: Lanes, shift: int = 0) -> tuple[Lanes, Lanes]:
+    """The whole number n nearest to x, and 2^(n + shift)."""
+    rounded = x + (_ROUNDER + 1023 + shift)
+    return rounded - (_ROUNDER + 1023 + shift), (rounded.bits() << 52).as_float()
+
+
+# Steps and kinks
+
+
+def minimum(*values: Number) -> Lanes:
+    return reduce(lambda a, b: where(a != a, a, where(a < b, a, b)), _lanes_first(values))
+
+
+def maximum(*values: Number) -> Lanes:
+    return reduce(lambda a, b: where(a != a, a, where(a > b, a, b)), _lanes_first(values))
+
+
+def _lanes_first(values: tuple[Number, ...]) -> list[Lanes]:
+    first = next(value for value in values if isinstance(value, Lanes))
+    return [first, *(first.like(value) for value in values if value is not first)]
+
+
+def heaviside(x: Lanes, at_zero: Number) -> Lanes:
+    return where(x < 0.0, 0.0, where(x > 0.0, 1.0, where(x == 0.0, at_zero, x)))
+
+
+def sign(x: Lanes) -> Lanes:
+    return where(x < 0.0, -1.0, where(x > 0.0, 1.0, x))
+
+
+# Exponentials, logarithms and powers
+
+_exp_rest = fitted(lambda r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
+_log_rest, _finer_log_rest = (
+    fitted(lambda z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.02944, terms)
+    for terms in (7, 8)
+)
+
+
+def sqrt(x: Lanes) -> Lanes:
+    return x.call("sqrt")
+
+
+def exp(x: Lanes) -> Lanes:
+    return _exp(x)
+
+
+def _exp(x: Lanes, tail: Lanes | None = None, shift: int = 0) -> Lanes:
+    """2^shift · exp(x + tail), from x + tail = n ln 2 + r."""
+    clamped = _clamped(x, -750.0, 750.0)
+    n, _ = _nearest(clamped * (1 / _LN2))
+    r = clamped - n * _LN2_HEAD - n * _LN2_TAIL
+    if tail is not None:
+        r += where(x == clamped, tail, 0.0)
+    # 2^n comes in two factors, since it may itself overflow or be subnormal.
+    half, first = _nearest(clamped * (0.5 / _LN2), shift)
+    _, second = _nearest(n - half)
+    return ((1.0 + (r + (r * r) * _exp_rest(r))) * first * second).rounded()
+
+
+def _binary(x: Lanes) -> tuple[Lanes, Lanes]:
+    """n and f in x = 2^n (1 + f), with √½ ≤ 1 + f < √2."""
+    tiny, root_half = x < 2.0**-1022, 0x3FE6A09E667F3BCD
+    bits = where(tiny, x * 2.0**54, x).bits() + ((1023 << 52) - root_half)
+    n = ((bits >> 52) | x.like(2.0**52).bits()).as_float()
+    mantissa = ((bits & ((1 << 52) - 1)) + root_half).as_float()
+    return n - where(tiny, 2.0**52 + 1023 + 54, 2.0**52 + 1023), mantissa - 1.0
+
+
+def log(x: Lanes) -> Lanes:
+    """log(1 + f) = 2 atanh s, where s = f/(2 + f), and so 2s = f − sf."""
+    n, f = _binary(x)
+    s = f / (2.0 + f)
+    value = n * _LN2_HEAD + (f + (n * _LN2_TAIL - s * (f - (s * s) * _log_rest(s * s))))
+    return where(x > 0.0, where(x == inf, x, value), where(x == 0.0, -inf, nan))
+
+
+def _log1p(x: Lanes) -> Lanes:
+    rounded = 1.0 + x.rounded()
+    return log(rounded) + where(x < 2.0**53, (x.rounded() - (rounded - 1.0)) / rounded, 0.0)
+
+
+def _long_log(x: Lanes) -> tuple[Lanes, Lanes]:
+    """log x as a head of 26 bits and a tail, for a positive, finite x."""
+    n, f = _binary(x)
+    inverse = 1.0 / (2.0 + f)
+    s = _head(f * inverse)
+    s_tail = ((f - 2.0 * s - s * _head(f) - s * (f - _head(f))) * inverse).rounded()
+    whole = s + s_tail
+    square = s * s + s_tail * (s + whole)
+    small = (whole * square) * _finer_log_rest(square) + (n * _LN2_TAIL + 2.0 * s_tail).rounded()
+    head = _head(n * _LN2_HEAD + (2.0 * s + small))
+    return head, (n * _LN2_HEAD - head) + 2.0 * s + small
+
+
+def power(base: Number, exponent: Number) -> Lanes:
+    """exp(y log |x|), with the special cases of C's pow."""
+    like = (base if isinstance(base, Lanes) else exponent).like  # type: ignore[union-attr]
+    x, y = like(base).rounded(), _clamped(like(exponent), -(2.0**64), 2.0**64)
+    size = abs(x)
+    head, tail = _long_log(size)
+    head = where(size == 0.0, -inf, where(size < inf, head, size))
+    # A subnormal y has no head, and 0 · inf would be NaN.
+    y_head = where(abs(y) < 2.0**-1000, y, _head(y))
+    value = _exp((y_head * head).rounded(), (y - y_head) * head + y * tail)
+    whole = _is_whole(y)
+    value = where(whole & ~_is_whole(0.5 * y), _times_sign(value, x), value)
+    value = where(~whole & (x < 0.0) & (size < inf), nan, value)
+    return where((y == 0.0) | (x == 1.0), 1.0, value)
+
+
+def _is_whole(x: Lanes) -> Bits:
+    size = _at_most(abs(x), 2.0**52)
+    return (size + 2.0**52) - 2.0**52 == size
+
+
+# Hyperbolic functions
+
+_sinh_rest = fitted(lambda s: (mp.sinh(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 1, 7)
+
+
+def tanh(x: Lanes) -> Lanes:
+    """With 2x = n ln 2 + 2r and tanh r = odd/even, exp 2r = (even + odd)/(even − odd).
+
+    Then (exp 2x − 1)/(exp 2x + 1) takes one division, and does not cancel near 0. odd/even is
+    Lambert's continued fraction (945r + 105r³ + r⁵)/(945 + 420r² + 15r⁴), with its coefficients
+    moved so that it is exact at four more points of |r| ≤ ¼ ln 2.
     """
-    # Written as comparisons, so that NaN passes through.
-    x = 20.0 if x > 20.0 else x
-    x = -20.0 if x < -20.0 else x
-    rounded = x * (1 / _HALF_LOG_2) + _ROUNDER
-    r = x - (rounded - _ROUNDER) * _HALF_LOG_2
-    power = _lowest_bits_as_exponent(rounded)  # type: ignore[call-arg]
-    square = r * r
-    even = 1.0 + square * (5 / 11 + square * (2 / 99 + square * (1 / 10395)))
-    odd = r * (1.0 + square * (4 / 33 + square * (1 / 495)))
-    less, more = power - 1.0, power + 1.0
-    return (less * even + more * odd) / (more * even + less * odd)
+    x = _clamped(x, -20.0, 20.0)
+    n, half_power = _nearest(x * (2 / _LN2), -1)
+    r = x - n * (_LN2 / 2)
+    s = (r * r).rounded()
+    odd = (r * (945.698972127467 + s * (105.06656077135423 + s))).rounded()
+    both = odd + (945.698972127467 + s * (420.2995514805044 + s * 15.006654211608083))
+    return ((half_power - 0.5) * both + odd) / ((half_power + 0.5) * both - odd)
+
+
+def sinh(x: Lanes) -> Lanes:
+    half = _exp(abs(x), shift=-1)
+    near_zero = x + x * ((x * x) * _sinh_rest(x * x))
+    return where(abs(x) < 1.0, near_zero, _times_sign(half - 0.25 / half, x))
+
+
+def cosh(x: Lanes) -> Lanes:
+    half = _exp(abs(x), shift=-1)
+    return half + 0.25 / half
+
+
+def sech(x: Lanes) -> Lanes:
+    twice = _exp(-abs(x), shift=1)
+    return twice / (1.0 + 0.25 * twice * twice)
+
+
+def asinh(x: Lanes) -> Lanes:
+    size = abs(x)
+    return _times_sign(_area(size, size + size * size / (1.0 + sqrt(1.0 + size * size))), x)
+
+
+def acosh(x: Lanes) -> Lanes:
+    above = x.rounded() - 1.0
+    return where(above < 0.0, nan, _area(x, above + sqrt(2.0 * above + above * above)))
+
+
+def _area(x: Lanes, excess: Lanes) -> Lanes:
+    """log(1 + excess), which is log 2x long before the squares in the excess overflow."""
+    large = x > 2.0**28
+    return _log1p(where(large, x - 1.0, excess)) + where(large, _LN2, 0.0)
+
+
+def atanh(x: Lanes) -> Lanes:
+    size = abs(x)
+    return where(size > 1.0, nan, _times_sign(0.5 * _log1p(2.0 * size / (1.0 - size)), x))
+
+
+# Circular functions
+
+_sin_rest = fitted(lambda s: (mp.sinc(mp.sqrt(s)) - 1) / s, 0, 2.468, 8)
+_atan_rest = fitted(lambda s: (mp.atan(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 0.25, 12)
+
+
+def _wave(name: str, x: Lanes, phase: float) -> Lanes:
+    """sin(x + phase · π) = ±sin r for x ≥ 0, where x = (n − phase) π + r.
+
+    Past 10⁶ that takes more digits of π than four floats hold, and the C library is asked.
+    """
+    rounded = (x * (1 / pi) + phase if phase else x * (1 / pi)) + _ROUNDER
+    r, turns = x, rounded - _ROUNDER - phase
+    for piece in _PI_PIECES:
+        r -= turns * piece
+    value = r + r * ((r * r) * _sin_rest(r * r))
+    value = _times_sign(value, (rounded.bits() << 63).as_float())
+    return rarely(x > 1e6, lambda: x.call(name), value)
+
+
+def sin(x: Lanes) -> Lanes:
+    return _times_sign(_wave("sin", abs(x), 0.0), x)
+
+
+def cos(x: Lanes) -> Lanes:
+    return _wave("cos", abs(x), 0.5)
+
+
+def tan(x: Lanes) -> Lanes:
+    return sin(x) / cos(x)
+
+
+def _angle(rise: Lanes, run: Number) -> Lanes:
+    """atan(rise/run) for two numbers ≥ 0, measured from the nearest of 0, π/4 and π/2."""
+    flat, steep = 2.0 * rise <= run, rise > 2.0 * run
+    above = where(flat, rise, where(steep, -run, rise - run))
+    t = above / where(flat, run, where(steep, rise, rise + run))
+    part = where(flat, 0.0, where(steep, 0.5, 0.25))
+    return part * pi + (t + (part * _PI_TAIL + t * ((t * t) * _atan_rest(t * t))))
+
+
+def atan(x: Lanes) -> Lanes:
+    return _times_sign(_angle(abs(x), 1.0), x)
+
+
+def atan2(rise: Number, run: Number) -> Lanes:
+    """No equation can name it, but SymPy writes some absolute values with it."""
+    like = (rise if isinstance(rise, Lanes) else run).like  # type: ignore[union-attr]
+    y, x = like(rise), like(run)
+    angle = where(y == 0.0, 0.0, _angle(abs(y), abs(x)))
+    return _times_sign(where(x < 0.0, pi - angle + _PI_TAIL, angle), y)
+
+
+def asin(x: Lanes) -> Lanes:
+    return _times_sign(_angle(abs(x), _other_leg(x)), x)
+
+
+def acos(x: Lanes) -> Lanes:
+    angle = _angle(_other_leg(x), abs(x))
+    return where(x < 0.0, pi - (angle - _PI_TAIL), angle)
+
+
+def _other_leg(x: Lanes) -> Lanes:
+    """√(1 − x²), without cancellation near 1."""
+    size = abs(x)
+    return sqrt(where(size < 0.5, 1.0 - size * size, (1.0 - size) * (1.0 + size)))
+
+
+# Error functions
+
+
+def _scaled_erfc(t: float) -> float:
+    x = 4 * (1 + t) / (1 - t)
+    return (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x) - 1  # type: ignore[no-any-return]
+
+
+_erf_rest = fitted(lambda s: mp.erf(mp.sqrt(s)) / mp.sqrt(s) - 1, 0, 1, 12)
+_erfc_rest = fitted(_scaled_erfc, -1, 0.75, 24)
+
+
+def erf(x: Lanes) -> Lanes:
+    x = x.rounded()
+    near_zero = x + x * _erf_rest(x * x)
+    return where(abs(x) < 1.0, near_zero, _times_sign(1.0 - _upper_tail(abs(x), 6.0), x))
+
+
+def erfc(x: Lanes) -> Lanes:
+    tail = _upper_tail(abs(x), 28.0)
+    return where(x < 0.0, 2.0 - tail, tail)
+
+
+def _upper_tail(x: Lanes, far: float) -> Lanes:
+    """erfc x for x ≥ 0. (1 + 2x) exp(x²) erfc x is close to 1, and smooth in (x − 4)/(x + 4)."""
+    x = _at_most(x, far)
+    head = _head(x)
+    gauss = _exp((-head * head).rounded(), (head - x) * (head + x))
+    return ((1.0 + _erfc_rest((x - 4.0) / (x + 4.0))) / (1.0 + 2.0 * x) * gauss).rounded()

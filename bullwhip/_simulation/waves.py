@@ -9,7 +9,7 @@ import numpy as np
 from .._model.model import Model
 from .._model.numbers import Array
 from .._model.topology import Ring, Topology
-from .stepper import NEVER, Stepper
+from .stepper import Stepper
 from .stepping import METHODS
 
 
@@ -44,6 +44,6 @@ def _first_rates(model: Model, topology: Topology, frames: Array) -> Array:
     stepper, rates = Stepper(model, topology, METHODS["euler"], {}, 0), []
     for state in frames.swapaxes(0, 1):
         stepper.state = state
-        stepper.advance(0.0, 0, 1, 1.0, NEVER, np.empty((0, 0, 0)), NEVER)
+        stepper.advance(0.0, 0, 1, 1.0)
         rates.append(stepper.state[0, :-1] - state[0, :-1])
     return np.array(rates)

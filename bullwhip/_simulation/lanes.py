@@ -1,0 +1,156 @@
+"""Numbers whose arithmetic writes LLVM instructions, for one float64 or for a vector of them.
+
+Running a formula on `Lanes` spells it out once, without a branch. No fast-math flag is set, and
+a product is fused with a sum exactly where the formula adds to one. So a formula gives the same
+bits at every width and in every loop, and infinities and NaN keep their meaning.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils
+
+Number: TypeAlias = "Lanes | float"
+DOUBLE, WORD, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+
+
+def shaped(element: ir.Type, width: int) -> ir.Type:
+    return element if width == 1 else ir.VectorType(element, width)
+
+
+def _instruction(name: str, swapped: bool = False) -> Callable[[Any, Any], Any]:
+    def operator(self: _Value, other: Any) -> Any:
+        operands = self.value, self.like(other).value
+        emit = getattr(self.builder, name)
+        return type(self)(self.builder, emit(*operands[:: -1 if swapped else 1]))
+
+    return operator
+
+
+def _comparison(sign: str) -> Callable[[Any, Any], Any]:
+    def operator(self: Lanes, other: Number) -> Bits:
+        emit = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        return Bits(self.builder, emit(sign, self.value, self.like(other).value))
+
+    return operator
+
+
+class _Value:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+        self.width: int = getattr(value.type, "count", 1)
+
+    def like(self, other: Any) -> Any:
+        """A plain number as a constant in every lane."""
+        if isinstance(other, _Value):
+            return other
+        constant = other if self.width == 1 else [other] * self.width
+        return type(self)(self.builder, ir.Constant(self.value.type, constant))
+
+    def __bool__(self) -> bool:
+        raise TypeError("Lanes cannot branch. Use where().")
+
+
+class Bits(_Value):
+    """The bits of floats as unsigned integers, or the truth values that comparisons give."""
+
+    __add__, __sub__ = _instruction("add"), _instruction("sub")
+    __and__, __or__, __xor__ = _instruction("and_"), _instruction("or_"), _instruction("xor")
+    __lshift__, __rshift__ = _instruction("shl"), _instruction("lshr")
+
+    def __invert__(self) -> Bits:
+        return self ^ -1  # type: ignore[no-any-return]
+
+    def as_float(self) -> Lanes:
+        return Lanes(self.builder, self.builder.bitcast(self.value, shaped(DOUBLE, self.width)))
+
+
+class Lanes(_Value):
+    factors: tuple[Lanes, Lanes] | None = None  # of a product that a sum may fuse with
+
+    __truediv__, __rtruediv__ = _instruction("fdiv"), _instruction("fdiv", swapped=True)
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    __eq__, __ne__ = map(_comparison, ("==", "!="))  # type: ignore[assignment]
+
+    def __mul__(self, other: Number) -> Lanes:
+        factor = self.like(other)
+        product = Lanes(self.builder, self.builder.fmul(self.value, factor.value))
+        product.factors = self, factor
+        return product
+
+    def __add__(self, other: Number) -> Lanes:
+        term = self.like(other)
+        for product, rest in ((term, self), (self, term)):
+            if product.factors:
+                return product.factors[0].call("fmuladd", product.factors[1], rest)
+        return Lanes(self.builder, self.builder.fadd(self.value, term.value))
+
+    __rmul__, __radd__ = __mul__, __add__
+
+    def __neg__(self) -> Lanes:
+        if self.factors:
+            return -self.factors[0].rounded() * self.factors[1]
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def __sub__(self, other: Number) -> Lanes:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Lanes:
+        return -self + other
+
+    def __abs__(self) -> Lanes:
+        return self.call("fabs")
+
+    def __pow__(self, n: int) -> Lanes:
+        """A positive whole power, by repeated squaring."""
+        if n == 1:
+            return self
+        root = self ** (n // 2)
+        return root * root * self if n % 2 else root * root
+
+    def rounded(self) -> Lanes:
+        """The same number, which no sum will fuse with."""
+        return Lanes(self.builder, self.value)
+
+    def bits(self) -> Bits:
+        return Bits(self.builder, self.builder.bitcast(self.value, shaped(WORD, self.width)))
+
+    def call(self, name: str, *others: Number) -> Lanes:
+        """One of LLVM's own functions, of this number and the others."""
+        kind, values = self.value.type, [self.value, *(self.like(x).value for x in others)]
+        function = cgutils.get_or_insert_function(
+            self.builder.module,
+            ir.FunctionType(kind, [kind] * len(values)),
+            f"llvm.{name}.{f'v{self.width}' * (self.width > 1)}f64",
+        )
+        return Lanes(self.builder, self.builder.call(function, values))
+
+
+def spread(builder: ir.IRBuilder, value: ir.Value, width: int) -> Lanes:
+    """One float in every lane."""
+    if width > 1:
+        first = builder.insert_element(shaped(DOUBLE, width)(ir.Undefined), value, INDEX(0))
+        value = builder.shuffle_vector(first, first, shaped(INDEX, width)(None))
+    return Lanes(builder, value)
+
+
+def where(condition: Bits, yes: Number, no: Number) -> Lanes:
+    builder = condition.builder
+    number = Lanes(builder, shaped(DOUBLE, condition.width)(None)).like
+    return Lanes(builder, builder.select(condition.value, number(yes).value, number(no).value))
+
+
+def rarely(condition: Bits, yes: Callable[[], Lanes], no: Lanes) -> Lanes:
+    """Like `where`, but `yes` only takes time if some lane needs it."""
+    builder, lanes = condition.builder, ir.IntType(condition.width)
+    needed = builder.icmp_unsigned("!=", builder.bitcast(condition.value, lanes), lanes(0))
+    usual = builder.block
+    with builder.if_then(needed, likely=False):
+        mended, rare = where(condition, yes(), no), builder.block
+    result = builder.phi(no.value.type)
+    result.add_incoming(no.value, usual)
+    result.add_incoming(mended.value, rare)
+    return Lanes(builder, result)
