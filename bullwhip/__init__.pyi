@@ -1,4 +1,4 @@
-from . import paper as paper, plot as plot, testing as testing
+from . import models as models, paper as paper, plot as plot, testing as testing
 from ._analysis.amplitude import (
     AmplitudeEquations as AmplitudeEquations,
     amplitude_equations as amplitude_equations,

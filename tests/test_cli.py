@@ -117,6 +117,59 @@ def test_sweep(run, tmp_path):
     assert len((tmp_path / "grid.csv").read_text().splitlines()) == 9
 
 
+@pytest.mark.parametrize("name", bw.models.__all__)
+def test_the_catalogue_by_name(run, name):
+    assert name in run("--help")
+    found = run("simulate", name.replace("_", "-"), "--sites", "5", "--t-end", "20", "--json")
+    assert found["run"]["amplitude"] > 0
+
+
+def test_networks_lists_and_adaptive_steps(run, tmp_path):
+    (tmp_path / "links.csv").write_text("supplier,customer,share\na,b,1\nb,c,1\n")
+    common = "simulate", "A", "--set", "T=[1, 3/2, 2]", "--t-end", "20", "--seed", "1", "--json"
+    line, network = run(*common)["run"], run(*common, "--network", "links.csv")["run"]
+    assert (line["sites"], network["topology"]) == (3, "Network")
+    assert line["amplitude"] == pytest.approx(network["amplitude"], rel=1e-9)
+    adaptive = run(*common, "--rtol", "1e-6")["run"]
+    assert (adaptive["method"], adaptive["rtol"]) == ("dop853", 1e-6)
+    assert adaptive["amplitude"] == pytest.approx(line["amplitude"], rel=0.05)
+
+
+def test_a_swept_ring_starts_from_each_points_own_steady_state(run):
+    """At a = 1, Bando's ring jams only at headways between 1.12 and 2.88."""
+    words = [
+        "sweep",
+        "bando",
+        "--ring",
+        "--sites",
+        "30",
+        "--t-end",
+        "600",
+        "--over",
+        "b=4,2,0.5",
+        "--json",
+    ]
+    assert [point["amplitude"] > 1 for point in run(*words)["points"]] == [False, True, False]
+
+
+def test_options_of_a_chain_can_be_swept(run):
+    words = [
+        "sweep",
+        "A",
+        "--set",
+        "T=0.5",
+        "--ring",
+        "--sites",
+        "10",
+        "--t-end",
+        "400",
+        "--over",
+        "delay=0.1,1",
+        "--json",
+    ]
+    assert [point["amplitude"] > 1 for point in run(*words)["points"]] == [False, True]
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -130,6 +183,12 @@ def test_sweep(run, tmp_path):
         (["simulate", "A", "--out", "no/run.nc"], "Cannot write"),
         (["simulate", "A", "--dt", "50"], "too large"),
         (["sweep", "A", "--over", "T=1:2"], "FIRST:LAST:COUNT"),
+        (["sweep", "A", "--over", "T=1,2", "--set", "T=1"], "both --over and --set"),
+        (["simulate", "A", "--set", "dealy=1"], "Did you mean 'delay'"),
+        (["simulate", "A", "--set", "T=1,5"], "decimals with a point"),
+        (["simulate", "A", "--order-rate", "1 - tanh(N)"], "function of x"),
+        (["simulate", "A", "--ring", "--network", "links.csv"], "does not go with --network"),
+        (["simulate", "bandoo"], "Did you mean 'bando'"),
         (["figures", "X", "--out", "out"], "No strategy"),
     ],
 )

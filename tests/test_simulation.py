@@ -351,7 +351,7 @@ def test_the_emerging_wave():
         ({"dt": 0}, "greater than 0"),
         ({"dt": 1e-15}, "limit of 1e\\+12 steps"),
         ({"t_end": float("nan")}, "finite"),
-        ({"method": "rk5"}, "Did you mean 'rk4'"),
+        ({"method": "eular"}, "Did you mean 'euler'"),
         ({"seed": -1}, "between 0 and"),
         ({"initial": {"N": [1, 2]}}, "one value for each"),
         ({"initial": {"N": np.nan}}, "finite"),
@@ -369,6 +369,12 @@ def test_the_emerging_wave():
 def test_bad_arguments(options, message):
     with pytest.raises(bw.BullwhipError, match=message):
         bw.simulate(**{"model": A, "topology": bw.Line(5), "t_end": 10} | options)
+
+
+def test_a_drive_that_nothing_reads_is_warned_of():
+    with pytest.warns(bw.BullwhipWarning, match="no effect. Drive 'v'"):
+        run = bw.simulate(bw.models.bando(), bw.Line(5), 10, drive={"h": bw.Sine(1, 1)})
+    assert run.amplitude == 0
 
 
 def test_a_step_that_distorts_is_warned_of():

@@ -25,7 +25,9 @@ from .sweep import sweep
 def cli() -> None:
     """Stability of supply chains and lattice models.
 
-    A MODEL is a strategy's letter (A, B, C, D, D', E), weights ("0: c0, 2: 1-c0"), or a TOML file.
+    A MODEL is a strategy's letter (A, B, C, D, D', E), weights ("0: c0, 2: 1-c0"), a TOML file,
+    or one of bando, full_velocity_difference, delayed_optimal_velocity, intelligent_driver,
+    hilliges_weidlich, nagatani_lattice and helbing_laemmer.
     """
 
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import json
 import math
 import os
-import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import bullwhip as bw
 
-from .._model.errors import BullwhipError, brief
+from .._model.errors import BullwhipError, brief, unknown
+
+if TYPE_CHECKING:
+    from .._model.topology import Topology
 
 Decorator = Callable[[Any], Any]
 
@@ -36,21 +38,29 @@ model_options = options(
         "settings",
         multiple=True,
         metavar="NAME=VALUE",
-        help="A parameter's value. Repeat for more.",
+        help="A parameter's value, or one for each site: T=[1,2,3]. Repeat for more.",
     ),
     click.option("--order-rate", metavar="FORMULA", help="The order function W, in x."),
     json_option,
+)
+network_option = click.option(
+    "--network", metavar="FILE", help="A network of suppliers, in place of a line."
 )
 run_options = options(
     click.option("--suppliers", "--sites", type=int, help="The chain's length.  [default: 200]"),
     click.option(
         "--ring", is_flag=True, help="Close the chain to a ring, and start from a small bump."
     ),
+    network_option,
     click.option("--t-end", type=float, help="The run's length.  [default: 20000]"),
-    click.option("--method", metavar="[euler|rk4]", help="[default: euler]"),
+    click.option("--method", metavar="[euler|rk4|rk45|dop853]", help="[default: euler]"),
     click.option("--dt", type=float, help="The time step.  [default: 0.01]"),
+    click.option("--rtol", type=float, help="Adapt the step to this relative error."),
+    click.option("--atol", type=float, help="Adapt the step to this absolute error."),
     click.option(
-        "--noise", type=float, help="Standard deviation of the market's noise.  [default: 0.25]"
+        "--noise",
+        type=float,
+        help="The sd of the noise at site u+1.  [default: 0.25 for a supply chain]",
     ),
 )
 
@@ -67,38 +77,101 @@ def assignments(texts: Iterable[str], flag: str, example: str) -> dict[str, str]
     return found
 
 
-def read_model(text: str, settings: Iterable[str] = (), order_rate: str | None = None) -> bw.Model:
-    from .._model.chain import letter_of
+def read_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """The values of --set. A list needs its brackets, so that 1,5 is never taken for one."""
+    return {
+        name: _listed(name, text[1:-1]) if text[0] + text[-1] == "[]" else text
+        for name, text in assignments(settings, "--set", "c0=0.7").items()
+    }
 
-    values = assignments(settings, "--set", "c0=0.7")
-    if letter_of(text) or re.match(r"\s*\{?\s*[-+−]?\d+\s*:", text) or not _is_path(text):
-        return bw.supply_chain(text.strip(), order_rate, params=values)
+
+def _listed(name: str, text: str) -> list[float]:
+    from .._model.model import exact_value
+
+    return [float(exact_value(item, name)) for item in text.split(",")]
+
+
+def read_model(
+    text: str,
+    settings: Iterable[str] = (),
+    order_rate: str | None = None,
+    later: Iterable[str] = (),
+) -> bw.Model:
+    """The MODEL argument. Options of a supply chain that get their values `later` are built in."""
+    from .._model.chain import LETTERS, letter_of
+    from .._model.symbols import OPTIONS
+
+    values, name = read_settings(settings), text.strip()
+    entry = name.lower().replace("-", "_").replace("ä", "ae")
+    if letter_of(name) or (":" in name and not _is_path(name)):
+        left_open = {option: option for option in later if option in OPTIONS}
+        return bw.supply_chain(name, order_rate, params=left_open | values)
+    if entry not in bw.models.__all__ and not _is_path(name):
+        error = unknown("model", name, [*LETTERS, *bw.models.__all__], "The catalogue")
+        raise BullwhipError(f"{error} Or give weights, as in '0: c0, 2: 1-c0', or a TOML file.")
     if order_rate is not None:
         raise BullwhipError(
-            "--order-rate does not apply to a model file. Put order_rate in the file."
+            "--order-rate applies only to a strategy's letter or weights. Leave it out, or put "
+            "order_rate in a model file."
         )
-    return bw.read_model(text).with_params(**values)
+    model = getattr(bw.models, entry)() if entry in bw.models.__all__ else bw.read_model(text)
+    return model.with_params(**values)
 
 
 def _is_path(text: str) -> bool:
-    return text.lower().endswith(".toml") or os.path.isfile(text)
+    return text.lower().endswith(".toml") or os.path.isfile(os.path.expanduser(text))
 
 
-def run_arguments(model: bw.Model, ring: bool, noise: float | None, **given: Any) -> dict[str, Any]:
+def read_topology(
+    model: bw.Model, default: int, suppliers: int | None, network: str | None, ring: bool = False
+) -> Topology:
+    """What --suppliers, --network and --ring ask for. A list of values sets the default length."""
+    if network is None:
+        length = next(map(len, model._arrays.values()), default) if suppliers is None else suppliers
+        return bw.Ring(length) if ring else bw.Line(length)
+    if ring or suppliers is not None:
+        raise BullwhipError(
+            f"--{'ring' if ring else 'suppliers'} does not go with --network, whose file says who "
+            "supplies whom. Leave one out."
+        )
+    return bw.Network(network)
+
+
+def run_arguments(
+    model: bw.Model,
+    suppliers: int | None,
+    network: str | None,
+    ring: bool,
+    noise: float | None,
+    **given: Any,
+) -> dict[str, Any]:
     """The paper's set-up, with the user's changes."""
-    from .._paper_setup import Setup
+    import numpy as np
+
+    from .._paper_setup import NOISE, Setup
+    from .._simulation.plan import Relative
+    from .._simulation.tableaus import ADAPTIVE
 
     given = {name: value for name, value in given.items() if value is not None}
-    arguments = Setup(given.pop("suppliers", Setup.suppliers)).arguments(model) | given
-    if noise is not None:
-        if ring:
-            raise BullwhipError("A ring has no market to be noisy. Leave out --noise or --ring.")
-        arguments["drive"] = {model.fields[0]: bw.Noise(noise)} if noise else {}
+    topology = read_topology(model, Setup.suppliers, suppliers, network, ring)
+    arguments = Setup().arguments(model) | {"topology": topology}
+    if given.keys() & {"rtol", "atol"} or given.get("method", "").lower() in ADAPTIVE:
+        del arguments["method"], arguments["dt"]
+    if ring and noise is not None:
+        raise BullwhipError("A ring has no market to be noisy. Leave out --noise or --ring.")
     if ring:
-        u, rest = arguments["topology"].u, float(model._point.steady()[0])
-        bump = [rest + (abs(rest) or 1) / 30 * ((i == 0) - 1 / u) for i in range(u)]
-        arguments |= {"topology": bw.Ring(u), "drive": {}, "initial": {model.fields[0]: bump}}
-    return arguments
+        bump = ((np.arange(topology.u) == 0) - 1 / topology.u) / 30
+        return arguments | {"drive": {}, "initial": {model.fields[0]: bump.view(Relative)}} | given
+    field = (*model._law.felt_from_end, model.fields[0])[0]
+    if noise is None:
+        noise = NOISE.sd if field == "N" and "lam" in model.fields else _noise_for(model, field)
+    return arguments | {"drive": {field: bw.Noise(noise)} if noise else {}} | given
+
+
+def _noise_for(model: bw.Model, field: str) -> float:
+    """In another model's units, the same part of the steady value as in the paper: a twelfth."""
+    model = model.with_params(**{name: float(array[-1]) for name, array in model._arrays.items()})
+    return float(f"{abs(model._point.steady()[model.fields.index(field)] or 3) / 12:.2g}")
 
 
 def require_writable(path: str | None, suffixes: Sequence[str]) -> None:
@@ -152,5 +225,14 @@ def attributes(result: object, *names: str) -> dict[str, Any]:
 def run_data(run: bw.Run) -> dict[str, Any]:
     topology = {"topology": type(run.topology).__name__, "sites": run.topology.u}
     return topology | attributes(
-        run, "t_end", "method", "dt", "seed", "amplitude", "wavelength", "wave_speed"
+        run,
+        "t_end",
+        "method",
+        "dt",
+        "rtol",
+        "atol",
+        "seed",
+        "amplitude",
+        "wavelength",
+        "wave_speed",
     )

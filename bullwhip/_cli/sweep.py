@@ -15,6 +15,7 @@ from .common import (
     assignments,
     model_options,
     read_model,
+    read_settings,
     require_writable,
     run_arguments,
     run_options,
@@ -61,7 +62,10 @@ def sweep(
         name: _values(name, text) for name, text in assignments(over, "--over", "T=1:3:21").items()
     }
     numbers = [click.INT(seed) for seed in seeds.split(",")]
-    arguments = run_arguments(read_model(model, settings, order_rate), **given)
+    if both := sorted(axes.keys() & read_settings(settings).keys()):
+        raise BullwhipError(f"{brief(both[0])} stands in both --over and --set. Keep one.")
+    chain = read_model(model, settings, order_rate, later=axes)
+    arguments = run_arguments(chain.with_params(**{n: v[0] for n, v in axes.items()}), **given)
     with ExitStack() as stack:
         executor = None if scheduler is None else stack.enter_context(_client(scheduler))
         grid = bw.sweep(
@@ -108,5 +112,6 @@ def _client(address: str) -> Any:
         return Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise BullwhipError(
-            f"No Dask scheduler answers at {brief(address)} ({error}). Start one with 'dask scheduler'."
+            f"No Dask scheduler answers at {brief(address)} ({error}). "
+            "Start one with 'dask scheduler'."
         ) from None

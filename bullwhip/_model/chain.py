@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,25 +12,16 @@ import sympy as sp
 from .errors import BullwhipError, brief, require_type, unknown
 from .law import Pairs
 from .model import Model, exact_value
-from .parse import parse
+from .parse import Scope, parse
 from .printing import source_text
 from .steady import multiplied_out
 from .strategy import Strategy
-from .symbols import look_up, match_name, valid_name
+from .symbols import OPTIONS, look_up, match_name, valid_name
 
 ORDER_RATE = "1 - (tanh(x - Nc) + tanh(Nc))/2"
 DEFAULTS = {"T": 2, "tau": 0, "N0": 3, "Nc": 3, "stop_time": 0.1}
-# Each enters the equations only when it is given, and then has this domain.
-OPTIONS = {
-    "delay": ">= 0",
-    "loss": ">= 0",
-    "conversion": "> 0",
-    "capacity": "> 0",
-    "buffer": "> 0",
-    "forecast_error": ">= 0",
-}
 
-_LETTERED: dict[str, dict[str, Any]] = {
+LETTERS: dict[str, dict[str, Any]] = {
     "A": {"weights": {0: 1}, "tau": 0},
     "B": {"weights": {0: 1}},
     "C": {"weights": {0: "c0", 1: "1 - c0"}},
@@ -68,6 +60,7 @@ def supply_chain(
 
     rule = as_strategy(strategy)
     text = ORDER_RATE if order_rate is None else source_text(order_rate, "The order rate")
+    _require_argument(text, given)
     if reserved := [name for name in OPTIONS if name in _chain(rule, text).symbols]:
         raise BullwhipError(
             f"{reserved[0]!r} is reserved for an option of supply_chain. "
@@ -78,10 +71,26 @@ def supply_chain(
         if rule.tau.is_number and match_name(key, chain.symbols) is None:
             _require_horizon(rule, given.pop(key))
 
+    for key in [key for key in given if not match_name(key, chain.symbols)]:
+        if get_close_matches(key.lower()[:100], OPTIONS, cutoff=0.7):
+            look_up("parameter or option", key, dict.fromkeys([*chain.symbols, *OPTIONS]))
+
     defaults = DEFAULTS | ({"tau": 0.4} if letter_of(strategy) == "B" else {})
     named = {match_name(key, chain.symbols) for key in given}
     unset = {n: value for n, value in defaults.items() if n in chain.symbols and n not in named}
     return chain.with_params(**unset, **given)
+
+
+def _require_argument(order_rate: str, given: Mapping[str, Any]) -> None:
+    """W may be a constant. But one without x, and with a name left open, is in another letter."""
+    formula = parse(order_rate, "the order rate", Scope((), {"W": 1}))
+    names = {symbol.name for symbol in formula.free_symbols}
+    known = {*DEFAULTS, *(match_name(key, names) for key in given)}
+    if stray := sorted(names & {"N", "lam"} if "x" in names else names - known):
+        raise BullwhipError(
+            f"The order rate holds {stray[0]}, which has no value. Write W as a function of x, "
+            "the stock that a supplier watches, as in '1 - tanh(x - 3)'."
+        )
 
 
 def _take_options(given: dict[str, Any]) -> Pairs:
@@ -133,7 +142,7 @@ def letter_of(strategy: object) -> str | None:
     if not isinstance(strategy, str):
         return None
     letter = strategy.strip().upper().replace("′", "'").replace("’", "'")
-    return letter if letter in _LETTERED else None
+    return letter if letter in LETTERS else None
 
 
 def as_strategy(strategy: Strategy | Mapping[int, Any] | str) -> Strategy:
@@ -142,14 +151,14 @@ def as_strategy(strategy: Strategy | Mapping[int, Any] | str) -> Strategy:
     if letter := letter_of(strategy):
         return _lettered(letter)
     if isinstance(strategy, str) and ":" not in strategy:
-        error = unknown("strategy", strategy, _LETTERED, "The paper")
+        error = unknown("strategy", strategy, LETTERS, "The paper")
         raise BullwhipError(f"{error} Or give weights, as in '0: c0, 2: 1-c0'.")
     return Strategy(strategy)
 
 
 @cache
 def _lettered(letter: str) -> Strategy:
-    return Strategy(**_LETTERED[letter])
+    return Strategy(**LETTERS[letter])
 
 
 def _require_horizon(strategy: Strategy, tau: object) -> None:

@@ -83,7 +83,8 @@ class Domains:
             if (wrong := np.flatnonzero(~np.isclose(total, target, 1e-12, 1e-12))).size:
                 raise BullwhipError(
                     f"The sum {plain(self.identity.lhs)} is {total[wrong[0]]:.15g} at site "
-                    f"{wrong[0] + 1}, not {plain(self.identity.rhs)}. Change these weights together."
+                    f"{wrong[0] + 1}, not {plain(self.identity.rhs)}. "
+                    "Change these weights together."
                 )
 
     def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:

@@ -134,6 +134,14 @@ class Law:
         """The fewest sites of a ring on which no equation, as written, reads one site twice."""
         return max(max(o) - min(o) + 1 for o in (_offsets([e]) for e in self.written.values()))
 
+    @cached_property
+    def felt_from_end(self) -> tuple[str, ...]:
+        """The fields that some equation reads at site u+1."""
+        equations = [*self.rates.values(), *self.near_ends.values(), *self.at_end.values()]
+        places = [place for expr in equations for place in places_in(expr)]
+        read = {place.field for place in places if place.offset is None or place.offset > 0}
+        return tuple(name for name in self.fields if name in read)
+
     def expand(self, expr: sp.Basic) -> sp.Basic:
         """The expression with the model's functions and their derivatives written out."""
         done: dict[sp.Basic, sp.Basic] = {}
@@ -294,9 +302,8 @@ def _bare_names(definition: Definition) -> frozenset[str]:
 
 def _noise(name: str, *texts: str) -> tuple[float, ...]:
     sd, hold = (parse(text, f"the noise of {name}") for text in texts)
-    return non_negative_number(sd, f"The sd of {name}"), positive_number(
-        hold, f"The hold of {name}"
-    )
+    sd = non_negative_number(sd, f"The sd of {name}")
+    return sd, positive_number(hold, f"The hold of {name}")
 
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:

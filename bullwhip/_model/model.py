@@ -19,7 +19,7 @@ from .parse import Scope, parse
 from .point import Point
 from .printing import display, equation, plain, source_text
 from .steady import steady_state
-from .symbols import RESERVED, Place, function, k, look_up, match_name, valid_name, z
+from .symbols import OPTIONS, RESERVED, Place, function, k, look_up, match_name, valid_name, z
 
 
 class Model:
@@ -280,6 +280,11 @@ def _exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in values.items():
         if key in RESERVED and match_name(key, law.parameters) is None:
             valid_name(key, "parameter")
+        if key in OPTIONS and key not in law.parameters and law.fields == ("N", "lam"):
+            raise BullwhipError(
+                f"This model has no {key}: the option enters the equations only where the chain "
+                f"is defined. Give it there, as in supply_chain('A', {key}=...) or in the file."
+            )
         name = look_up("parameter", key, law.parameters)
         if name in exact:
             raise BullwhipError(f"{name} is given twice, once as {key}. Remove one.")

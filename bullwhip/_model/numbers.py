@@ -96,6 +96,8 @@ def real_array(values: object, what: str) -> Array:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":
             raise TypeError
+        if isinstance(values, list | tuple) and any(isinstance(x, bool) for x in values):
+            raise TypeError
         array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise BullwhipError(f"{what} must hold real numbers, not {brief(values)}.") from None

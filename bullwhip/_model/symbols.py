@@ -34,6 +34,15 @@ RESERVED = {
     "or": "conditions",
     "not": "conditions",
 }
+# Of supply_chain. Each enters the equations only when it is given, and then has this domain.
+OPTIONS = {
+    "delay": ">= 0",
+    "loss": ">= 0",
+    "conversion": "> 0",
+    "capacity": "> 0",
+    "buffer": "> 0",
+    "forecast_error": ">= 0",
+}
 
 _PLACE = re.compile(r"(d?)(\w+)\[(?:(end)|i([+-]\d+)?)\](?:\(t - (.*)\))?(/dt)?")
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._model import limits
-from .._model.errors import BullwhipError, require_type, unknown
+from .._model.errors import BullwhipError, require_type, unknown, warn
+from .._model.law import Law
 from .._model.model import Model, is_uniform, require_model
 from .._model.numbers import Array, positive_number, real_array, real_number, whole_number
 from .._model.signals import Signal, Target, read_drive
@@ -29,6 +30,10 @@ class _Default(str):
 
 
 RK4 = _Default("rk4")
+
+
+class Relative(np.ndarray):
+    """Initial values as fractions by which a field departs from rest, which a sweep may move."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ def plan(
     method = str.lower(method)
     rtol, atol = _tolerances(method, rtol, atol)
     signals = read_drive(model._law, topology, {} if drive is None else drive)
+    _warn_of_unread(model._law, signals)
     seed = secrets.randbits(32) if seed is None else whole_number(seed, "The seed", 0, 2**63 - 1)
     state = _initial_state(model, topology, initial)
 
@@ -143,6 +149,17 @@ def plan(
         atol,
         initial._past if isinstance(initial, Run) else None,
     )
+
+
+def _warn_of_unread(law: Law, targets: Iterable[Target]) -> None:
+    for name in [t.name for t in targets if t.site is None and t.name in law.fields]:
+        if name not in law.felt_from_end:
+            others = " or ".join(map(repr, law.felt_from_end))
+            warn(
+                f"No equation reads {name} at site u+1, so its drive has no effect. "
+                f"{f'Drive {others}, or disturb' if others else 'Disturb'} one site, as in "
+                f"drive={{({name!r}, 1): ...}}."
+            )
 
 
 def _tolerances(method: str, rtol: Any, atol: Any) -> tuple[float | None, float | None]:
@@ -223,7 +240,8 @@ def _initial_state(
 
     given = {} if initial is None else initial
     require_type(given, Mapping, "initial", "a Run, or a mapping such as {'N': values}")
-    complete = {look_up("field", key, model.fields) for key in given} == {*model.fields}
+    absolute = [key for key in given if not isinstance(given[key], Relative)]
+    complete = {look_up("field", key, model.fields) for key in absolute} == {*model.fields}
     state = _at_rest(model, topology, steady=not complete)
     for key, values in given.items():
         name = look_up("field", key, model.fields)
@@ -233,5 +251,6 @@ def _initial_state(
                 f"initial[{name!r}] has the shape {array.shape}, but {topology} has {topology.u} "
                 "sites. Give one value for each, or one for all."
             )
-        state[model.fields.index(name), :-1] = array
+        row = state[model.fields.index(name), :-1]
+        row[:] = array if key in absolute else row + (np.abs(row).mean() or 1) * array
     return state
