@@ -70,7 +70,7 @@ def chains(
         tau, N0 = draw(st.integers(0, 10)) / 10, 3 + draw(st.integers(-5, 5)) / 10
         model = supply_chain(stencil, tau=tau, N0=N0)
         if stable and not stable_range(model, "T").intervals:
-            # Moved towards strategy A, and without a forecast, a stencil is usually stable at some T.
+            # Moved towards strategy A, and without a forecast, most stencils have a stable T.
             stencil = {
                 l: float(Fraction(str(c)) / 4 + Fraction(3, 4) * (l == 0))
                 for l, c in ({0: 0} | stencil).items()

@@ -64,7 +64,7 @@ def test_bounds_on_the_weights():
         bw.best_weights(2, bounds=(0, 0.2))
     with pytest.raises(bw.BullwhipError, match="found stable"):
         bw.best_weights(offsets=[1, 2])
-    with pytest.raises(bw.BullwhipError, match="allow T up to 1.99"):
+    with pytest.raises(bw.BullwhipError, match=r"allow T up to 1\.99"):
         bw.best_weights(1, T=2.5)
 
 

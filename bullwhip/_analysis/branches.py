@@ -48,6 +48,9 @@ class Branches:
         order = np.argsort(-(roots.real + 1e-13 * np.abs(roots.real) * np.sign(roots.imag)), axis=1)
         return np.take_along_axis(roots, order, axis=1)
 
+    def leading(self, k: Array) -> Array:
+        return self.roots(k)[:, 0]
+
     def slope(self, k: float, root: complex) -> complex:
         """dz/dk along the branch through a root."""
         at = np.array([k])
@@ -57,7 +60,7 @@ class Branches:
 
     def spatial_roots(self, z: complex) -> Array:
         """The moduli of all w with δ ∝ w^j exp(zt), in rising order. Missing ones are infinite."""
-        coefficients = np.polynomial.polynomial.polyval(z, self.coefficients)
+        coefficients = np.asarray(np.polynomial.polynomial.polyval(z, self.coefficients))
         moduli = np.sort(np.abs(np.roots(coefficients[::-1])))
         return np.append(moduli, np.full(len(coefficients) - 1 - len(moduli), np.inf))
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import count
+from math import factorial
 
 import sympy as sp
 from flint import fmpq
@@ -13,12 +15,14 @@ from .._model.errors import BullwhipError
 from .._model.exact import Value, is_finite, midpoint, sign
 from .._model.jacobian import bulk_slopes, require_differentiable
 from .._model.law import Law
-from .._model.model import Model, require_model
+from .._model.model import Model, require_model, require_uniform
+from .._model.parse import delay_of
 from .._model.printing import plain
 from .._model.symbols import is_call, k, z
 from .polynomials import (
     Poly,
     by_power,
+    collect,
     common_multiple,
     content,
     fraction,
@@ -37,12 +41,18 @@ class Characteristic:
     """det(z − M(k)) with its denominators cleared: `poly` / w^`shift`.
 
     `poly` is a polynomial in z, w = exp(ik) and the `generators`, which are the parameters and
-    such terms as W'(N0).
+    such terms as W'(N0). The last ones are exp(−z d) for each of the `delays` d.
     """
 
     poly: Poly
     shift: int
     generators: tuple[sp.Expr, ...]
+    delays: tuple[sp.Expr, ...] = ()
+
+    @property
+    def lags(self) -> range:
+        """The positions of the generators exp(−z d)."""
+        return range(len(self.names) - len(self.delays), len(self.names))
 
     @property
     def names(self) -> tuple[sp.Expr, ...]:
@@ -56,7 +66,18 @@ class Characteristic:
     @cached_property
     def conserved(self) -> int:
         """How many branches have z = 0 at k = 0, whatever the parameters are."""
-        return min(by_power(self.poly.subs({W: 1}), Z))
+        return next(j for j in count() if not self.taylor(j).subs({W: 1}).is_zero())
+
+    def taylor(self, j: int) -> Poly:
+        """The coefficient of z^j, with each exp(−z d) expanded in powers of z."""
+        context = self.poly.context()
+        variables, one = dict(zip(self.names, context.gens(), strict=True)), context.constant(1)
+        delays, total = [fraction(delay, variables, one)[0] for delay in self.delays], 0 * one
+        for (p, *orders), part in collect(self.poly, [Z, *self.lags]).items():
+            if p <= j:
+                lag = sum((n * delay for n, delay in zip(orders, delays, strict=True)), 0 * one)
+                total += part * (-lag) ** (j - p) / factorial(j - p)
+        return total
 
     def fixing(self, values: Mapping[int, fmpq]) -> Poly:
         """The polynomial with some generators, counted from 0, set to numbers."""
@@ -84,10 +105,17 @@ def characteristic(law: Law, eliminate: bool = True) -> Characteristic:
     """With `eliminate`, an identity such as c0 + c1 + c2 = 1 has replaced one parameter."""
     elimination = law.domains.elimination if eliminate else {}
     slopes = {key: slope.xreplace(elimination) for key, slope in bulk_slopes(law).items()}
-    parts = generators(slopes.values())
+    delays = {p: delay_of(p).xreplace(elimination) for _, p in slopes if p.delay}
+    distinct = tuple(dict.fromkeys(delays.values()))
+    # The long-wave series needs each delay as a polynomial, so one such as 1/r stays whole.
+    whole = [d for d in distinct if any(power.exp.is_negative for power in d.atoms(sp.Pow))]
+    parts = generators([*slopes.values(), *(d for d in distinct if d not in whole)])
+    parts += [d for d in whole if d not in parts]
+    parts += [sp.exp(-z * d, evaluate=False) for d in distinct]
     context = ring(FIRST + len(parts))
     rate, wave, *rest = context.gens()
     variables, one = dict(zip(parts, rest, strict=True)), context.constant(1)
+    lags = dict(zip(distinct, rest[len(rest) - len(distinct) :], strict=True))
 
     matrix, shift = [], 0
     for name in law.fields:
@@ -97,6 +125,7 @@ def characteristic(law: Law, eliminate: bool = True) -> Characteristic:
         entries = dict.fromkeys(law.fields, 0 * one) | {name: denominator * rate * wave**-lowest}
         for place, (top, bottom) in row.items():
             entry = times(top, denominator / bottom) * wave ** ((place.offset or 0) - lowest)
+            entry *= lags[delays[place]] if place.delay else 1
             entries[place.field] = entries[place.field] - entry
         matrix.append(list(entries.values()))
         shift -= lowest
@@ -105,19 +134,37 @@ def characteristic(law: Law, eliminate: bool = True) -> Characteristic:
     spare = min(by_power(poly, W))
     poly = poly / (content(poly, [Z, W]) * wave**spare)
     leading = by_power(poly, Z)[len(law.fields)].leading_coefficient()
-    return Characteristic(poly / leading, shift - spare, tuple(parts))
+    return Characteristic(poly / leading, shift - spare, tuple(parts), distinct)
 
 
 def linearised(model: Model) -> Characteristic:
     """The characteristic polynomial, if the model has a linear theory at its values."""
     require_model(model)
+    require_uniform(model)
     require_differentiable(model._point)
     return characteristic(model._law)
 
 
+def is_delayed(model: Model) -> bool:
+    """Whether the dispersion relation holds a delay whose value is not 0."""
+    law = model._law
+    return bool(law.delays) and any(map(sign, model._point.sharp(characteristic(law).delays)))
+
+
+def require_no_delay(model: Model, what: str) -> None:
+    if is_delayed(model):
+        raise BullwhipError(
+            f"{what} needs a dispersion relation that is a polynomial in z, but a delay puts "
+            "exp(-z*d) into it. stability() and stable_range() decide numerically, and "
+            "long_wave() gives the exact condition for long waves."
+        )
+
+
 def generator_values(model: Model, form: Characteristic, bits: int | None = None) -> list[Value]:
-    point = model._point
-    values = point.sharp(form.generators) if bits is None else point.enclose(form.generators, bits)
+    require_no_delay(model, "This calculation")
+    point, names = model._point, form.generators[: form.lags.start - FIRST]
+    values = point.sharp(names) if bits is None else point.enclose(names, bits)
+    values += [fmpq(1)] * len(form.delays)
     for generator, value in zip(form.generators, values, strict=True):
         if not is_finite(value) and bits is None:
             raise BullwhipError(

@@ -11,7 +11,7 @@ from .._model.exact import sign
 from .._model.model import Model
 from .._model.printing import Printed, display, plain
 from .._model.symbols import k
-from .characteristic import linearised
+from .characteristic import linearised, require_no_delay
 from .hurwitz import reduced_minors
 from .polynomials import grouped, upright
 
@@ -43,9 +43,10 @@ def stability_conditions(model: Model) -> StabilityConditions:
       -W'(N0)*(1 + T*W'(N0)*(1 + cos(k))) > 0
     """
     form = linearised(model)
+    require_no_delay(model, "The Routh–Hurwitz criterion")
     names = [sp.S(0), sp.cos(k), *form.generators]
     conditions = []
-    for minor in reduced_minors(form.poly, form.conserved):
+    for minor in reduced_minors(form.poly.subs(dict.fromkeys(form.lags, 1)), form.conserved):
         if minor.is_zero():
             conditions.append(sp.false)
             continue

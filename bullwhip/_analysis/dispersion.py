@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from .._model.errors import warn
 from .._model.law import Law
 from .._model.model import Model
 from .._model.numbers import Array, real_array
 from .._model.printing import Printed, display, equation, plain
-from .branches import Branches
 from .characteristic import Characteristic, W, Z, characteristic, linearised
+from .delayed import AnyBranches, branches_of
 from .polynomials import (
     Poly,
     by_power,
@@ -40,13 +42,22 @@ class Dispersion(Printed):
         return self.equation.lhs - self.equation.rhs
 
     @cached_property
-    def _branches(self) -> Branches:
-        return Branches.of(self.model)
+    def _branches(self) -> AnyBranches:
+        return branches_of(self.model)
 
     def roots(self, k: ArrayLike) -> Array:
-        """Every z for each k, largest real part first, with shape `k.shape + (fields,)`."""
+        """Every z for each k, largest real part first, with shape `k.shape + (fields,)`.
+
+        A delay gives infinitely many. These are then the rightmost ones, found numerically.
+        """
         waves = real_array(k, "k")
-        return self._branches.roots(waves.ravel()).reshape(*waves.shape, len(self.model.fields))
+        roots = self._branches.roots(waves.ravel())
+        if (lost := np.isnan(roots).any(axis=1)).any():
+            warn(
+                f"At k = {waves.ravel()[lost][0]:.6g} the delay crowds too many roots together to "
+                "confirm the rightmost ones, so they are NaN."
+            )
+        return roots.reshape(*waves.shape, len(self.model.fields))
 
     def __reduce__(self) -> tuple[type, tuple[Model, sp.Eq]]:
         return Dispersion, (self.model, self.equation)

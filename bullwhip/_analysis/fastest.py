@@ -1,4 +1,4 @@
-"""The fastest-growing wave. This search measures growth; whether there is any is decided exactly."""
+"""The fastest-growing wave. This measures growth; whether there is any is decided elsewhere."""
 
 from __future__ import annotations
 
@@ -6,26 +6,29 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._model.numbers import Array
-from .branches import Branches
-from .verdict import Decision
+from .decision import Decision
+from .delayed import AnyBranches
+from .rightmost import NO_ROOT
 
 
-def fastest_wave(branches: Branches, decision: Decision) -> tuple[float, complex]:
+def fastest_wave(branches: AnyBranches, decision: Decision) -> tuple[float, complex]:
     """The k in [0, π] with the largest Re z, and that z."""
     # The proven bands get points of their own, so that none is too narrow for the grid.
     bands = [np.append(np.linspace(a, b, 17), witness) for a, witness, b in decision.growing]
     coarse = np.linspace(0, np.pi, 33 + 16 * len(branches.offsets))
     k = np.unique(np.concatenate([coarse, *(band[1:-2] for band in bands), [b[-1] for b in bands]]))
-    roots = branches.roots(k)[:, 0]
+    roots = branches.leading(k)
+    k, roots = k[np.isfinite(roots)], roots[np.isfinite(roots)]
     growth = np.pad(roots.real, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((roots.real >= growth[:-2]) & (roots.real >= growth[2:]))
     highest = peaks[np.argsort(-roots.real[peaks], kind="stable")][:4]
-    return max((_summit(branches, k, roots, n) for n in highest), key=lambda wave: wave[1].real)
+    summits = (_summit(branches, k, roots, n) for n in highest)
+    return max(summits, key=lambda wave: wave[1].real, default=(0.0, NO_ROOT))
 
 
-def _summit(branches: Branches, k: Array, roots: Array, n: int) -> tuple[float, complex]:
+def _summit(branches: AnyBranches, k: Array, roots: Array, n: int) -> tuple[float, complex]:
     def leading(at: float) -> complex:
-        return complex(branches.roots(np.array([at]))[0, 0])
+        return complex(branches.leading(np.array([at]))[0])
 
     def rise(at: float) -> float:
         return branches.slope(at, leading(at)).real
@@ -40,9 +43,9 @@ def _summit(branches: Branches, k: Array, roots: Array, n: int) -> tuple[float, 
 
 
 def fastest_on_ring(
-    branches: Branches, u: int, conserved: int, decision: Decision
+    branches: AnyBranches, u: int, uniform: list[complex], decision: Decision
 ) -> tuple[float, complex]:
-    """The same among the waves k = 2πj/u, without the conserved modes."""
+    """The same among the waves k = 2πj/u, and the `uniform` modes that count."""
     if u <= 20_000:
         j = np.arange(1, u // 2 + 1)
     else:
@@ -50,7 +53,7 @@ def fastest_on_ring(
         near = np.round(np.array(guesses) * u / (2 * np.pi))[:, None] + np.arange(-2, 3)
         j = np.unique(np.clip(np.append(near, np.linspace(1, u // 2, 2000).round()), 1, u // 2))
     k = np.where(2 * j == u, np.pi, 2 * np.pi * j / u)
-    waves = list(zip(k.tolist(), branches.roots(k)[:, 0].tolist(), strict=True))
-    uniform = sorted(branches.roots(np.zeros(1))[0].tolist(), key=abs)[conserved:]
+    waves = list(zip(k.tolist(), branches.leading(k).tolist(), strict=True))
     waves += [(0.0, root) for root in uniform]
-    return max(waves, key=lambda wave: wave[1].real, default=(0.0, 0j))
+    known = [wave for wave in waves if not np.isnan(wave[1])]
+    return max(known, key=lambda wave: wave[1].real, default=(0.0, NO_ROOT if waves else 0j))

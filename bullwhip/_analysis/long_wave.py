@@ -14,7 +14,7 @@ from .._model.model import Model
 from .._model.numbers import whole_number
 from .._model.printing import Printed, display, equation, plain
 from .._model.symbols import is_call
-from .characteristic import Characteristic, linearised
+from .characteristic import FIRST, Characteristic, linearised
 from .polynomials import Poly, by_power, collect, expanded, factored, grouped, monomial, upright
 from .series import moments, series, solve
 
@@ -89,7 +89,7 @@ class _Signs:
         return None if point.missing([expr]) else sign(point.sharp([expr])[0])
 
     def likely(self, expr: sp.Expr) -> int:
-        """The sign at the model's values, or the one it keeps while open parameters are positive."""
+        """The sign at the model's values, or the one it keeps if open parameters are positive."""
         if (known := self.value(expr)) is not None:
             return known
         point = self.model._point
@@ -134,7 +134,8 @@ def _condition(top: Poly, bottom: Poly, form: Characteristic, signs: _Signs) -> 
 def _solved(poly: Poly, form: Characteristic, signs: _Signs) -> Boolean:
     """poly > 0 as a bound on the first parameter that stands in it linearly."""
     names = form.names
-    hidden = {s for name in form.generators if not name.is_Symbol for s in name.free_symbols}
+    parts_of = (name.free_symbols for name in names[FIRST : form.lags.start] if not name.is_Symbol)
+    hidden = set().union(*parts_of)
     for symbol in signs.model.symbols.values():
         if symbol in hidden or symbol not in names:
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -54,13 +55,13 @@ def neutral_line(
     ranges = [
         stable_range(model.with_params(**{axis: value}), name, bounds, topology) for value in values
     ]
-    columns = {
+    columns: dict[tuple[str, str], list[Any]] = {
         ("low", "high"): [found.intervals for found in ranges],
         ("low_wavenumber", "high_wavenumber"): [found.wavenumbers for found in ranges],
         ("long_wave_low", "long_wave_high"): [found.long_wave_intervals or () for found in ranges],
     }
     most = max(1, *(len(pairs) for column in columns.values() for pairs in column))
-    variables = {}
+    variables: dict[str, Any] = {}
     for names, column in columns.items():
         padded = np.array(
             [[*pairs, *[(None, None)] * (most - len(pairs))] for pairs in column], float
@@ -73,10 +74,11 @@ def neutral_line(
 def stability_map(
     model: Model, over: Mapping[str, ArrayLike], topology: Topology | None = None
 ) -> xr.Dataset:
-    """The `verdict`, `long_wave_verdict`, `growth_rate` and `wavenumber` on a grid of two parameters.
+    """`verdict`, `long_wave_verdict`, `growth_rate` and `wavenumber` on a grid of two parameters.
 
     >>> import bullwhip as bw
-    >>> bw.stability_map(bw.supply_chain("C"), {"c0": [0.5, 0.7], "T": [1]})["verdict"].values.tolist()
+    >>> grid = bw.stability_map(bw.supply_chain("C"), {"c0": [0.5, 0.7], "T": [1]})
+    >>> grid["verdict"].values.tolist()
     [['marginal'], ['stable']]
     """
     axes = _axes(model, over, 2)

@@ -7,20 +7,19 @@ from math import factorial
 
 import sympy as sp
 
-from .characteristic import Characteristic, W, Z
-from .polynomials import Poly, collect, expanded, factored, grouped, ring, times, upright
+from .characteristic import Characteristic, W
+from .polynomials import Poly, by_power, expanded, factored, grouped, ring, times, upright
 
 Moments = dict[tuple[int, int], Poly]
 
 
 def moments(form: Characteristic, order: int) -> Moments:
     """m[j, n] in the relation Σ m[j, n] z^j (ik)^n = 0, from e^(ikl) = Σ (ikl)^n / n!."""
-    terms, found = collect(form.poly, [Z, W]), {}
+    found = {}
     for j in range(order + 1):
+        terms = by_power(form.taylor(j), W)
         for n in range(order + 1 - j):
-            parts = (
-                part * (power - form.shift) ** n for (p, power), part in terms.items() if p == j
-            )
+            parts = (part * (power - form.shift) ** n for power, part in terms.items())
             if not (moment := sum(parts, 0 * form.poly)).is_zero():
                 found[j, n] = moment / factorial(n)
     return found
@@ -58,7 +57,8 @@ def series(form: Characteristic, order: int) -> tuple[sp.Expr, ...]:
 
     Multiplying the moments out would be unreadable, and slow for many weights.
     """
-    names, split = list(form.names), {}
+    names = list(form.names)
+    split: dict[tuple[int, int], tuple[Poly, int | None]] = {}
     for key, moment in moments(form, order).items():
         monomial = moment.term_content()
         sign, rest = upright(moment / monomial)

@@ -28,7 +28,7 @@ class _Factor(NamedTuple):
 
 
 class CosinePolynomial:
-    """Irrational inputs are still variables when it is factored, so factors without them stay exact."""
+    """Irrational inputs are variables while it is factored, so factors without them stay exact."""
 
     def __init__(self, poly: Poly, balls: Mapping[int, Value], bits: int) -> None:
         self.bits = bits
@@ -101,7 +101,7 @@ class CosinePolynomial:
         )
 
     def negative_bands(self) -> list[tuple[fmpq, fmpq, fmpq]]:
-        """Ranges of cos k, each as its ends and a point within where the sign is proven negative."""
+        """Ranges of cos k, each as its ends and a point within that is proven negative."""
         bands = []
         for low, high, inside in zip(self.roots, self.roots[1:], between(self.roots), strict=False):
             try:

@@ -11,11 +11,13 @@ import numpy as np
 from .._model.model import Model, require_model
 from .._model.printing import Printed
 from .._model.topology import Line, Ring, Topology, require_fit
-from .branches import Branches
-from .characteristic import characteristic
+from .characteristic import characteristic, is_delayed
+from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision
+from .delayed import AnyBranches, branches_of
+from .delayed_verdict import Survey
 from .fastest import fastest_on_ring, fastest_wave
 from .line_spectrum import rightmost
-from .verdict import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision, decide
+from .verdict import decide
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +75,10 @@ class Stability(Printed):
             else f"no wave grows, but {waves} do not decay.",
             STABLE: "every wave decays"
             + (f", the slowest at the rate {-rate:.6g}." if rate else "."),
-            UNDECIDED: "the values lie on a stability limit, as far as 2,000 digits can tell.",
+            UNDECIDED: "the values lie too close to a stability limit, or the delay is too long, "
+            "for the numerical test."
+            if is_delayed(self.model)
+            else "the values lie on a stability limit, as far as 2,000 digits can tell.",
         }[self.verdict]
         return [headline, self._motion(), self._disagreement()]
 
@@ -145,8 +150,8 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
     if isinstance(topology, Line):
         return _on_line(model, topology)
     decision = decide(model, topology.u if isinstance(topology, Ring) else None)
-    branches = Branches.of(model)
-    k, root = _leading_wave(branches, decision, characteristic(model._law).conserved, topology)
+    branches = branches_of(model)
+    k, root = _leading_wave(model, branches, decision, topology)
     with np.errstate(all="ignore"):
         group = -branches.slope(k, root).imag
     phase = -root.imag / k if k else group if root == 0 else math.nan
@@ -154,7 +159,7 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
         model,
         topology,
         decision.verdict,
-        exact=decision.verdict != UNDECIDED,
+        exact=decision.verdict != UNDECIDED and not is_delayed(model),
         growth_rate=0.0 if decision.verdict == MARGINAL else root.real,
         frequency=abs(root.imag),
         wavenumber=k,
@@ -165,13 +170,19 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
 
 
 def _leading_wave(
-    branches: Branches, decision: Decision, conserved: int, ring: Topology | None
+    model: Model, branches: AnyBranches, decision: Decision, ring: Topology | None
 ) -> tuple[float, complex]:
+    conserved = characteristic(model._law).conserved
     if decision.verdict == MARGINAL:
         k = decision.neutral[0]
-        return k, complex(branches.roots(np.array([k]))[0, 0])
+        return k, complex(branches.leading(np.array([k]))[0])
     if ring is not None:
-        return fastest_on_ring(branches, ring.u, conserved, decision)
+        if is_delayed(model):
+            growth = Survey(model).uniform
+            uniform = [growth.root] if growth.is_sharp else []
+        else:
+            uniform = sorted(branches.roots(np.zeros(1))[0].tolist(), key=abs)[conserved:]
+        return fastest_on_ring(branches, ring.u, uniform, decision)
     if decision.verdict == STABLE and conserved:
         return 0.0, 0j
     return fastest_wave(branches, decision)

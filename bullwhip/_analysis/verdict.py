@@ -1,33 +1,21 @@
-"""The exact decision whether any wave grows, on the infinite chain or on a ring."""
+"""Whether any wave grows, on the infinite chain or on a ring. Without delays, this is exact."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 from flint import fmpq
 
 from .._model.exact import PRECISIONS, Value, midpoint, to_float
 from .._model.model import Model
-from .characteristic import FIRST, W, Z, generator_values, linearised
+from .characteristic import FIRST, W, Z, generator_values, is_delayed, linearised
+from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision, worst
+from .delayed_verdict import Survey
 from .hurwitz import minors
 from .polynomials import Poly, by_power
 from .signs import CosinePolynomial, Unresolved
-
-STABLE, MARGINAL, UNDECIDED, UNSTABLE = _RANKING = "stable", "marginal", "undecided", "unstable"
-
-
-class Decision(NamedTuple):
-    verdict: str
-    long_waves: str | None = None  # what z₂ alone says, if there is one conserved branch
-    neutral: tuple[float, ...] = ()  # wave numbers that neither grow nor decay
-    growing: tuple[tuple[float, float, float], ...] = ()  # bands of k: an end, a witness, an end
-
-
-def worst(verdicts: Iterable[str]) -> str:
-    return max(verdicts, key=_RANKING.index, default=STABLE)
 
 
 def wavenumber(cosine: fmpq) -> float:
@@ -38,6 +26,8 @@ def wavenumber(cosine: fmpq) -> float:
 def decide(model: Model, ring: int | None = None) -> Decision:
     """Tighten the enclosures of irrational inputs until every sign is certain."""
     form = linearised(model)
+    if is_delayed(model):
+        return Survey(model, ring).decide()
     for bits in PRECISIONS:
         values = generator_values(model, form, None if bits == PRECISIONS[0] else bits)
         exact = {n: value for n, value in enumerate(values) if isinstance(value, fmpq)}

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from scipy.optimize import minimize
 
 from .._model import limits
@@ -16,15 +17,15 @@ from .._model.errors import BullwhipError, brief, require_type
 from .._model.exact import to_float
 from .._model.model import Model
 from .._model.numbers import Array, exact_number, non_negative_number, number_pair, whole_number
-from .characteristic import FIRST, W, Z, characteristic, linearised, rounded
+from .._model.symbols import z
+from .characteristic import FIRST, W, Z, characteristic, linearised, require_no_delay, rounded
 from .design import Design, is_safe, longest_adaptation_time
 from .hurwitz import hermite_matrix
 from .ranges import stable_range
 
 MAX_OFFSETS = 21
-_SLACK = (
-    2e-4  # How far inside the stable region the search stays. The best limit itself is marginal.
-)
+# How far inside the stable region the search stays. The best limit itself is marginal.
+_SLACK = 2e-4
 _Bounds = tuple[float | None, float | None]
 
 
@@ -106,7 +107,7 @@ def _box(bounds: Any, sites: list[int]) -> Array:
 
 
 class _Search:
-    """Maximises T over x = (weights, log T), with the Routh–Hurwitz minors positive on a grid of k."""
+    """Maximises T over x = (weights, log T), keeping the Hurwitz minors positive on a grid of k."""
 
     def __init__(self, template: Model, sites: list[int], box: Array) -> None:
         self.sites, self.box = sites, box
@@ -114,9 +115,10 @@ class _Search:
             template.symbols["T"]
         ]
         linearised(template.with_params(**{s.name: int(s == unknowns[0]) for s in unknowns[:-1]}))
+        require_no_delay(template, "The search for the best weights")
         form = characteristic(template._law, eliminate=False)
         known = {n: g for n, g in enumerate(form.generators) if g not in unknowns}
-        values = template._point.sharp(list(known.values()))
+        values = template._point.sharp([sp.S(1) if g.has(z) else g for g in known.values()])
         terms = list(form.fixing(dict(zip(known, map(rounded, values), strict=True))).terms())
         powers = np.array([[int(p) for p in exponents] for exponents, _ in terms])
         self.coefficients = np.array([to_float(value) for _, value in terms])
@@ -143,7 +145,7 @@ class _Search:
             self._waves[:, self.z_powers == j] @ terms[self.z_powers == j]
             for j in range(self.z_powers.max() + 1)
         ]
-        h = np.moveaxis(hermite_matrix(a, [part.conj() for part in a], operator.mul), -1, 0)
+        h = np.moveaxis(np.array(hermite_matrix(a, [x.conj() for x in a], operator.mul)), -1, 0)
         minors = [np.linalg.det(h[:, :n, :n]).real / T for n in range(1, len(a))]
         return np.concatenate([*minors[:-1], minors[-1] / (1 - np.cos(self.k))]) / 4
 
@@ -195,7 +197,7 @@ class _Search:
         return True
 
     def _rounded(self, weights: Array) -> dict[int, Any]:
-        """Short decimals that sum to one exactly. The weight with the most room takes up the rest."""
+        """Short decimals that sum to one exactly. The weight with most room takes up the rest."""
         exact = [
             exact_number(w, "A weight") for w in np.clip(weights.round(6), *self.box.T).tolist()
         ]
