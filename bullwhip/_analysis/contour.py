@@ -65,7 +65,8 @@ def _count(pencil: Pencil, sigma: Array, limit: int) -> Count:
         on_line = centre.real == sigma[member]
         nearest[member[on_line]] = centre[on_line]
 
-        halves = width * (np.array([5 * first[1] - last[1], 5 * last[1] - first[1]]) + 8 * middle[1])
+        outer = np.array([5 * first[1] - last[1], 5 * last[1] - first[1]])
+        halves = width * (outer + 8 * middle[1])
         misses = wrapped(np.array([middle[0] - first[0], last[0] - middle[0]]) - halves / 24)
         done = (np.abs(misses) < 0.1).all(axis=0)
         # A dense row of roots screens itself: it shows only within the scale of this curvature.

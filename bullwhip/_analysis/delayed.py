@@ -51,12 +51,13 @@ class Stencil:
     def pencil(self, logs: Array, conserved: int = 0) -> Pencil:
         """One member for each pattern δ ∝ w^j, given by ln w."""
         values = self.totals + np.expm1(np.outer(logs, self.offsets)) @ self.weights.T
-        rows, columns, delays = np.broadcast_arrays(self.rows, self.columns, self.delays, values)[:3]
+        rows, columns, delays, _ = np.broadcast_arrays(self.rows, self.columns, self.delays, values)
         if not values.all():
             # What lies on no loop is not in the determinant, yet its exp(−z d) could overflow.
             linked = np.tile(np.eye(self.size), (len(values), 1, 1))
             np.add.at(linked, (np.indices(values.shape)[0], rows, columns), values != 0)
-            values = values * (np.linalg.matrix_power(linked, self.size) > 0)[:, self.columns, self.rows]
+            reached = np.linalg.matrix_power(linked, self.size) > 0
+            values = values * reached[:, self.columns, self.rows]
         return Pencil(self.size, rows, columns, values, np.where(values != 0, delays, 0), conserved)
 
 
@@ -141,7 +142,7 @@ class DelayedBranches:
             terms = [(c * (phase * l).exp(), j, d) for (j, l, d), c in self._exact.items()]
             for _ in range(bits):
                 parts = [(c * (-z * d).exp(), j, d) for c, j, d in terms]
-                value = sum(c * z**j for c, j, _ in parts)
+                value = sum((c * z**j for c, j, _ in parts), acb(0))
                 step = value / sum(c * (j * z ** max(j - 1, 0) - d * z**j) for c, j, d in parts)
                 if not step.is_finite() or step.contains(0):
                     break

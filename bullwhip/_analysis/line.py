@@ -13,7 +13,7 @@ from scipy.linalg import get_lapack_funcs
 from .._model.errors import BullwhipError
 from .._model.exact import Value, is_finite, to_float
 from .._model.jacobian import slopes
-from .._model.model import Model
+from .._model.model import Model, require_uniform
 from .._model.numbers import Array
 from .._model.topology import inside_flags, sites_near_ends
 
@@ -35,6 +35,9 @@ class LinearLine:
     @classmethod
     def of(cls, model: Model, u: int) -> LinearLine:
         law = model._law
+        require_uniform(model)
+        if law.delays:
+            raise BullwhipError("The linear theory of a Line takes no delay. Use simulate().")
         if u > MAX_SITES:
             raise BullwhipError(f"The linear theory of a Line is limited to {MAX_SITES:,} sites.")
 

@@ -125,7 +125,7 @@ class Pencil:
             np.subtract.at(bands.reshape(-1), columns * 3 * band + 2 * band + rows, terms)
             bands[:, 2 * band] += z
             lu, order, _ = lapack.zgbtrf(bands.T, band, band, overwrite_ab=True)
-            pivots, swaps = lu[2 * band], np.count_nonzero(order != np.arange(n))
+            pivots, swaps = lu[2 * band], int(np.count_nonzero(order != np.arange(n)))
         else:
             matrix = z * sparse.eye_array(n) - sparse.csc_array((terms, (rows, columns)), (n, n))
             try:

@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._model.errors import BullwhipError, brief
+from .._model.errors import BullwhipError, brief, require_type
 from .._model.model import Model, require_model
 from .._model.numbers import number_pair
 from .._model.printing import Printed, plain
 from .._model.symbols import look_up
-from .._model.topology import Topology, require_fit
+from .._model.topology import Line, Ring, Topology, require_fit
 from .range_algebra import Edge, Slice, enters_algebraically
 from .range_scan import Scan
 
@@ -55,9 +55,8 @@ class StableRange(Printed):
         where = "" if self.topology is None else f" on {self.topology}"
         if self.bounds != self.model._law.domains.interval(self.name):
             where += f", between {self.bounds[0]:g} and {self.bounds[1]:g}"
-        lines = [
-            f"stable for {self._phrase(self.intervals)}{where}{'' if self.exact else ' (by search)'}"
-        ]
+        how = "" if self.exact else " (by search)"
+        lines = [f"stable for {self._phrase(self.intervals)}{where}{how}"]
         for interval, waves in zip(self.intervals, self.wavenumbers, strict=True):
             for edge, k in zip(interval, waves, strict=True):
                 if k is not None:
@@ -90,7 +89,10 @@ def stable_range(
     name = variable(model, name)
     if topology is not None:
         require_fit(model._law, topology)
+        require_type(topology, (Line, Ring), "The topology", "Line(u) or Ring(u)")
     low, high = _bounds(model, name, bounds)
+    if model._law.delays or not model._law.definition.uniform or model._arrays:
+        raise BullwhipError("A stable range needs like sites without delay. Use stability().")
     exact = enters_algebraically(model, name, topology)
     finder = (Slice if exact else Scan)(model, name, low, high)
     found: list[tuple[Edge, Edge]] = finder.stable(topology)

@@ -20,7 +20,7 @@ _RADII = (1e-10, 1e-7, 1e-4)  # A double or triple root is known to fewer digits
 
 
 class Growth(NamedTuple):
-    """The largest Re z lies between `low` and `high`. `root` is the rightmost one that was found."""
+    """The largest Re z lies between `low` and `high`. `root` is the rightmost one found."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -49,7 +49,8 @@ def polished(pencil: Pencil, guesses: Array) -> Array:
     Aberth's correction keeps two guesses from settling on one root.
     """
     scale, count = pencil.box(0)[1][:, None], guesses.shape[1]
-    roots = guesses + 1e-9 * (np.abs(guesses) + 1e-9 * scale) * (0.6 + 0.8j) ** np.arange(1, count + 1)
+    apart = (0.6 + 0.8j) ** np.arange(1, count + 1)
+    roots = guesses + 1e-9 * (np.abs(guesses) + 1e-9 * scale) * apart
     steps = np.full(roots.shape, np.inf)
     with np.errstate(all="ignore"):
         for _ in range(40):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._model.errors import require_type
 from .._model.model import Model, require_model
 from .._model.printing import Printed
 from .._model.topology import Line, Ring, Topology, require_fit
@@ -147,6 +148,7 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
     require_model(model)
     if topology is not None:
         require_fit(model._law, topology)
+        require_type(topology, (Line, Ring), "The topology", "Line(u) or Ring(u)")
     if isinstance(topology, Line):
         return _on_line(model, topology)
     decision = decide(model, topology.u if isinstance(topology, Ring) else None)
