@@ -1,8 +1,9 @@
 """Reductive perturbation: from the lattice to one equation for its conserved quantity.
 
 Long, weak waves carry every field along with the conserved quantity U: y = Y(U, U_x, …), and
-∂U/∂t = G(U, U_x, …). A neighbour is a Taylor series in x. Put into the model's equations, this
-leaves at each order a linear equation for Y, whose solvability condition gives that order of G.
+∂U/∂t = G(U, U_x, …). A neighbour is a Taylor series in x, and a delayed value one in t. Put into
+the model's equations, this leaves at each order a linear equation for Y, whose solvability
+condition gives that order of G.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import sympy as sp
 
 from .._model.errors import BullwhipError
 from .._model.law import Law
+from .._model.parse import delay_of
 from .._model.printing import plain
 from .._model.symbols import Place, places_in
 from .jets import ORDER, Jet, Jets, as_expression, lowest_terms, product, total
@@ -66,9 +68,12 @@ def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
 
     left, right, inverse = _split(lattice.uniform_jacobian())
     fields, rate = apply(right, [jets.U]), jets.zero
+    inertia = lattice.inertia(fields)
     for order in range(2, ORDER + 1):
         residual = [r.part(order) for r in lattice.residual(fields, rate)]
-        rate += apply(left, residual)[0]
+        change = apply(left / left.dot(inertia), residual)
+        residual = [r - taken for r, taken in zip(residual, apply(inertia, change), strict=True)]
+        rate += change[0]
         fields = [y - step for y, step in zip(fields, apply(inverse, residual), strict=True)]
 
     weights = left.applyfunc(lowest_terms).xreplace(lattice.constants)
@@ -85,7 +90,10 @@ class _Lattice:
         polynomials = [*taylor.inner.values(), *taylor.rates]
         self.fields, self.places = law.fields, places_in(sp.Tuple(*polynomials))
         moving = {*taylor.inner, *(place.symbol for place in self.places)}
-        symbols = {part: sp.Dummy() for part in generators(polynomials) if part not in moving}
+        delays = {place: delay_of(place).xreplace(law.domains.elimination) for place in self.places}
+        parts = generators([*polynomials, *delays.values()])
+        symbols = {part: sp.Dummy() for part in parts if part not in moving}
+        self.delays = {place: delay.xreplace(symbols) for place, delay in delays.items()}
         self.constants = {symbol: part for part, symbol in symbols.items()}
         self.inner = {key: expr.xreplace(symbols) for key, expr in taylor.inner.items()}
         self.rates = [rate.xreplace(symbols) for rate in taylor.rates]
@@ -96,8 +104,11 @@ class _Lattice:
         values = {}
         for place in self.places:
             terms = [fields[self.fields.index(place.field)]]
-            for n in range(1, ORDER):
-                terms.append(terms[-1].dx() * self.jets.jet(sp.Rational(place.offset, n)))
+            for n in range(1, ORDER):  # exp(offset · ∂ₓ − delay · ∂ₜ)
+                term = terms[-1].dx() * self.jets.jet(sp.Rational(place.offset, n))
+                if place.delay:
+                    term -= terms[-1].dt(rate) * self.jets.jet(self.delays[place] / n)
+                terms.append(term)
             values[place.symbol] = total(terms)
 
         def deviation(expr: sp.Expr) -> Jet:
@@ -112,8 +123,16 @@ class _Lattice:
         U, zero, columns = self.jets.U, self.jets.zero, []
         for moved in self.fields:
             rates = self.residual([U if name == moved else zero for name in self.fields], zero)
-            columns.append([as_expression(r.coefficient([0]), [*self.constants]) for r in rates])
+            columns.append([self._factor(rate, 0) for rate in rates])
         return sp.Matrix(columns).T
+
+    def inertia(self, fields: list[Jet]) -> sp.Matrix:
+        """How much of each residual a unit of ∂U/∂t takes up. Delays add to it."""
+        still, moving = (self.residual(fields, rate) for rate in (self.jets.zero, self.jets.U.dx()))
+        return sp.Matrix([self._factor(a - b, 1) for a, b in zip(still, moving, strict=True)])
+
+    def _factor(self, jet: Jet, derivative: int) -> sp.Expr:
+        return as_expression(jet.coefficient([derivative]), [*self.constants])
 
 
 def _split(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:

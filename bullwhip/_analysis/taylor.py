@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations_with_replacement
 from math import factorial, prod
 
 import sympy as sp
@@ -14,7 +14,8 @@ from .._model.law import Law, substitute
 from .._model.model import Model
 from .._model.printing import plain
 from .._model.steady import steady_state, uniform
-from .._model.symbols import KINKS, place_of
+from .._model.switches import moves, switches
+from .._model.symbols import KINKS
 
 DEGREE = 4
 
@@ -35,14 +36,14 @@ class Taylor:
         return uniform(self._law, expr, self._state).xreplace(self._law.domains.elimination)
 
     def _expanded(self, node: sp.Expr) -> sp.Expr:
-        if not _moves(node):
+        if not moves(node):
             return self._at_rest(node)
         if node.is_Symbol:
             return self._at_rest(node) + node
         if node.is_Add or node.is_Mul:
             return node.func(*map(self._expanded, node.args))
 
-        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if _moves(arg)}
+        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if moves(arg)}
         for arg, stand_in in stand_ins.items():
             self.inner[stand_in] = self._expanded(arg)
         outer = node.func(*(stand_ins.get(arg, arg) for arg in node.args))
@@ -53,11 +54,6 @@ class Taylor:
                 slope = self._at_rest(outer.diff(*by).xreplace(arguments))
                 terms.append(slope * sp.Mul(*by) / prod(map(factorial, Counter(by).values())))
         return sp.Add(*terms)
-
-
-def _moves(expr: sp.Basic) -> bool:
-    """Whether it reads the chain. Site u+1 rests."""
-    return any((place := place_of(s)) and place.offset is not None for s in expr.free_symbols)
 
 
 def smooth_rates(model: Model) -> tuple[sp.Expr, ...]:
@@ -80,7 +76,7 @@ def smooth_rates(model: Model) -> tuple[sp.Expr, ...]:
         return side * node.args[0] if isinstance(node, sp.Abs) else node.func(side)
 
     for name, rate in law.rates.items():
-        for switch in _switches(law.expand(rate)):
+        for switch in switches(law.expand(rate)):
             if not point.missing([at_rest(switch)]) and not sign(value(switch)):
                 raise BullwhipError(
                     f"The equation of {name} changes its form right at the steady state, where "
@@ -90,19 +86,6 @@ def smooth_rates(model: Model) -> tuple[sp.Expr, ...]:
 
     resting = dict.fromkeys(law.inputs, sp.S(0))
     return tuple(
-        substitute(rate, resting).replace(lambda e: isinstance(e, KINKS) and _moves(e), branch)
+        substitute(rate, resting).replace(lambda e: isinstance(e, KINKS) and moves(e), branch)
         for rate in law.rates.values()
     )
-
-
-def _switches(expr: sp.Expr) -> list[sp.Expr]:
-    """The expressions at whose zeros a formula changes its form."""
-    found = []
-    for node in expr.atoms(*KINKS):
-        if isinstance(node, sp.Piecewise):
-            found += [test.lhs - test.rhs for _, when in node.args for test in when.atoms(sp.Rel)]
-        elif isinstance(node, sp.Min | sp.Max):
-            found += [a - b for a, b in combinations(node.args, 2)]
-        else:
-            found.append(node.args[0])
-    return sorted(filter(_moves, found), key=sp.default_sort_key)

@@ -8,7 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from .._model.errors import BullwhipError
-from .._model.model import Model
+from .._model.model import Model, require_uniform
 from .._model.point import written_out
 from .._model.printing import plain
 from .._model.symbols import is_call
@@ -38,6 +38,7 @@ class Expansion:
 
     def __init__(self, model: Model, name: str | None) -> None:
         long_wave(model)  # It refuses a model without exactly one conserved branch.
+        require_uniform(model)
         self.model = model
         self.quantity, self.general = reduction(model._law, smooth_rates(model))
         for term, coefficient in self.general.items():
