@@ -83,15 +83,16 @@ def _run(arguments: dict[str, Any], out: str | None, plot: str | None, output: O
 
         figure = new_figure(9, 3.8)
         left, right = figure.subplots(1, 2)
-        # The run's own frames lie too far apart to show a wave, so its end is run again, finely.
-        start = run.data.sel(t=max(0, run.t_end - 400), method="ffill")
-        earlier = (
-            bw.simulate(**arguments | {"t_end": float(start["t"]), "seed": run.seed})
-            if start["t"] > 0
-            else None
-        )
-        bw.plot.space_time(
-            run if earlier is None else bw.simulate(**arguments | {"initial": earlier}), ax=left
-        )
+        bw.plot.space_time(_last_stretch(run, arguments), ax=left)
         bw.plot.profile(run, ax=right)
         save_figure(figure, plot)
+
+
+def _last_stretch(run: bw.Run, arguments: dict[str, Any]) -> bw.Run:
+    """A long run's frames lie too far apart to show a wave, so its end is run again, finely."""
+    start = float(run.data["t"].sel(t=max(0, run.t_end - 400), method="ffill"))
+    if start == 0:
+        return run
+    again = dict(arguments, seed=run.seed, t_end=start)
+    again.update(initial=bw.simulate(**again), t_end=run.t_end)
+    return bw.simulate(**again)

@@ -124,7 +124,7 @@ def labelled_models(
         ]
     options = {name: name for name in OPTIONS if name in values}
     models = {
-        label: s if isinstance(s, Model) else supply_chain(s, **options) for label, s in pairs
+        label: s if isinstance(s, Model) else supply_chain(s, params=options) for label, s in pairs
     }
     if len(models) < max(len(pairs), 1):
         raise BullwhipError("Give at least one strategy, and each only once.")

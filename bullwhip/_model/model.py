@@ -288,7 +288,7 @@ def _exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
         name = look_up("parameter", key, law.parameters)
         if name in exact:
             raise BullwhipError(f"{name} is given twice, once as {key}. Remove one.")
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        if isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ())):
             exact[name] = _site_values(value, name)
         else:
             exact[name] = None if value is None else exact_value(value, name)

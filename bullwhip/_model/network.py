@@ -151,9 +151,11 @@ def _distinct(labels: Iterable[Hashable]) -> list[Hashable]:
 
 def _read(shares: Any, labels: list[Hashable] | None) -> Labelled:
     if hasattr(shares, "itertuples"):  # a DataFrame
-        if set(shares.index) == set(shares.columns):
-            own = list(shares.index)
-            return _matrix(shares[own].to_numpy(), labels if own == [*range(len(own))] else own)
+        own = list(shares.index)
+        if own == list(shares.columns) == [*range(len(own))]:  # without labels
+            return _read(shares.to_numpy(), labels)
+        if set(own) == set(shares.columns):
+            return _matrix(shares[own].to_numpy(), own)
         return _links(list(shares.itertuples(index=False)), labels)
     if sparse.issparse(shares):
         return _matrix(shares, labels)

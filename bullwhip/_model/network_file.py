@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
-from .errors import BullwhipError, brief
+from .errors import BullwhipError, brief, warn
 from .files import PathLike, as_path, decode, read_bytes
 
 Rows = list[tuple[int, list[str]]]  # each with the number of its line
@@ -76,7 +77,18 @@ def _shares(line: int, cells: list[str]) -> list[float]:
 
 def _labels(names: list[str]) -> list[Any]:
     numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names)
-    return [int(name) for name in names] if numbered else [*names]
+    if numbered:
+        return [int(name) for name in names]
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        folded = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
+        if (other := spellings.setdefault(folded, name)) != name:
+            warn(
+                f"{brief(other)} and {brief(name)} are read as two suppliers. If they are one, "
+                "spell them alike."
+            )
+            break
+    return [*names]
 
 
 def _table(rows: Rows) -> tuple[list[list[Any]], list[Hashable] | None]:
@@ -86,30 +98,36 @@ def _table(rows: Rows) -> tuple[list[list[Any]], list[Hashable] | None]:
             [cell or "0" for cell in cells[1:]] + ["0"] * (len(head) - len(cells))
             for _, cells in body
         ]
-        return [_shares(line, row) for (line, _), row in zip(body, padded, strict=True)], _labels(
-            head[1:]
-        )
+        matrix = [_shares(line, row) for (line, _), row in zip(body, padded, strict=True)]
+        return matrix, _labels(head[1:])
     if all(len(cells) == len(rows) and None not in map(_share, cells) for _, cells in rows):
         return [_shares(*row) for row in rows], None
 
-    order = [0, 1, 2]
-    if len(head) == 3 and not re.search(r"\d", head[2]):
-        known = [
-            next((n for n, h in enumerate(head) if h.lower() in names), None) for names in _HEADINGS
-        ]
-        if None not in known:
-            order = known  # type: ignore[assignment]
-        elif any(found not in (None, usual) for usual, found in enumerate(known)):
+    return _links(rows), None
+
+
+def _links(rows: Rows) -> list[list[Any]]:
+    head = [cell.lower() for cell in rows[0][1]]
+    named = [[n for n, cell in enumerate(head) if cell in names] for names in _HEADINGS]
+    order, width = [0, 1, 2], 3
+    if all(len(columns) == 1 for columns in named):  # Other columns may then hold remarks.
+        order, width, rows = [columns[0] for columns in named], len(head), rows[1:]
+    elif len(head) == 3 and not re.search(r"\d", head[2]):
+        if any(columns not in ([], [usual]) for usual, columns in enumerate(named)):
             raise BullwhipError(
-                f"The header {brief(head)} leaves open who delivers to whom. "
+                f"The header {brief(rows[0][1])} leaves open who delivers to whom. "
                 "Name the columns supplier, customer and share."
             )
-        rows = body
+        rows = rows[1:]
     for line, cells in rows:
-        if len(cells) != 3 or not all(cells):
+        if not (max(order) < len(cells) <= width and all(cells[column] for column in order)):
             raise BullwhipError(
                 f"Line {line}, {brief(cells)}, is no link. Write it as: supplier, customer, share"
             )
+        if cells[order[2]] == "0" and "".join(cells[order[2] + 1 :][:1]).rstrip("%").isdecimal():
+            raise BullwhipError(
+                f"Line {line}, {brief(cells)}, seems to hold a decimal comma. Write it as a point."
+            )
     names = _labels([cells[column] for _, cells in rows for column in order[:2]])
     shares = [_shares(line, [cells[order[2]]])[0] for line, cells in rows]
-    return [list(link) for link in zip(names[::2], names[1::2], shares, strict=True)], None
+    return [list(link) for link in zip(names[::2], names[1::2], shares, strict=True)]

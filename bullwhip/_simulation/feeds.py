@@ -60,7 +60,8 @@ class Feeder:
         horizon = min(t + max(room, 2 * plan.dt), plan.t_end)
 
         targets, waves, tables = [], [], [(np.zeros(0),) * 3]
-        stops = [self.born + self.echoes, [plan.measure_from] * (plan.rtol is not None), [math.inf]]
+        measuring = [] if plan.rtol is None else [plan.measure_from]
+        stops = [self.born + self.echoes, np.array([*measuring, math.inf])]
         knot = value = 0
         for (target, signal), streams in zip(self.drive, self.streams, strict=True):
             action = self._action(target)
@@ -77,10 +78,13 @@ class Feeder:
                 for echo in echoes:
                     jumps = signal._jumps(max(t - echo, self.born), horizon - echo)
                     stops.append(jumps[jumps >= self.born] + echo)
+        knots, values, slopes = map(np.concatenate, zip(*tables, strict=True))
         return Feeds(
             np.array(targets, np.int64).reshape(-1, 8),
             np.array(waves, float).reshape(-1, 3),
-            *map(np.concatenate, zip(*tables, strict=True)),  # type: ignore[call-arg]
+            knots,
+            values,
+            slopes,
             stops=np.unique(np.concatenate(stops)),
             horizon=horizon,
         )

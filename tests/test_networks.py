@@ -1,0 +1,160 @@
+"""Networks: how they are given, and their simulation against lines and the plain equations."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import W
+from scipy import sparse
+
+import bullwhip as bw
+
+LINKS = [("mill", "bakery", 0.75), ("mill", "brewery", 0.25), ("bakery", "café", 0.5)]
+NAMES = ["mill", "bakery", "brewery", "café"]
+MATRIX = np.array([[0, 0.75, 0.25, 0], [0, 0, 0, 0.5], [0, 0, 0, 0], [0, 0, 0, 0]])
+DRIVEN = {"t_end": 20, "dt": 0.05, "drive": {"N": bw.Sine(0.5, 0.4)}}
+
+
+def test_every_form_gives_the_same_network():
+    forms = [
+        bw.Network(MATRIX, NAMES),
+        bw.Network(sparse.coo_matrix(MATRIX), NAMES),
+        bw.Network({link[:2]: link[2] for link in LINKS}),
+        bw.Network(pd.DataFrame(LINKS)),
+        bw.Network(pd.DataFrame(MATRIX, NAMES, NAMES)[NAMES[::-1]]),
+        pickle.loads(pickle.dumps(bw.Network(LINKS))),
+    ]
+    assert set(forms) == {bw.Network(LINKS)}
+    assert bw.Network(LINKS).market.tolist() == [0, 0.5, 1, 1]
+    assert bw.Network([(1, 2, 1), (2, 3, 1), (3, 4, 1)]) == bw.Network(np.eye(4, k=1))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("mill,bakery,0.75\nmill,brewery,0.25\nbakery,café,0.5", "utf-8"),
+        (
+            "Links\r\nfrom;to;share\r\nmill;bakery;0,75\r\nmill;brewery;0,25\r\nbakery;café;0,5\r\n",
+            "utf-8-sig",
+        ),
+        (
+            "share\tto\tfrom\n75%\tbakery\tmill\n25%\tbrewery\tmill\n50 %\tcafé\tbakery\n",
+            "utf-16",
+        ),
+        (
+            "id,from,to,share,note\n1,mill,bakery,.75,new\n2,mill,brewery,.25\n3,bakery,café,.5",
+            "utf-8",
+        ),
+        ("mill bakery .75\nmill brewery .25\nbakery café .5\n", "utf-8"),
+        (
+            ",mill,bakery,brewery,café\nmill,,0.75,0.25,\nbakery,,,,0.5\nbrewery,,,,\ncafé,,,,\n",
+            "utf-8",
+        ),
+    ],
+)
+def test_a_file_as_people_save_it(text, encoding, tmp_path):
+    (tmp_path / "links.csv").write_bytes(text.encode(encoding))
+    assert bw.Network("links.csv") == bw.Network(LINKS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no links|empty"),
+        ("a,b,0.5\na,c", "Line 2.*is no link"),
+        ("a,b,0.5\na,c,half", "Line 2 has 'half'"),
+        ("from,to,share\na,b,0,5", "Line 2.*is no link"),
+        ("from,to,share,note\na,b,0,5", "decimal comma"),
+        ("a,b,0.5\na,b,0.5", "stands twice"),
+        ("a,b,75\na,c,25", "sum to 100"),
+        ("customer,who,share\na,b,1", "who delivers to whom"),
+        ("a,caf\xe9,1", "not UTF-8"),
+    ],
+)
+def test_a_file_that_leaves_doubt_is_refused(text, message, tmp_path):
+    (tmp_path / "links.csv").write_bytes(text.encode("cp1252"))
+    with pytest.raises(bw.BullwhipError, match=message):
+        bw.Network("links.csv")
+
+
+def test_two_spellings_of_a_name_are_warned_of(tmp_path):
+    (tmp_path / "links.csv").write_text("mill,a,0.5\nMill.,b,0.5")
+    with pytest.warns(bw.BullwhipWarning, match="read as two suppliers"):
+        assert bw.Network("links.csv").u == 4
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        bw.supply_chain("D", c0=0.7, tau=0.5),
+        bw.supply_chain("E", c0=0.7),
+        bw.supply_chain({0: 1.2, 2: -0.2}),
+        bw.supply_chain("C", c0=0.7, tau=0.2, delay=0.33, loss=0.01, T=[1, 2, 3, 2, 1]),
+    ],
+    ids=["D", "E", "negative", "options"],
+)
+def test_a_line_is_a_special_case(chain):
+    line, network = (
+        bw.simulate(chain, t, **DRIVEN) for t in (bw.Line(5), bw.Network(np.eye(5, k=1)))
+    )
+    assert network.data["N"].values == pytest.approx(line.data["N"].values, abs=1e-12)
+
+
+@pytest.mark.parametrize("tiers", [[1, 2, 4, 8], [9, 3, 2, 1]])
+def test_a_hierarchy_of_like_suppliers_behaves_as_a_chain(tiers):
+    chain = bw.supply_chain("D", c0=0.7, tau=0.5)
+    line, tree = (
+        bw.simulate(chain, t, **DRIVEN) for t in (bw.Line(4), bw.Network.hierarchy(tiers))
+    )
+    expected = np.repeat(line.data["N"].values, tiers, axis=1)
+    assert tree.data["N"].values == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_network_with_cycles_follows_the_plain_equations():
+    random = np.random.default_rng(0)
+    shares = random.random((7, 7)) * (random.random((7, 7)) < 0.4) / 3
+    inside, start = shares.sum(axis=1), 3 + random.normal(0, 0.3, 7)
+    N, lam = start, np.full(7, W(3.0))
+    for n in range(400):
+        dN = lam - shares @ lam - (1 - inside) * (W(3.0) + 0.1 * np.sin(0.4 * n * 0.05))
+        forecast = N + 0.5 * dN
+        watched = (0.7 * forecast + 0.3 * shares @ forecast) / (0.7 + 0.3 * inside)
+        N, lam = N + 0.05 * dN, lam + 0.05 * (W(watched) - lam) / 2
+    run = bw.simulate(
+        bw.supply_chain("C", c0=0.7, tau=0.5),
+        bw.Network(shares),
+        **DRIVEN | {"drive": {"lam": bw.Sine(0.1, 0.4)}},
+        method="euler",
+        initial={"N": start},
+    )
+    assert run.data["N"].values[-1] == pytest.approx(N, abs=1e-12)
+
+
+def test_labels_name_the_sites_of_a_drive_a_result_and_a_file():
+    network, drive = bw.Network(LINKS), {("lam", "brewery"): bw.Step(0.1, 0)}
+    bw.simulate(bw.supply_chain("A"), network, 10, drive=drive).save("run.nc")
+    run = bw.load("run.nc")
+    moved = run.data["N"].std("t") > 1e-9
+    assert moved["i"][moved].values.tolist() == ["mill", "brewery"]
+    assert (run.topology, run.drive) == (network, drive)
+    with pytest.raises(bw.BullwhipError, match="Did you mean 'brewery'"):
+        bw.simulate(run.model, network, 10, drive={("lam", "brewry"): bw.Step(0.1, 0)})
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: bw.Network([[0, 1.5], [0, 0]]), "sum to 1.5"),
+        (lambda: bw.Network([("a", "b", -1)]), "negative share"),
+        (lambda: bw.Network(np.full((4, 4), np.nan)), "finite"),
+        (lambda: bw.Network(np.zeros((4, 5))), "one row and one column"),
+        (lambda: bw.Network(MATRIX, ["a", "a", "b", "c"]), "stands twice"),
+        (lambda: bw.Network(5), "square matrix"),
+        (lambda: bw.Network.hierarchy([1, 0]), "size of a tier"),
+        (lambda: bw.simulate(bw.supply_chain({-1: 0.2, 0: 0.8}), bw.Network(LINKS), 1), "upstream"),
+    ],
+)
+def test_bad_networks(call, message):
+    with pytest.raises(bw.BullwhipError, match=message):
+        call()
