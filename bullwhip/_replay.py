@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,18 +11,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ._analysis.transient import linear_variances
+from ._demand.prediction import linear_variances
 from ._demand.record import Demand
+from ._demand.shortage import delivery_limit, range_of_demand, time_out_of_stock
+from ._model import limits
 from ._model.chain import labelled_models
 from ._model.errors import BullwhipError, brief, warn
-from ._model.exact import rational, to_float
-from ._model.jacobian import require_differentiable
+from ._model.lattice import Lattice, lattice
 from ._model.model import Model, require_model
-from ._model.numbers import Array, exact_number, positive_number, whole_number
+from ._model.network import Network
+from ._model.numbers import Array, positive_number, whole_number
 from ._model.printing import Tabular
-from ._model.signals import Series
-from ._model.symbols import Place, function, places_in
-from ._model.topology import Line
+from ._model.signals import Noise, Series
+from ._model.symbols import places_in
+from ._model.topology import Line, Ring, Topology
 from ._simulation.plan import plan
 from ._simulation.run import Run
 from ._simulation.simulate import simulate
@@ -57,7 +59,8 @@ class DemandReplay(Tabular):
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
         columns = [self.tiers[name].values.tolist() for name in ("i", *_COLUMNS)]
         text = "\n".join([str(self.demand), *self.notes])
-        return text, ["tier", *_COLUMNS.values()], zip(*columns, strict=True)
+        site = "supplier" if isinstance(self.run.topology, Network) else "tier"
+        return text, [site, *_COLUMNS.values()], zip(*columns, strict=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,90 +73,144 @@ class DemandComparison(Tabular):
         layouts = {label: replay._layout() for label, replay in self.replays.items()}
         lines = dict.fromkeys(line for text, _, _ in layouts.values() for line in text.split("\n"))
         rows = [[label, *row] for label, (_, _, rows) in layouts.items() for row in rows]
-        return "\n".join(lines), ["strategy", "tier", *_COLUMNS.values()], rows
+        return "\n".join(lines), ["strategy", *next(iter(layouts.values()))[1]], rows
 
 
 def replay_demand(
     model: Model,
     demand: Demand | ArrayLike,
-    suppliers: int = 4,
+    suppliers: int | Line | Network | None = None,
     *,
     baseline: str | float | None = "mean",
+    seed: int = 0,
 ) -> DemandReplay:
     """Drive a supply chain with recorded consumption, held through each period.
 
-    One period is one unit of time. The chain starts at its steady state, whose rate W(N0) stands
-    for the `baseline`: the "mean" demand, the "first" value, or a number. With None, the model is
-    already in the demand's units. The prediction is the linear theory for the same record.
+    `suppliers` is their number, a `Line` or a `Network`. By default there are 4, or as many as
+    the model has values for. One period is one unit of time. The chain starts at its steady state,
+    whose consumption W(N0) stands for the `baseline`: the "mean" demand, the "first" value, or a
+    number. With None, the model is already in the demand's units. The prediction is the linear
+    theory for the same record. `seed` is that of the forecast errors, if the model has any.
 
     >>> import bullwhip as bw
     >>> beer = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [6] * 36, baseline="first")
     >>> beer.tiers["bullwhip_ratio"].values.round(1).tolist()
-    [1.5, 1.0, 0.8, 0.8]
+    [2.6, 2.3, 1.9, 1.4]
     """
     require_model(model)
-    if not {"N", "lam"} == set(model.fields) or model.fields[0] != "N":
+    if model.fields != ("N", "lam"):
         raise BullwhipError(
             f"A demand drives a chain with the fields N and lam, but this model has "
             f"{', '.join(model.fields)}. Use simulate() with a Series."
         )
     record = demand if isinstance(demand, Demand) else Demand(demand)  # type: ignore[arg-type]
-    line = Line(whole_number(suppliers, "The number of suppliers", 1, MAX_SUPPLIERS))
-    steady = float(model._point.steady()[1])
+    sites = lattice(model, _topology(suppliers, [model]))
+    if (most := limits.FRAME_BYTES // (_SAMPLES * sites.rest.nbytes) - 1) < len(record):
+        raise BullwhipError(
+            f"{len(record):,} periods are too many for {sites.u} suppliers, whose limit is "
+            f"{most:,}. Add the demand up over longer periods, or replay a part of it."
+        )
+    steady = float(sites.steady[1, -1])
     unit, scaling = _unit(record, baseline, steady)
-    rates, periods = record.values / unit, len(record)
-    cautions = [*_range_of_orders(model, rates, unit), *_market_stock(model)]
+    swings = record.values / unit - steady
+    run = _run(sites, swings, seed)
+    predicted, doubts = _predicted_variances(sites, swings)
 
-    drive = {"lam": Series(np.arange(periods), rates - steady, hold=True)}
-    dt = 1 / (_SAMPLES * math.ceil(1 / (_SAMPLES * plan(model, line, periods, drive=drive).dt)))
-    run = simulate(
-        model, line, periods, dt=dt, drive=drive, seed=0, save_every=1 / _SAMPLES, measure_from=0
-    )
-    stock, spread = run.data["N"].values, np.var(rates) if np.ptp(rates) else math.nan
-    try:
-        require_differentiable(model._point)
-        predicted = linear_variances(model, line.u, "lam", rates - steady, _SAMPLES)
-    except BullwhipError as error:
-        predicted = np.full(line.u, math.nan)
-        cautions.append(str(error))
+    stocks, rates = run.data["N"].values, run.data["lam"].values
+    spread = np.var(swings) if np.ptp(swings) else math.nan
     columns = {
-        "bullwhip_ratio": run.data["lam"].values[:-1].var(axis=0) / spread,
+        "bullwhip_ratio": rates[:-1].var(axis=0) / spread,
         "predicted_ratio": predicted / spread,
         "lowest_stock": run.extremes["lowest"].values * unit,
         "highest_stock": run.extremes["highest"].values * unit,
-        "time_out_of_stock": _share_below_zero(stock[:-1], stock[1:]).sum(axis=0) / _SAMPLES,
+        "time_out_of_stock": time_out_of_stock(
+            sites, run.data["t"].values, stocks, np.column_stack([rates, run.end["lam"].values])
+        ),
     }
+    cautions = [*_beyond_orders(sites, record, unit), *_market_stock(model), *doubts]
     for caution in cautions:
         warn(caution)
-    notes = [
-        scaling,
-        f"Times are in units of one {record.period}. Tier {line.u} serves the customers.",
-    ]
-    if stock.min() < 0:
-        notes.append("A negative stock is a backlog: the model delivers whatever is ordered.")
     tiers = xr.Dataset(
         {name: ("i", values) for name, values in columns.items()}, {"i": run.data["i"]}
     )
     data = (run.data * unit).assign(demand=run.end["lam"] * unit)
-    return DemandReplay(record, run, unit, tiers, data, (*notes, *cautions))
+    notes = scaling, *_notes(sites, record, run), *cautions
+    return DemandReplay(record, run, unit, tiers, data, notes)
 
 
 def compare_on_demand(
     strategies: Mapping[str, Any] | Iterable[Any],
     demand: Demand | ArrayLike,
-    suppliers: int = 4,
+    suppliers: int | Line | Network | None = None,
     *,
     baseline: str | float | None = "mean",
+    seed: int = 0,
     **values: Any,
 ) -> DemandComparison:
     """`replay_demand` for several strategies, given as for `compare`."""
     models = labelled_models(strategies, values)
+    topology: Any = _topology(suppliers, models.values())
     return DemandComparison(
         {
-            label: replay_demand(m, demand, suppliers, baseline=baseline)
-            for label, m in models.items()
+            label: replay_demand(model, demand, topology, baseline=baseline, seed=seed)
+            for label, model in models.items()
         }
     )
+
+
+def _topology(suppliers: object, models: Iterable[Model]) -> Topology:
+    if isinstance(suppliers, Ring):
+        raise BullwhipError("A ring has no customers whose demand could drive it. Use a Line.")
+    if suppliers is None:
+        suppliers = next((len(v) for model in models for v in model._arrays.values()), 4)
+    count = suppliers.u if isinstance(suppliers, Topology) else suppliers
+    u = whole_number(count, "The number of suppliers", 1, MAX_SUPPLIERS)
+    return suppliers if isinstance(suppliers, Topology) else Line(u)
+
+
+def _run(sites: Lattice, swings: Array, seed: int | None) -> Run:
+    """Steps end on the periods' borders. Without a seed, the model's own noise is silent."""
+    setup = sites.model, sites.topology, len(swings)
+    drive: dict[str, Any] = {"lam": Series(np.arange(len(swings)), swings, hold=True)}
+    drive |= dict.fromkeys(sites.model._law.noise if seed is None else (), Noise(0))
+    dt = 1 / (_SAMPLES * math.ceil(1 / (_SAMPLES * plan(*setup, drive=drive).dt)))
+    return simulate(
+        *setup, dt=dt, drive=drive, seed=seed or 0, save_every=1 / _SAMPLES, measure_from=0
+    )
+
+
+def _predicted_variances(sites: Lattice, swings: Array) -> tuple[Array, list[str]]:
+    """Of each rate in the linear theory or, where that has no answer, NaN and the reason."""
+    unknown = np.full(sites.u, math.nan)
+    try:
+        system = sites.linear()
+    except BullwhipError as error:
+        return unknown, [str(error)]
+    if not system.entries.delays.any():
+        return linear_variances(system, 1, swings, _SAMPLES), []
+    # Delays have no matrix exponential. But a run of tiny swings is linear too.
+    size = np.abs(sites.steady[1]).max() or 1
+    shrink = 1e-8 * size / (np.abs(swings).max() or 1)
+    variances = _run(sites, shrink * swings, None).data["lam"].values[:-1].var(axis=0)
+    if variances.max() > (1e-3 * size) ** 2:
+        return unknown, ["No ratio is predicted: the linear theory's passes ten billion."]
+    return variances / shrink**2, []
+
+
+def _notes(sites: Lattice, demand: Demand, run: Run) -> Iterator[str]:
+    yield f"Times are in units of one {demand.period}. " + (
+        "Each supplier is scaled as if it alone carried the whole demand."
+        if isinstance(sites.topology, Network)
+        else f"Tier {sites.u} serves the customers."
+    )
+    if delivery_limit(sites) is not None:
+        yield "A supplier is out of stock while its stock holds its deliveries below the orders."
+    elif run.extremes["lowest"].min() < 0:
+        yield "A negative stock is a backlog: the model delivers whatever is ordered."
+    if not np.allclose(sites.steady[1], sites.steady[1, -1], rtol=1e-9, atol=0):
+        yield "The steady rates differ by supplier, and the ratios include that difference."
+    if sites.model._law.noise:
+        yield f"The model's own noise has the seed {run.seed}. The prediction leaves it out."
 
 
 def _unit(demand: Demand, baseline: str | float | None, steady: float) -> tuple[float, str]:
@@ -176,37 +233,23 @@ def _unit(demand: Demand, baseline: str | float | None, steady: float) -> tuple[
     )
 
 
-def _range_of_orders(model: Model, rates: Array, unit: float) -> list[str]:
-    order_rate = model._law.functions.get("W")
-    if order_rate is None or len(order_rate.variables) != 1:
+def _beyond_orders(sites: Lattice, demand: Demand, unit: float) -> list[str]:
+    low, high = (bound * unit for bound in range_of_demand(sites))
+    if not (outside := np.flatnonzero((demand.values < low) | (demand.values > high))).size:
         return []
-    stock = float(model._point.steady()[0])
-    offsets = np.concatenate([[0], *(side * np.geomspace(1e-2, 1e6, 81) for side in (-1, 1))])
-    x, body = order_rate.variables[0], function("W", (0,))(order_rate.variables[0])
-    stocks = [
-        rational(exact_number(level, "A stock"))
-        for level in (stock + offsets * (abs(stock) or 1)).tolist()
-    ]
-    orders = [to_float(model._point.enclose([body], 128, {x: level})[0]) for level in stocks]
-    low, high = np.nanmin(orders), np.nanmax(orders)
-    if not (outside := np.flatnonzero((rates < low) | (rates > high))).size:
-        return []
+    passed = [f"below {low:.4g}"] * bool(demand.values.min() < low)
+    passed += [f"above {high:.4g}"] * bool(demand.values.max() > high)
     return [
-        f"In {outside.size} of {len(rates)} periods, first in period {outside[0] + 1}, the demand "
-        f"leaves the range of W, {low * unit:.4g} to {high * unit:.4g} in your units. Suppliers "
-        "cannot follow it there. Choose another baseline, or a wider order_rate."
+        f"In {outside.size} of {len(demand)} periods, first in period {outside[0] + 1}, the demand "
+        f"leaves the range of W: suppliers cannot follow it {' or '.join(passed)}, in your units. "
+        "Choose another baseline, a wider order_rate or a larger capacity."
     ]
 
 
 def _market_stock(model: Model) -> list[str]:
-    if not any(Place("N", None) in places_in(rate) for rate in model._law.rates.values()):
+    reads = (place for rate in model._law.rates.values() for place in places_in(rate))
+    if not any(place.field == "N" and place.offset is None for place in reads):
         return []
     return [
         "A strategy here reads the market's stock, which the record lacks. That stock rests at N0."
     ]
-
-
-def _share_below_zero(before: Array, after: Array) -> Array:
-    """The part of a straight line between two stocks that lies below zero."""
-    below, total = np.maximum(-before, 0) + np.maximum(-after, 0), np.abs(before) + np.abs(after)
-    return np.divide(below, total, out=np.zeros_like(total), where=total > 0)
