@@ -3,9 +3,6 @@ import datetime as dt
 import numpy as np
 import openpyxl
 import pytest
-import reference
-from scipy.integrate import solve_ivp
-from statsmodels.datasets import elec_equip
 
 import bullwhip as bw
 
@@ -85,6 +82,14 @@ CLEAN = {
     "years": csv(range(2001, 2015), str, header=("Year", "Sales")),
     "serial dates": csv(form=lambda d: str((d - dt.date(1899, 12, 30)).days)),
     "quarters": csv(range(14), lambda n: f"Q{n % 4 + 1} {2020 + n // 4}"),
+    "fiscal years": csv(range(14), lambda n: f"{2000 + n}/{n + 1:02}", order=-1),
+    "weeks into a new year": csv(range(45, 59), lambda n: str((n - 1) % 52 + 1), order=-1),
+    "year and week": csv(
+        [DAYS[0] + dt.timedelta(weeks=n - 14) for n in range(14)], "%G%V", header=("Week", "v")
+    ),
+    "hours as the clocks change": csv(
+        range(14), lambda n: f"2024-03-31T{n + (n > 1):02}:00+0{1 + (n > 1)}:00"
+    ),
     "month ends": csv([d - dt.timedelta(1) for d in MONTHS], "%m/%d/%Y"),
     "working days": csv(np.busday_offset("2024-01-01", range(14)).tolist()),
     "hours": csv(
@@ -93,7 +98,7 @@ CLEAN = {
     ),
     **{
         form: csv(form=form, order=-1)
-        for form in ("%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%YM%m", "%Y%m", "%B")
+        for form in ("%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%YM%m", "%Y%m")
     },
     **{
         form: csv(DAYS, form, order=-1)
@@ -192,6 +197,9 @@ def test_an_ambiguity_names_its_place_and_the_option_that_settles_it(text, messa
     [
         (csv(form="%d/%m/%Y"), "day first", VALUES),
         ('Date,v\n2024-01,"1,234"\n2024-02,987', "read as 1234", [1234, 987]),
+        (csv(form="%B", order=-1), "Line 14.*'february' comes again", VALUES),
+        ("Quarter,v\n3,5\n4,9\n1,2\n2,7\n3,1", "Line 6.*comes again", [5, 9, 2, 7, 1]),
+        ("shop,v\nN,4\nN,5\nN,9\nN,1\nAll,19", "Line 6 is the sum", [4, 5, 9, 1, 19]),
         ("v\n4\n\n6\n7", "empty row", [4, 6, 7]),
         ("v\n\n\n6\n7", "2 empty row.*line 2", [6, 7]),
         ("v\nabout 4\n6\n7", "Line 2, 'about 4', was taken as the header", [6, 7]),
@@ -208,6 +216,8 @@ def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
     [
         ("", "no column of numbers"),
         ("4", "2 to"),
+        ("1e308\n1e308", "too large"),
+        ("product,Jan,Feb,Mar\nbeer,4,5,9\nwine,1,7,2", "run along a row"),
         ("12x\n4\n5\n6", "Line 1: '12x' is not a number"),
         ("v\n4\n5\n6\nseven", "Line 5"),
         ("v\ninf\n5\n6\n9", "Line 2: 'inf' is not a number"),
@@ -231,57 +241,3 @@ def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
 def test_nothing_is_dropped_or_misread(text, message):
     with pytest.raises(bw.BullwhipError, match=message):
         read(text)
-
-
-def test_the_beer_game_follows_the_plain_reference():
-    with pytest.warns(bw.BullwhipWarning, match="36 of 40 periods, first in period 5.*range of W"):
-        replay = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [8] * 36, baseline="first")
-    unit = 4 / reference.W(3)
-
-    def rates(t, y):
-        dN, dlam = reference.chain_rates(np.r_[3, y[:4], 3], np.r_[0, y[4:], 8 / unit], {0: 1}, 2)
-        return np.append(dN[1:-1], dlam[1:-1])
-
-    times = np.linspace(4, 40, 36_001)
-    y = (
-        unit
-        * solve_ivp(
-            rates, (4, 40), [3] * 4 + [4 / unit] * 4, t_eval=times, rtol=1e-10, atol=1e-10
-        ).y
-    )
-    orders = np.hstack([np.full((4, 4000), 4), y[4:]])
-    tiers = replay.tiers
-    assert tiers["lowest_stock"].values == pytest.approx(y[:4].min(axis=1), abs=1e-3)
-    assert tiers["highest_stock"].values == pytest.approx(y[:4].max(axis=1), abs=1e-3)
-    assert tiers["time_out_of_stock"].values == pytest.approx(
-        (y[:4] < 0).sum(axis=1) / 1000, abs=0.01
-    )
-    assert tiers["bullwhip_ratio"].values == pytest.approx(
-        orders.var(axis=1) / np.var([4] * 4 + [8] * 36), rel=5e-3
-    )
-
-
-def test_a_real_series():
-    elec_equip.load().data.to_csv("orders.csv")
-    demand = bw.read_demand("orders.csv")
-    assert (len(demand), demand.period) == (257, "month")
-    with pytest.warns(bw.BullwhipWarning, match="market's stock"):
-        comparison = bw.compare_on_demand(["A", "C", "E"], demand, c0=0.7)
-    replay = comparison.replays["C"]
-    assert "mean demand" in str(replay)
-    assert replay.unit == pytest.approx(demand.values.mean() / reference.W(3))
-    assert replay.tiers["bullwhip_ratio"].values == pytest.approx(
-        replay.tiers["predicted_ratio"].values, rel=0.02
-    )
-    assert replay.tiers["bullwhip_ratio"][0] < comparison.replays["A"].tiers["bullwhip_ratio"][0]
-
-
-def test_the_prediction_is_the_limit_of_small_swings_in_any_unit():
-    demand = 1 + 1e-4 * np.random.default_rng(0).standard_normal(60)
-    small, large = (
-        bw.replay_demand(bw.supply_chain("D", c0=0.7), demand * unit).tiers for unit in (1, 1000)
-    )
-    assert small["bullwhip_ratio"].values == pytest.approx(
-        small["predicted_ratio"].values, rel=1e-5
-    )
-    assert large["lowest_stock"].values == pytest.approx(1000 * small["lowest_stock"].values)

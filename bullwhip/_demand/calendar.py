@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 
 from .._model.errors import BullwhipError, brief
 from .cells import Cell
-from .dates import folded, from_digits, from_serial, month_of, read_date, read_period_number
+from .dates import (
+    folded,
+    from_digits,
+    from_serial,
+    month_of,
+    read_date,
+    read_fiscal_year,
+    read_period_number,
+)
 
 _UNITS = {
     ("month", 3): "quarter",
@@ -37,7 +45,7 @@ def read_calendar(
     values = [cell for _, cell in cells]
     numbers: list[Any] = [read_period_number(cell) for cell in values]
     if None not in numbers:
-        counted = _grid(numbers, "period")
+        counted = _grid(_unwrapped(numbers, cells, guesses), "period")
         dated: list[list[Any]] = [[read(n) for n in numbers] for read in (from_digits, from_serial)]
         return min(
             [*(_from_dates(d) for d in dated if None not in d), counted], key=lambda c: c.flaws
@@ -45,7 +53,10 @@ def read_calendar(
     months: list[Any] = [month_of(folded(cell).rstrip(".")) for cell in values]
     if None not in months:
         steps = [(b - a + 5) % 12 - 5 for a, b in pairwise(months)]
-        return _grid([0, *accumulate(steps)], "month")
+        return _grid(_year_after_year(months, steps, cells, guesses), "month")
+    years: list[Any] = [read_fiscal_year(cell) for cell in values]
+    if None not in years:
+        return _grid([12 * year for year in years], "month")
 
     orders = (True, False) if day_first is None else (day_first,)
     readings: dict[bool, list[Any]] = {
@@ -87,6 +98,35 @@ def read_calendar(
         "they evenly spaced. Confirm it with day_first= (--day-first, --month-first)."
     )
     return calendars[even[0]]
+
+
+def _unwrapped(
+    numbers: list[int], cells: Sequence[tuple[int, Cell]], guesses: list[str]
+) -> list[int]:
+    """Weeks, months or quarters that start again at 1 with each year, counted on."""
+    for direction in (1, -1):
+        pairs = [(a, b)[::direction] for a, b in pairwise(numbers)]
+        turns = [(a, b) for a, b in pairs if b != a + 1]
+        if 0 < 2 * len(turns) < len(pairs) and all(
+            b == 1 and a in (4, 12, 52, 53) and a >= max(numbers) - 1 for a, b in turns
+        ):
+            return _year_after_year(numbers, [direction] * len(pairs), cells, guesses)
+    return numbers
+
+
+def _year_after_year(
+    names: list[int], steps: list[int], cells: Sequence[tuple[int, Cell]], guesses: list[str]
+) -> list[int]:
+    """A period that comes again may be next year's, or another product's."""
+    ticks, first = [0, *accumulate(steps)], dict[int, int]()
+    for name, tick, (line, cell) in zip(names, ticks, cells, strict=True):
+        if first.setdefault(name, tick) != tick:
+            guesses.append(
+                f"Line {line}: the period {brief(folded(cell))} comes again, and was read as "
+                "another year's. If it starts another series, keep only one. If not, add the years."
+            )
+            break
+    return ticks
 
 
 def _from_dates(dates: list[datetime]) -> Calendar:

@@ -126,11 +126,8 @@ def _comma_is_inside_numbers(split: list[Row], whole: list[Row], decimal: str | 
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    reader, rows, line = (
-        csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True),
-        [],
-        1,
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = list[Row](), 1
     try:
         for cells in reader:
             if len(cells) and not cells[0].startswith("# "):

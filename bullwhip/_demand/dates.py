@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 
 from .cells import Cell
-
-Moment = datetime | int
 
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio",
@@ -26,7 +24,7 @@ _MONTH_NAMES = (
     "december dezember decembre diciembre dicembre",
 )
 _TIME = re.compile(
-    r"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
+    r"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|([+-])(\d\d):?(\d\d))?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMBERED = re.compile(
@@ -64,16 +62,16 @@ def read_period_number(cell: Cell) -> int | None:
 def read_date(cell: Cell, day_first: bool) -> datetime | None:
     """`day_first` orders the day and month of 01/02/2024. If it is false, Jan-24 is a day."""
     text = _WEEKDAY.sub("", folded(cell)[:60])
-    offset = timedelta()
+    clock, zone = timedelta(), timedelta()
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
-        offset, text = (
-            timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0)),
-            text[: time.start()],
-        )
+        clock = timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0))
+        if time[5]:
+            zone = timedelta(hours=int(time[5] + time[6]), minutes=int(time[5] + time[7]))
+        text = text[: time.start()]
     try:
         day = _day(text, day_first)
-        return None if day is None else day + offset
+        return None if day is None else (day + clock).replace(tzinfo=timezone(zone))
     except (ValueError, OverflowError):
         return None
 
@@ -121,6 +119,14 @@ def _day(text: str, day_first: bool) -> datetime | None:
     if len(numbers[0]) == 4 or (day_first and len(numbers[0]) == 2):
         return datetime(_year(numbers[0]), named, 1)
     return None if day_first else datetime(2001, named, int(numbers[0]))
+
+
+def read_fiscal_year(cell: Cell) -> int | None:
+    """The year in which 2023/24 or FY 2023-2024 starts."""
+    match = re.fullmatch(r"(?:fy ?)?([0-9]{4})(?:[/-]([0-9]{2}|[0-9]{4}))?", folded(cell))
+    if match is None or not str(int(match[1]) + 1).endswith(match[2] or ""):
+        return None
+    return int(match[1])
 
 
 def from_digits(number: int) -> datetime | None:

@@ -18,6 +18,7 @@ _PERIOD = re.compile(
     rf"|period|periode|periodo|time|zeit|round|step|index|t|{_YEAR.pattern})"
     r"([ _.]*(no|nr|number|num|#|id)\.?)?|no\.?|nr\.?|#"
 )
+_WEEK = "week|woche|semaine|kw"
 _TOTAL = re.compile(r"(grand )?total|sum|summe|gesamt|average|mean")
 _BROKEN = re.compile(r"[-+]?[\d.,]+\S?\d*|[-+]?(inf|infinity|∞)|#[\w/]+[!?]|#+")
 _WITH_UNIT = re.compile(r"[-+]?\d[\d., ]*([^\W\d]+\.?|%)")
@@ -192,6 +193,13 @@ class Table:
             if given[0] is None
             else [given[0]]
         )
+        if len(candidates) > 2 and (
+            len(self.rows) == 1 or sum(is_date(self.header[n]) for n in candidates) > 2
+        ):
+            raise BullwhipError(
+                "Its periods seem to run along a row. Give each period a row of its own: a "
+                "spreadsheet does that with Paste Special, Transpose."
+            )
         if len(candidates) != 1:
             names = ", ".join(brief(self.name(n)) for n in candidates[:12])
             problem = (
@@ -201,7 +209,7 @@ class Table:
         if column is None and len(numeric) == 1:
             self._refuse_a_counter(numeric[0], others=len(free) > len(dates) + 1)
         if given[1] is not None:
-            return candidates[0], self.column(given[1])
+            return candidates[0], self._dates(given[1])
         timing = [n for n in dates + counters if n not in candidates]
         if (joined := self._year_and_part(timing)) is not None:
             return candidates[0], joined
@@ -216,7 +224,17 @@ class Table:
                 )
         if len(timing) > 1:
             self.notes.append(f"The periods are those of {brief(self.name(timing[0]))}.")
-        return candidates[0], self.column(timing[0]) if timing else None
+        return candidates[0], self._dates(timing[0]) if timing else None
+
+    def _dates(self, index: int) -> list[tuple[int, Cell]]:
+        """Only its header tells the week 2024-05 from the month."""
+        if not re.search(rf"({_WEEK})\b", folded(self.header[index])):
+            return self.column(index)
+        return [
+            (line, f"{week[1]}-W{week[2]}" if week else cell)
+            for line, cell in self.column(index)
+            for week in [re.fullmatch(r"((?:19|20)\d\d)[-/ ]?(\d\d)", folded(cell))]
+        ]
 
     def _labels_rows(self, index: int, numeric: list[int]) -> bool:
         """Whether a column of text is different in most rows, as dates would be."""
@@ -233,7 +251,7 @@ class Table:
 
     def _year_and_part(self, timing: list[int]) -> list[tuple[int, Cell]] | None:
         """Dates that are spread over a year's column and a month's, a quarter's or a week's."""
-        parts = {"month|monat|mois|mes": "M", "quarter|quartal": "Q", "week|woche|semaine|kw": "W"}
+        parts = {"month|monat|mois|mes": "M", "quarter|quartal": "Q", _WEEK: "W"}
         heads = {folded(name): n for n, name in enumerate(self.header)}
         year = next((n for head, n in heads.items() if _YEAR.fullmatch(head) and n in timing), None)
         found = [

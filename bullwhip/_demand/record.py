@@ -41,6 +41,8 @@ class Demand(Printed):
             raise BullwhipError(
                 f"A demand needs a list of 2 to {MAX_ROWS:,} values, not {brief(values.tolist())}."
             )
+        if (largest := np.abs(values).max()) > 1e100:
+            raise BullwhipError(f"A demand of {largest:g} is too large. Correct it, or its unit.")
         values.flags.writeable = False
         object.__setattr__(self, "values", values)
 
@@ -96,10 +98,13 @@ def read_demand(
         index, dates = table.roles(column, date_column)
         amounts = read_amounts(table.column(index), decimal, delimiter, guesses)
         if dates is None:
-            dates, calendar = (
-                [(row.line, "") for row in table.rows],
-                _by_lines(table, gaps, guesses),
-            )
+            dates = [(row.line, "") for row in table.rows]
+            calendar = _by_lines(table, gaps, guesses)
+            if len(amounts) > 3 and amounts[-1] and math.isclose(amounts[-1], sum(amounts[:-1])):
+                guesses.append(
+                    f"Line {table.rows[-1].line} is the sum of the rows above it, but was read as "
+                    "one more period. If it is a total, remove it."
+                )
         else:
             calendar = read_calendar(dates, day_first, guesses)
         values = _arrange(amounts, calendar, dates, gaps, repeats, table.notes)

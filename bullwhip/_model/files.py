@@ -49,17 +49,15 @@ def write_csv(path: PathLike, headers: Sequence[str], rows: Iterable[Sequence[ob
         risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
         return f"'{cell}" if risky else cell
 
-    headers, lines = [*map(inert, headers)], [[*map(inert, row)] for row in rows]  # type: ignore[list-item]
-    plain = all(
-        cell.isascii() for row in (headers, *lines) for cell in row if isinstance(cell, str)
-    )
+    lines = [[inert(cell) for cell in row] for row in [headers, *rows]]
+    plain = all(cell.isascii() for line in lines for cell in line if isinstance(cell, str))
     # Excel reads a file without a byte-order mark in the local code page.
     with (
         replacing(path) as draft,
         draft.open("w", encoding="ascii" if plain else "utf-8-sig", newline="") as file,
     ):
         # Quoted, a semicolon in a label cannot start a new cell in spreadsheets that split there.
-        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows([headers, *lines])
+        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(lines)
 
 
 def read_bytes(path: PathLike) -> bytes:

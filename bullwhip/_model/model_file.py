@@ -28,7 +28,8 @@ def read_model(path: PathLike, encoding: str | None = None) -> Model:
     """A model from a TOML file with the keys of `Model`, or with those of `supply_chain`."""
     file = as_path(path)
     text, guessed = decode(read_bytes(file), file, encoding)
-    text = text.translate(_TYPESET)
+    # The fence of a Markdown block is often copied with it.
+    text = re.sub(r"\A\s*```(toml)? *$|^```\s*\Z", "", text.translate(_TYPESET), flags=re.M)
     try:
         document = _parse(text)
         # In another code page the same bytes are other letters, or even other operators.
@@ -72,7 +73,7 @@ def _build(document: dict[str, Any]) -> Model:
     if "equations" in document:
         if stray := [key for key in document if key not in _GENERAL]:
             raise unknown("key", stray[0], _GENERAL, "A model with equations")
-        return Model(**{"steady": {}} | document)
+        return Model(steady=document.pop("steady", {}), **document)
     if ("strategy" in document) == ("weights" in document):
         raise BullwhipError(
             f"It needs exactly one of the keys equations, strategy and weights, but has "
