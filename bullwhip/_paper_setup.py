@@ -32,4 +32,5 @@ class Setup:
         return {"model": model, "topology": Line(self.suppliers), "t_end": self.t_end, **common}
 
     def run(self, model: Model, **changes: Any) -> Run:
-        return simulate(**self.arguments(model) | {"seed": self.seed} | changes)
+        arguments: dict[str, Any] = self.arguments(model) | {"seed": self.seed} | changes
+        return simulate(**arguments)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -49,7 +50,8 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         raise BullwhipError(
             f"Cannot tell a picture's format from {path}. End it in .png, .pdf or .svg."
         )
-    with replacing(path) as draft:
+    # Many journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with replacing(path) as draft, rc_context({"pdf.fonttype": 42}):
         figure.savefig(draft, format=kind, dpi=200)
 
 

@@ -15,9 +15,10 @@ from .._analysis.maps import neutral_line
 from .._analysis.ranges import stable_range
 from .._model.chain import supply_chain
 from .._model.model import Model
+from .._model.printing import latex_name
 from .._paper_setup import Setup
 from .._simulation.sweep import sweep
-from .._style import GREY, math_name, new_figure, styles
+from .._style import GREY, new_figure, styles
 
 
 class Drawing(NamedTuple):
@@ -94,7 +95,8 @@ def dynamics(setup: Setup) -> Drawing:
         figure.subplots(1, 2, sharey=True), "AB", ("(a) A", r"(b) B, $\tau = 0.4$"), strict=True
     ):
         model = supply_chain(letter)
-        run = setup.run(model, initial=setup.run(model, t_end=setup.t_end - window), save_every=1)
+        earlier = setup.run(model, t_end=setup.t_end - window, progress=False)
+        run = setup.run(model, initial=earlier, save_every=1, progress=False)
         plot.space_time(run, ax=ax).set_title(f"{title}, $T = 2$")
         ax.collections[0].set_clim(1.2, 4.8)
         ax.label_outer()
@@ -120,11 +122,11 @@ def _transition(
     ax = figure.subplots()
     [(low, high)] = stable_range(model, name).intervals
     threshold = high if low == 0 else low
-    predicted = f"predicted threshold, {math_name(name)} = {threshold:g}"
+    predicted = f"predicted threshold, ${latex_name(name)} = {threshold:g}$"
     ax.plot(values, amplitudes, marker="o", markersize=4, label="simulation", **styles(0))
     ax.axvline(threshold, label=predicted, **styles(1))
     ax.set(xlabel=label, ylabel="amplitude of the stocks", title=title, ylim=(0, None))
-    ax.legend(framealpha=1, edgecolor="none")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     rows: list[Sequence[Any]] = [
         (x, a, threshold) for x, a in zip(values.tolist(), amplitudes, strict=True)
     ]
@@ -156,7 +158,7 @@ def profiles(setup: Setup) -> Drawing:
     for ax, panel, (letter, c0) in zip(
         figure.subplots(2, 2, sharex=True, sharey=True).flat, "abcd", cases, strict=True
     ):
-        run = setup.run(supply_chain(letter, c0=c0))
+        run = setup.run(supply_chain(letter, c0=c0), progress=False)
         plot.profile(run, ax=ax).set_title(
             f"({panel}) {letter.replace(chr(39), '′')}, $c_0 = {c0}$"
         )

@@ -44,7 +44,9 @@ def schematic(given: Any) -> Drawing:
         if x:
             _arrow(ax, (x - 1 + _RADIUS, 0), (x - _RADIUS, 0), BLUE)
             if place is not None:
-                ax.text(x - 0.5, -0.2, rf"$\lambda_{{{index}}}$", ha="center", va="top", color=BLUE)
+                ax.text(
+                    x - 0.5, -0.27, rf"$\lambda_{{{index}}}$", ha="center", va="top", color=BLUE
+                )
     for x, role in (
         (0, "resources"),
         (places.index(0), "supplier $i$"),
