@@ -12,11 +12,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ._demand.prediction import linear_variances
-from ._demand.record import Demand
+from ._demand.record import Demand, as_demand
 from ._demand.shortage import delivery_limit, range_of_demand, time_out_of_stock
 from ._model import limits
 from ._model.chain import labelled_models
 from ._model.errors import BullwhipError, brief, warn
+from ._model.files import PathLike
 from ._model.lattice import Lattice, lattice
 from ._model.model import Model, require_model
 from ._model.network import Network
@@ -78,7 +79,7 @@ class DemandComparison(Tabular):
 
 def replay_demand(
     model: Model,
-    demand: Demand | ArrayLike,
+    demand: Demand | ArrayLike | PathLike,
     suppliers: int | Line | Network | None = None,
     *,
     baseline: str | float | None = "mean",
@@ -86,11 +87,13 @@ def replay_demand(
 ) -> DemandReplay:
     """Drive a supply chain with recorded consumption, held through each period.
 
-    `suppliers` is their number, a `Line` or a `Network`. By default there are 4, or as many as
-    the model has values for. One period is one unit of time. The chain starts at its steady state,
-    whose consumption W(N0) stands for the `baseline`: the "mean" demand, the "first" value, or a
-    number. With None, the model is already in the demand's units. The prediction is the linear
-    theory for the same record. `seed` is that of the forecast errors, if the model has any.
+    `demand` is a `Demand`, a list of numbers, or the path of a file for `read_demand`. `suppliers`
+    is their number, a `Line` or a `Network`: by default 4, or as many as the model has values for.
+
+    One period is one unit of time. The chain starts at its steady state, whose consumption W(N0)
+    stands for the `baseline`: the "mean" demand, the "first" value, or a number. With None, the
+    model is already in the demand's units. The prediction is the linear theory for the same
+    record. `seed` is that of the forecast errors, if the model has any.
 
     >>> import bullwhip as bw
     >>> beer = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [6] * 36, baseline="first")
@@ -103,7 +106,7 @@ def replay_demand(
             f"A demand drives a chain with the fields N and lam, but this model has "
             f"{', '.join(model.fields)}. Use simulate() with a Series."
         )
-    record = demand if isinstance(demand, Demand) else Demand(demand)  # type: ignore[arg-type]
+    record = as_demand(demand)
     sites = lattice(model, _topology(suppliers, [model]))
     if (most := limits.FRAME_BYTES // (_SAMPLES * sites.rest.nbytes) - 1) < len(record):
         raise BullwhipError(
@@ -140,7 +143,7 @@ def replay_demand(
 
 def compare_on_demand(
     strategies: Mapping[str, Any] | Iterable[Any],
-    demand: Demand | ArrayLike,
+    demand: Demand | ArrayLike | PathLike,
     suppliers: int | Line | Network | None = None,
     *,
     baseline: str | float | None = "mean",
@@ -149,10 +152,11 @@ def compare_on_demand(
 ) -> DemandComparison:
     """`replay_demand` for several strategies, given as for `compare`."""
     models = labelled_models(strategies, values)
+    record = as_demand(demand)
     topology: Any = _topology(suppliers, models.values())
     return DemandComparison(
         {
-            label: replay_demand(model, demand, topology, baseline=baseline, seed=seed)
+            label: replay_demand(model, record, topology, baseline=baseline, seed=seed)
             for label, model in models.items()
         }
     )

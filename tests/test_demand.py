@@ -78,6 +78,7 @@ CLEAN = {
     "newest first": csv(order=-1),
     "newest first, numbered": csv(range(1, 15), str, order=-1, header=("n", "Sales")),
     "periods": csv(range(1, 15), str, header=()),
+    "numpy.savetxt": csv(range(14), "{:.18e}".format, "{:.18e}".format, header=(), order=-1),
     "weeks": csv(range(1, 15), "Week {}".format),
     "years": csv(range(2001, 2015), str, header=("Year", "Sales")),
     "serial dates": csv(form=lambda d: str((d - dt.date(1899, 12, 30)).days)),

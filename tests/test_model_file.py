@@ -33,6 +33,11 @@ def test_a_file_takes_what_model_takes():
     assert read(text) == bw.Model({"y": "a - y[i]"}, {"y": 0}, None, {"a": [1, 0.5]}, uniform=False)
 
 
+def test_a_demand_is_no_model():
+    with pytest.raises(bw.BullwhipError, match=r"--demand sales\.csv"):
+        bw.read_model("sales.csv")
+
+
 def test_a_block_copied_from_markdown():
     assert read('```toml\nstrategy = "A"\n```\n') == bw.supply_chain("A")
 

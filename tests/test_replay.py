@@ -53,6 +53,17 @@ def test_a_real_series():
     assert replay.tiers["bullwhip_ratio"][0] < comparison.replays["A"].tiers["bullwhip_ratio"][0]
 
 
+def test_a_path_or_a_column_serves_as_a_demand():
+    table, chain = elec_equip.load().data.iloc[:12], bw.supply_chain("A")
+    table.to_csv("orders.csv")
+    [name] = table.columns
+    for given in ("orders.csv", table[name]):
+        demand = bw.replay_demand(chain, given).demand
+        assert (demand.name, demand.values.tolist()) == (name, table[name].tolist())
+    with pytest.raises(bw.BullwhipError, match="Pass one of them"):
+        bw.replay_demand(chain, table)
+
+
 def test_the_prediction_is_the_limit_of_small_swings_in_any_unit():
     small, large = (
         bw.replay_demand(bw.supply_chain("D", c0=0.7), WOBBLE * unit).tiers for unit in (1, 1000)

@@ -54,7 +54,10 @@ def folded(cell: Cell) -> str:
 
 
 def read_period_number(cell: Cell) -> int | None:
-    match = _NUMBERED.fullmatch(folded(cell))
+    text = folded(cell)
+    if re.fullmatch(r"[0-9](\.[0-9]+)?e\+?0?[0-9]", text):  # as numpy.savetxt writes it
+        text = folded(float(text))
+    match = _NUMBERED.fullmatch(text)
     return int(match[1]) if match else None
 
 

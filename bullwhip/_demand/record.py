@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -116,6 +117,21 @@ def read_demand(
     for guess in guesses:
         warn(f"{as_path(path)}: {guess}")
     return demand
+
+
+def as_demand(demand: Any) -> Demand:
+    """From a `Demand`, a file's path, a list of numbers or one column of a data frame."""
+    if isinstance(demand, Demand):
+        return demand
+    if isinstance(demand, str | os.PathLike):
+        return read_demand(demand)
+    if hasattr(demand, "columns"):
+        raise BullwhipError(
+            f"The demand is a table with the columns {brief([*demand.columns])}. Pass one of them, "
+            "oldest value first, as in table['sales']."
+        )
+    name = getattr(demand, "name", None)
+    return Demand(demand, name if isinstance(name, str) else "demand")
 
 
 def _by_lines(table: Table, gaps: str | None, guesses: list[str]) -> Calendar:

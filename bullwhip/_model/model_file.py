@@ -27,6 +27,11 @@ _TYPESET = str.maketrans(
 def read_model(path: PathLike, encoding: str | None = None) -> Model:
     """A model from a TOML file with the keys of `Model`, or with those of `supply_chain`."""
     file = as_path(path)
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise BullwhipError(
+            f"{file} is a table, but a model file is TOML. A demand goes to read_demand(), or "
+            f"beside a model, as in: bullwhip simulate A --demand {file}"
+        )
     text, guessed = decode(read_bytes(file), file, encoding)
     # The fence of a Markdown block is often copied with it.
     text = re.sub(r"\A\s*```(toml)? *$|^```\s*\Z", "", text.translate(_TYPESET), flags=re.M)
