@@ -188,6 +188,7 @@ def test_options_of_a_chain_can_be_swept(run):
         (["simulate", "A", "--set", "T=1,5"], "decimals with a point"),
         (["simulate", "A", "--order-rate", "1 - tanh(N)"], "function of x"),
         (["simulate", "A", "--ring", "--network", "links.csv"], "does not go with --network"),
+        (["analyze", "C", "c0=0.7"], "after --set"),
         (["simulate", "bandoo"], "Did you mean 'bando'"),
         (["figures", "X", "--out", "out"], "No strategy"),
     ],

@@ -371,6 +371,11 @@ def test_bad_arguments(options, message):
         bw.simulate(**{"model": A, "topology": bw.Line(5), "t_end": 10} | options)
 
 
+def test_an_undisturbed_run_says_that_it_shows_nothing():
+    assert "says nothing of stability" in str(bw.simulate(A, bw.Ring(5), 10))
+    assert "stability" not in str(bw.simulate(A, bw.Ring(5), 10, initial={"N": reference.bump(5)}))
+
+
 def test_a_drive_that_nothing_reads_is_warned_of():
     with pytest.warns(bw.BullwhipWarning, match="no effect. Drive 'v'"):
         run = bw.simulate(bw.models.bando(), bw.Line(5), 10, drive={"h": bw.Sine(1, 1)})

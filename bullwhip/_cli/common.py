@@ -6,16 +6,13 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import bullwhip as bw
 
 from .._model.errors import BullwhipError, brief, unknown
-
-if TYPE_CHECKING:
-    from .._model.topology import Topology
 
 Decorator = Callable[[Any], Any]
 
@@ -124,7 +121,7 @@ def _is_path(text: str) -> bool:
 
 def read_topology(
     model: bw.Model, default: int, suppliers: int | None, network: str | None, ring: bool = False
-) -> Topology:
+) -> Any:
     """What --suppliers, --network and --ring ask for. A list of values sets the default length."""
     if network is None:
         length = next(map(len, model._arrays.values()), default) if suppliers is None else suppliers

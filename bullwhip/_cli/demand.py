@@ -82,10 +82,10 @@ def replay(
         {text.strip(): read_model(text, (), order_rate, later=values) for text in texts}, values
     )
     topology = read_topology(next(iter(models.values())), 4, *sites)
-    suppliers: Any = topology if isinstance(topology, bw.Network) else topology.u
+    seed = recorded.pop("seed") or 0
     baseline = _baseline(recorded.pop("baseline") or "mean")
     demand = bw.read_demand(path, **recorded)
-    comparison = bw.compare_on_demand(models, demand, suppliers, baseline=baseline)
+    comparison = bw.compare_on_demand(models, demand, topology, baseline=baseline, seed=seed)
     first = next(iter(comparison.replays.values()))
     shown = comparison if len(models) > 1 else first
     strategies = {

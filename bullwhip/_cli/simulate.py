@@ -50,6 +50,7 @@ def simulate(
         _run(run_arguments(read_model(model, settings, order_rate), **given), out, plot, output)
     else:
         sites = given.pop("suppliers"), given.pop("network")
+        recorded["seed"] = given.pop("seed")
         _refuse(
             given | {"ring": given["ring"] or None}, "does not go with --demand, which sets the run"
         )

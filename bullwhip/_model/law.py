@@ -77,7 +77,7 @@ class Law:
 
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
-        self.fields = _distinct([valid_name(name, "field") for name, _ in definition.equations])
+        self.fields = _distinct([_field_name(key) for key, _ in definition.equations])
         if not 1 <= len(self.fields) <= limits.FIELDS:
             raise BullwhipError(
                 f"A model has 1 to {limits.FIELDS} fields, not {len(self.fields)}. "
@@ -104,9 +104,7 @@ class Law:
         }
         self.written_ends, at_end = self._read_ends()
         self.given_steady = {
-            look_up("field", name, self.fields): parse(
-                text, f"the steady value of {name}", Scope((), self.scope.functions)
-            )
+            look_up("field", name, self.fields): self._read_steady(name, text)
             for name, text in definition.steady
         }
         self.domains = Domains(definition.domains)
@@ -181,6 +179,15 @@ class Law:
             if any(s.name in self._input_names for s in delay_of(place).free_symbols):
                 raise BullwhipError(f"The delay in {place.symbol} holds an input. Use a parameter.")
         return expr
+
+    def _read_steady(self, name: str, text: str) -> sp.Expr:
+        if re.search(r"\b[it]\b", text):
+            raise BullwhipError(
+                f"The steady value of {name}, {brief(text)}, depends on the site or the time. "
+                "Choose fields that are alike everywhere and at rest: in place of a position x, "
+                "the headway h = x[i+1] - x[i]."
+            )
+        return parse(text, f"the steady value of {name}", Scope((), self.scope.functions))
 
     @property
     def _input_names(self) -> set[str]:
@@ -289,6 +296,15 @@ def _rebuilt(node: sp.Basic, args: tuple[sp.Basic, ...]) -> sp.Basic:
             f"{brief(node)} cannot be worked out for {brief(args)}: {error}. "
             "Check the model's functions at its steady state."
         ) from None
+
+
+def _field_name(key: str) -> str:
+    if derivative := re.fullmatch(r"\s*(?:d(\w+)(?:\[i\])?\s*/\s*dt|(\w+)(?:'|\[i\]))\s*", key):
+        raise BullwhipError(
+            f"{brief(key)} cannot name a field. Write the key as "
+            f"{derivative[1] or derivative[2]!r}: its value is that field's d/dt."
+        )
+    return valid_name(key, "field")
 
 
 def _bare_names(definition: Definition) -> frozenset[str]:

@@ -46,7 +46,7 @@ class Model:
     def __init__(
         self,
         equations: Mapping[str, Any],
-        steady: Mapping[str, Any],
+        steady: Mapping[str, Any] | None = None,
         functions: Mapping[str, Any] | None = None,
         params: Mapping[str, Any] | None = None,
         *,

@@ -102,11 +102,15 @@ class Run(Printed):
     def __str__(self) -> str:
         drive = "".join(f", {key!r} driven by {signal}" for key, signal in self.drive.items())
         step = f"rtol = {self.rtol:g}, atol = {self.atol:g}" if self.rtol else f"dt = {self.dt:g}"
+        still = not self.drive and np.allclose(self._frames, self._frames[:, :1], 1e-9, 1e-12)
+        remark = (
+            "\nNothing moved, which says nothing of stability. Give a drive or an initial bump."
+        )
         return (
             f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {self.method}, "
             f"{step}, seed {self.seed}{drive}\n"
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
-            f"{self.amplitude:.6g}; {len(self._times)} frames"
+            f"{self.amplitude:.6g}; {len(self._times)} frames{remark * still}"
         )
 
     def _repr_html_(self) -> str:
