@@ -2,6 +2,11 @@
 
 TEXT_LENGTH = 50_000  # characters in one expression
 NESTING = 40  # levels of brackets, calls and powers
+FUNCTION_NESTING = 10  # levels of built-in functions, roots and constant brackets
+TERMS = 1000  # of one sum or product
+COMPARISONS = 500  # in one expression
+PAIRS = 100  # of arguments, in all the Min and Max of one expression
+ROOT_BITS = 20_000  # in all the numbers of one expression that stand under a root
 EXPRESSION_NODES = 50_000  # once functions and diff() are written out
 EXPONENT = 1000  # of a power
 NUMBER_BITS = 4096  # in the numerator or denominator of an exact number

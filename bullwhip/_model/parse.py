@@ -22,12 +22,11 @@ from functools import lru_cache
 from typing import NoReturn
 
 import sympy as sp
-from flint import acb
 from sympy.logic.boolalg import Boolean
 
 from . import limits
+from .building import Builder, NotReal as NotReal, bits, checked as checked
 from .errors import BullwhipError, brief, unknown
-from .exact import PRECISIONS, Evaluator, is_finite, precision
 from .printing import source_text
 from .symbols import (
     INSIDE,
@@ -51,8 +50,8 @@ BUILTINS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "ln": (sp.log, 1, 1),
     "abs": (sp.Abs, 1, 1),
     "Heaviside": (sp.Heaviside, 1, 2),
-    **dict.fromkeys(("Min", "min"), (sp.Min, 2, 20)),
-    **dict.fromkeys(("Max", "max"), (sp.Max, 2, 20)),
+    **dict.fromkeys(("Min", "min"), (sp.Min, 2, 14)),
+    **dict.fromkeys(("Max", "max"), (sp.Max, 2, 14)),
 }
 SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)
 
@@ -68,10 +67,6 @@ _SIGNS = {
 _TOKEN = re.compile(
     r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|([^\W\d]\w*)|(\*\*|[<>=]=|\S))"
 )
-
-
-class NotReal(ArithmeticError):
-    """An expression has no real value."""
 
 
 @dataclass(frozen=True)
@@ -140,58 +135,6 @@ def size(expr: sp.Basic, weights: Mapping[object, int] | None = None) -> int:
     return count(expr)
 
 
-def checked(build: Callable[..., sp.Basic], *args: sp.Basic) -> sp.Basic:
-    """`build(*args)`, unless SymPy would hang on it or the result is no real number.
-
-    Raises ArithmeticError with the reason.
-    """
-    if build is sp.Pow:
-        _check_power(*args)
-    elif build is sp.exp:
-        for term in sp.Add.make_args(args[0]):  # SymPy turns exp(n*log(x)) into x**n.
-            for logarithm in term.atoms(sp.log):
-                _check_power(logarithm.args[0], term.as_coeff_Mul()[0])
-    try:
-        result = build(*args)
-    except (TypeError, ValueError) as error:
-        raise NotReal(f"it is not defined ({error})") from None
-    if not isinstance(result, sp.Expr):
-        return result
-    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-        raise NotReal("a part of it is not a finite real number")
-    if any(_bits(number) > limits.NUMBER_BITS for number in result.atoms(sp.Rational)):
-        raise ArithmeticError("a number in it has too many digits")
-    for factor in sp.Mul.make_args(result):
-        if factor.is_Pow:
-            _check_power(*factor.args)
-    if result.is_number:
-        with precision(PRECISIONS[0]):
-            value = Evaluator({})(result)
-            if isinstance(value, acb) or not is_finite(value):
-                raise NotReal("a part of it is not a finite real number")
-            if abs(value) > 2**1023:
-                raise ArithmeticError("a number in it is larger than a float can hold (1e308)")
-    return result
-
-
-def _bits(number: sp.Rational) -> int:
-    return int(max(number.p.bit_length(), number.q.bit_length()))
-
-
-def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
-    power = exponent.as_coeff_Add()[0]
-    if not power.is_Rational:
-        return
-    if abs(power) > limits.EXPONENT:
-        raise ArithmeticError(f"an exponent is larger than the limit of {limits.EXPONENT}")
-    coefficient = base.as_coeff_Mul()[0]
-    # A root makes SymPy factorise its base, and raise the factors to the numerator.
-    if _bits(coefficient) * abs(power) > limits.NUMBER_BITS or (
-        power.q > 1 and abs(coefficient) != 1 and _bits(coefficient) * abs(power.p) > 10**6
-    ):
-        raise ArithmeticError("a power in it has too many digits")
-
-
 class _Parser:
     def __init__(self, text: str, what: str, scope: Scope) -> None:
         self.text, self.what, self.scope = text, what, scope
@@ -203,6 +146,7 @@ class _Parser:
         ]
         self.tokens.append(("end", ""))
         self.position = self.depth = 0
+        self.builder = Builder()
 
     def fail(self, problem: str) -> NoReturn:
         raise BullwhipError(f"Cannot read {self.what}, {brief(self.text)}: {problem}.")
@@ -231,7 +175,7 @@ class _Parser:
 
     def build(self, build: Callable[..., sp.Basic], *args: sp.Basic) -> sp.Basic:
         try:
-            return checked(build, *args)
+            return self.builder(build, *args)
         except ArithmeticError as error:
             self.fail(str(error))
 
@@ -294,7 +238,10 @@ class _Parser:
         while operator := self.take("*", "/"):
             factor = self.number(self.factor())
             factors.append(factor if operator == "*" else self.build(sp.Pow, factor, sp.S(-1)))
-        return factors[0] if len(factors) == 1 else self.build(sp.Mul, *map(self.number, factors))
+        if len(factors) == 1 and not factors[0].is_Rational:
+            return factors[0]
+        # Only here must a literal fit a float: alone, the two halves of a fraction need not.
+        return self.build(sp.Mul, *map(self.number, factors))
 
     def factor(self) -> sp.Basic:
         with self.deeper():
@@ -325,10 +272,11 @@ class _Parser:
 
     def literal(self, token: str) -> sp.Basic:
         digits, _, exponent = token.lower().partition("e")
-        if len(digits) > 1000 or len(exponent) > 4:
-            self.fail("a number in it has too many digits")
-        fraction = Fraction(token)
-        return self.build(sp.Rational, fraction.numerator, fraction.denominator)
+        if len(digits) <= limits.NUMBER_BITS // 3 and len(exponent) <= 4:
+            number = sp.Rational(*Fraction(token).as_integer_ratio())
+            if bits(number) <= limits.NUMBER_BITS:
+                return number
+        self.fail("a number in it has too many digits")
 
     def name(self, token: str) -> sp.Basic:
         constants = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
