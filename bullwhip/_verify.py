@@ -8,12 +8,16 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ._analysis.dispersion import dispersion
+from ._analysis.modes import modes
+from ._analysis.rightmost import NO_ROOT
 from ._model.errors import DivergedError
 from ._model.model import Model
 from ._model.numbers import Array
 from ._model.printing import Tabular
+from ._model.signals import Noise
 from ._model.topology import Ring
 from ._simulation.simulate import simulate
 
@@ -44,7 +48,8 @@ class Verification(Tabular):
         headers = ["k", "growth predicted", "simulated", "frequency predicted", "simulated"]
         rates = (self.predicted.real, self.simulated.real, self.predicted.imag, self.simulated.imag)
         return (
-            f"Theory and simulation {outcome} on {self.topology}: they differ by at most {gap:.1e}.",
+            f"Theory and simulation {outcome} on {self.topology}: "
+            f"they differ by at most {gap:.1e}.",
             headers,
             zip(self.wavenumbers.tolist(), *(column.tolist() for column in rates), strict=True),
         )
@@ -68,7 +73,8 @@ def verify(model: Model) -> Verification:
     fastest = 1 + int(np.argmax(roots[1:, 0].real))
     waves = sorted({1, 2, fastest, *(ring.u * part // 48 for part in (4, 7, 11, 15, 19, 24))})
 
-    quickest = float(np.abs(roots).max()) or 1.0
+    quickest = relation._branches.scale if model._law.delays else float(np.abs(roots).max())
+    quickest = quickest or 1.0
     predicted = roots[waves, 0]
     # Where two branches meet, the measured pair splits by the square root of the error.
     gaps = np.abs(roots[waves, 1:] - predicted[:, None]).min(axis=1, initial=np.inf)
@@ -90,34 +96,48 @@ def verify(model: Model) -> Verification:
 def _measure(
     model: Model, ring: Ring, k: float, expected: complex, quickest: float, seed: float
 ) -> complex:
-    """Seed the wave in each field in turn. What becomes of it makes the matrix exp(M t).
+    """Seed the wave in each field in turn, and find the modes in what becomes of it.
 
     The prediction only sets how long to wait, and picks among branches that grow equally fast.
     """
     duration = 2 / max(abs(expected), quickest / 1000)
+    delay = float(model._point.floats(model._law.delays).max(initial=0))
+    # A delay brings endless further modes. Most die within a few delays, and the rest are fitted.
+    frames = 120 if delay else 1
+    duration = max(duration, 12 * delay)
+    steps = frames * math.ceil(max(400 if delay else 100, 2 * duration * quickest) / frames)
     wave, steady = np.exp(1j * k * np.arange(ring.u)), model._point.steady()
     sizes = seed * np.where(
         np.abs(steady) > 1e-9 * np.abs(steady).max(), np.abs(steady), np.abs(steady).max() or 1
     )
     columns = []
     for name, rest, size in zip(model.fields, steady, sizes, strict=True):
-        finals = []
+        runs = []
         for side in (1, -1):  # Their difference is free of the quadratic terms.
-            start = {name: rest + side * size * wave.real}
             try:
                 run = simulate(
                     model,
                     ring,
                     duration,
-                    dt=min(duration / 100, 0.5 / quickest),
-                    initial=start,
-                    save_every=duration,
+                    dt=duration / steps,
+                    initial={name: rest + side * size * wave.real},
+                    drive=dict.fromkeys(model._law.noise, Noise(0)),
+                    save_every=duration / frames,
                     progress=False,
                 )
             except DivergedError:
-                return complex(math.nan, math.nan)
-            finals.append(run._frames[:, -1, :-1])
-        columns.append((finals[0] - finals[1]) @ wave.conj() / (2 * size * (wave.real @ wave.real)))
-    factors = np.linalg.eigvals(np.column_stack(columns))
-    rates = np.log(factors[np.abs(factors) >= np.abs(factors).max() * (1 - 1e-4)]) / duration
+                return NO_ROOT
+            runs.append(run._frames[:, :, :-1])
+        columns.append((runs[0] - runs[1]) @ wave.conj() / (2 * size * (wave.real @ wave.real)))
+    if delay:
+        series = np.concatenate(columns / sizes[:, None] * sizes[:, None, None])[:, frames // 3 :]
+        windows = sliding_window_view(series, frames // 3, axis=1).swapaxes(0, 1)
+        factors, parts = modes(windows.reshape(len(windows), -1), 1e-8)
+        factors = factors[parts > 1e-3]
+    else:  # The columns make the matrix exp(M t).
+        factors = np.linalg.eigvals(np.column_stack([column[:, -1] for column in columns]))
+    if not factors.size:
+        return NO_ROOT
+    level = np.abs(factors) >= np.abs(factors).max() * (1 - 1e-4 / frames)
+    rates = np.log(factors[level]) * frames / duration
     return complex(rates[np.argmin(np.abs(rates - expected))])

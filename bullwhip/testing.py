@@ -14,8 +14,9 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+from ._analysis.decision import STABLE, UNSTABLE
 from ._analysis.ranges import stable_range
-from ._analysis.verdict import STABLE, UNSTABLE, decide
+from ._analysis.verdict import decide
 from ._model import limits
 from ._model.chain import supply_chain
 from ._model.errors import missing_extra

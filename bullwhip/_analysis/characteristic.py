@@ -18,6 +18,7 @@ from .._model.law import Law
 from .._model.model import Model, require_model, require_uniform
 from .._model.parse import delay_of
 from .._model.printing import plain
+from .._model.steady import uniform
 from .._model.symbols import is_call, k, z
 from .polynomials import (
     Poly,
@@ -34,6 +35,7 @@ from .polynomials import (
 
 Z, W = 0, 1  # the positions of z and of w = exp(ik) among a polynomial's variables
 FIRST = 2  # where the generators start
+Pinned = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +103,9 @@ def rounded(value: Value) -> fmpq:
 
 
 @lru_cache(maxsize=256)
-def characteristic(law: Law, eliminate: bool = True) -> Characteristic:
+def characteristic(law: Law, eliminate: bool = True, pinned: Pinned = ()) -> Characteristic:
     """With `eliminate`, an identity such as c0 + c1 + c2 = 1 has replaced one parameter."""
-    elimination = law.domains.elimination if eliminate else {}
+    elimination = (law.domains.elimination if eliminate else {}) | dict(pinned)
     slopes = {key: slope.xreplace(elimination) for key, slope in bulk_slopes(law).items()}
     delays = {p: delay_of(p).xreplace(elimination) for _, p in slopes if p.delay}
     distinct = tuple(dict.fromkeys(delays.values()))
@@ -137,18 +139,42 @@ def characteristic(law: Law, eliminate: bool = True) -> Characteristic:
     return Characteristic(poly / leading, shift - spare, tuple(parts), distinct)
 
 
-def linearised(model: Model) -> Characteristic:
+def pinned(model: Model) -> Pinned:
+    """The parameters at the one value that allows a uniform state, such as a loss of 0.
+
+    They count as numbers, so that a chain that loses nothing conserves its goods.
+    """
+    law = model._law
+    if law.definition.uniform:
+        return ()
+    residuals = [uniform(law, rate, model.steady) for rate in law.rates.values()]
+    values = [(law.parameters[name], value) for name, value in model._values.items()]
+    found: dict[sp.Symbol, sp.Expr] = {}
+    for residual in residuals:
+        special = {s: v for s, v in values if v in (0, 1) and residual.has(s)}
+        if special and residual.xreplace(special) == 0:
+            for symbol in list(special):  # Keep only those that it needs.
+                if residual.xreplace({s: v for s, v in special.items() if s != symbol}) == 0:
+                    del special[symbol]
+            found |= special
+    return tuple(found.items())
+
+
+def form_of(model: Model, eliminate: bool = True) -> Characteristic:
+    return characteristic(model._law, eliminate, pinned(model))
+
+
+def linearised(model: Model, eliminate: bool = True) -> Characteristic:
     """The characteristic polynomial, if the model has a linear theory at its values."""
     require_model(model)
     require_uniform(model)
     require_differentiable(model._point)
-    return characteristic(model._law)
+    return form_of(model, eliminate)
 
 
 def is_delayed(model: Model) -> bool:
     """Whether the dispersion relation holds a delay whose value is not 0."""
-    law = model._law
-    return bool(law.delays) and any(map(sign, model._point.sharp(characteristic(law).delays)))
+    return bool(model._law.delays) and any(map(sign, model._point.sharp(form_of(model).delays)))
 
 
 def require_no_delay(model: Model, what: str) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 from .._model.chain import labelled_models
 from .._model.model import Model
 from .._model.printing import Tabular
+from .decision import UNSTABLE
 from .ranges import stable_range
 from .stability import stability
-from .verdict import UNSTABLE
 
 _HEADERS = {
     "verdict": "verdict",

@@ -106,25 +106,28 @@ class Survey:
             low, best, high, root = k[max(m - 1, 0)], k[m], k[min(m + 1, 32)], roots[m]
         return float(best)
 
-    def margin(self, rough: bool = False) -> tuple[float, float | None]:
-        """A number that is positive where the sampled waves decay, and the wave that sets it.
+    @property
+    def uniform_margin(self) -> float:
+        growth = self.uniform
+        if growth.verdict == UNDECIDED:
+            return math.nan
+        return math.inf if growth.high == -math.inf else -growth.rate
 
-        With `rough`, any wave that is seen to grow will do.
-        """
+    def margin(self) -> tuple[float, float | None]:
+        """A number that is positive where the sampled waves decay, and a wave that sets it."""
         found: list[tuple[float, float | None]] = []
         if self.u is None and self.z2 is not None:
             found.append((self.z2, 0.0))
             if self.z2 < 0:
                 return found[0]
-        if rough and (k := self._grid[:: 1 + len(self._grid) // 24]).size:
+        if (k := self._grid[:: 1 + len(self._grid) // 24]).size:
             # A very long delay has too many roots to count, but one that grows is soon found.
             excess = self.excess(k, candidates(self.branches.stencil.pencil(1j * k), 8, 2)[:, 0])
             if (excess > 1e-3 * self.branches.scale / (1 + self.branches.scale * self._lag)).any():
                 return -float(np.nanmax(excess)), float(k[np.nanargmax(excess)])
         k, roots = self.waves
         found += zip((-self.excess(k, roots)).tolist(), k.tolist(), strict=True)
-        growth = self.uniform
-        found.append((-growth.root.real if growth.is_sharp else _inner(growth), 0.0))
+        found.append((self.uniform_margin, 0.0))
         # A wave that could not be solved matters only if no other grows.
         return min(found, key=lambda pair: 0 if math.isnan(pair[0]) else pair[0])
 
@@ -148,11 +151,6 @@ class Survey:
                 verdicts.append(UNDECIDED)
         verdict = worst(verdicts)
         return Decision(verdict, self.long_waves, (0.0,) if verdict == MARGINAL else ())
-
-
-def _inner(growth: Growth) -> float:
-    """The margin that the bounds guarantee."""
-    return {STABLE: -growth.high, UNSTABLE: -growth.low}.get(growth.verdict, math.nan)
 
 
 def axis_is_clear(branches: DelayedBranches, start: float) -> bool:

@@ -10,8 +10,9 @@ from .._model.errors import BullwhipError
 from .._model.model import Model
 from .._model.numbers import exact_number, non_negative_number
 from .._model.printing import Printed
+from .decision import STABLE
 from .ranges import stable_range, variable
-from .verdict import STABLE, decide
+from .verdict import decide
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +52,7 @@ def is_safe(model: Model, margin: float) -> bool:
 def _inside(edge: float, side: int) -> Iterable[float]:
     """The edge to ten digits, and then values ever farther to one side of it."""
     unit = 10.0 ** (math.floor(math.log10(abs(edge) or 1)) - 9)
-    return (float(f"{edge + side * unit * step:.10g}") for step in (0, 1, 10, 1000))
+    return (float(f"{edge + side * unit * step:.10g}") for step in (0, 1, 10, 1000, 100_000))
 
 
 def longest_adaptation_time(model: Model, margin: float = 0.0) -> Design:

@@ -10,11 +10,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from .._model.errors import warn
-from .._model.law import Law
 from .._model.model import Model
 from .._model.numbers import Array, real_array
 from .._model.printing import Printed, display, equation, plain
-from .characteristic import Characteristic, W, Z, characteristic, linearised
+from .characteristic import Characteristic, W, Z, linearised
 from .delayed import AnyBranches, branches_of
 from .polynomials import (
     Poly,
@@ -76,14 +75,12 @@ def dispersion(model: Model) -> Dispersion:
     >>> bw.dispersion(bw.supply_chain("B"))
     T*z^2 + z = W'(N0)*(1 + tau*z)*(1 - e^(ik))
     """
-    linearised(model)
-    return Dispersion(model, _relation(model._law))
+    return Dispersion(model, _relation(linearised(model, eliminate=False)))
 
 
 @lru_cache(maxsize=256)
-def _relation(law: Law) -> sp.Eq:
+def _relation(form: Characteristic) -> sp.Eq:
     """Terms with the model's functions go to the right, as papers write them."""
-    form = characteristic(law, eliminate=False)
     left, right = [], []
     for powers, part in collect(form.poly, form.calls).items():
         calls = monomial(form.names, form.calls, powers)

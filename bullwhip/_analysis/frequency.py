@@ -1,102 +1,88 @@
-"""An open chain's answer to a drive exp(iωt), in logarithms, at a cost linear in its length."""
+"""The frequencies that matter to a finite system, and each site's peak among them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.lattice import Lattice
 from .._model.numbers import Array
 from .._model.signals import Target
-from .branches import Branches
-from .line import LinearLine
-from .stability import Stability
+from .blocks import moving_unknowns, selected
+from .gains import Gains
+from .march import spectral_bound
 
 _FLOOR = -1e9  # stands for the logarithm of 0 where differences are taken
+_LARGE = 20_000  # sites past which a peak is resolved less finely
 
 
 class FrequencyResponse:
-    def __init__(self, model: Model, u: int, verdict: Stability) -> None:
-        self.model, self.verdict = model, verdict
-        self.system, self.branches = LinearLine.of(model, u), Branches.of(model)
-        self.scale = max(self.branches.scale, float(np.abs(self.system.end_jacobian).max()))
+    """`root` is the rightmost one, which makes the narrowest resonance."""
 
-    def end_state(self, z: complex, field: int, prescribed: Collection[int]) -> Array:
-        """The fields of site u+1, when one of the prescribed ones is exp(zt)."""
-        free = [n for n in self.system.moving if n not in prescribed]
-        state, jacobian = np.eye(self.system.fields, dtype=complex)[field], self.system.end_jacobian
-        state[free] = np.linalg.solve(
-            z * np.eye(len(free)) - jacobian[np.ix_(free, free)], jacobian[free, field]
-        )
-        return state
+    def __init__(self, sites: Lattice, root: complex) -> None:
+        self.sites, self.root = sites, root
 
-    def log_gain(self, omega: float, target: Target, prescribed: Collection[int]) -> Array:
-        """ln |δ / drive|, by site and field. The last site is u+1."""
-        system, z = self.system, 1j * omega
-        field = self.model.fields.index(target.name)
-        if target.site is None:
-            end = self.end_state(z, field, prescribed)
-            source = system.inputs @ end
-        else:
-            end, source = np.zeros(system.fields), np.zeros(system.size)
-            source[(target.site - 1) * system.fields + field] = 1
-        driven = np.flatnonzero(source)
-        origin = driven.max(initial=0) // system.fields
-
-        # Upstream of the drive, the solution is dominated by the first ratio past those that the
-        # upstream end admits. Where every site reads the market, it cannot fade.
-        ratio = np.append(self.branches.spatial_roots(z), np.inf)[self.branches.shift]
-        span = sum(self.model._law.reach) + 2
-        if origin - driven.min(initial=origin * system.fields) // system.fields > span:
-            ratio = min(ratio, 1)
-        ratio = float(np.clip(ratio, 10 ** (-100 / span), 10 ** (100 / span)))
-        scaled = np.zeros(system.size, complex)
-        scaled[driven] = source[driven] * ratio ** (origin - driven // system.fields)
-        solution = system.resolvent(z, ratio)(scaled).reshape(system.u, system.fields)
-        with np.errstate(divide="ignore"):
-            logs = np.log(np.abs(np.vstack([solution, end])))
-        logs[:-1] += np.log(ratio) * (np.arange(system.u) - origin)[:, None]
-        return logs
+    @cached_property
+    def scale(self) -> float:
+        """Past this frequency, every site passes on less than it receives."""
+        moving, entries = moving_unknowns(self.sites), self.sites.linear().entries
+        entries = selected(entries, moving[entries.columns])
+        moduli = entries._replace(values=np.abs(entries.values))
+        return spectral_bound(moduli.matrix((len(moving),) * 2)) or 1.0
 
     def grid(self) -> Array:
         """Frequencies that are closer than the narrowest resonance is wide, up to a limit."""
-        damping, top = abs(self.verdict.growth_rate) or self.scale, 2.5 * self.scale
-        even = np.linspace(0, top, int(np.clip(2 * top / damping, 200, 1500)))
-        slowest = min(damping, self.scale) / (30 * np.sqrt(self.system.u))
-        spread = np.geomspace(slowest, 100 * top, int(16 * np.log10(100 * top / slowest)))
-        resonance = self.verdict.frequency + damping * np.linspace(-2, 2, 9)
+        damping, top = abs(np.nan_to_num(self.root.real)) or self.scale, 2 * self.scale
+        # A delay d makes ripples that are 2π/d apart.
+        ripples = 2 * top * self.sites.linear().entries.delays.max(initial=0)
+        fine = 1 if self.sites.u > _LARGE else 4
+        even = np.linspace(
+            0, top, int(np.clip(max(2 * top / damping, ripples), 50 * fine, 400 * fine))
+        )
+        slowest = min(damping, self.scale) / (30 * np.sqrt(self.sites.u))
+        spread = np.geomspace(slowest, 100 * top, int(4 * fine * np.log10(100 * top / slowest)))
+        resonance = abs(self.root.imag) + damping * np.linspace(-2, 2, 9)
         omega = np.unique(np.concatenate([even, spread, resonance[resonance > 0]]))
         return omega[np.diff(omega, prepend=-np.inf) > 1e-6 * omega]
 
-    def peaks(self, target: Target, output: int) -> tuple[Array, Array]:
+    def amplifies(self) -> bool:
+        """Whether a wobble in the last field at site u+1 grows, and more than a lasting change."""
+        name = self.sites.model.fields[-1]
+        gains, target = Gains(self.sites, [name]), Target(name)
+        [[lasting]] = gains.logs(np.zeros(1), target)
+        level, grid = np.maximum(lasting[:, -1], 0) + 1e-7, self.grid()
+        grid = grid[(grid > 0) & (grid < 2 * self.scale)]
+        # Every eighth frequency first, since one that is amplified settles it.
+        omega = grid[np.argsort(np.arange(len(grid)) % 8, kind="stable")]
+        return any((logs[..., -1] > level).any() for logs in gains.logs(omega, target))
+
+    def peaks(self, gains: Gains, target: Target, output: int) -> tuple[Array, Array]:
         """Each site's largest ln gain, and its frequency."""
-        prescribed = [self.model.fields.index(target.name)]
 
         def sample(frequencies: Array) -> Array:
-            rows = [self.log_gain(omega, target, prescribed)[:-1, output] for omega in frequencies]
-            return np.maximum(rows, _FLOOR)
+            parts = gains.logs(frequencies, target)
+            return np.vstack([np.maximum(part[:, :-1, output], _FLOOR) for part in parts])
 
-        omega = self.grid()
+        omega, flat = self.grid(), 1e-3 if self.sites.u > _LARGE else 1e-5
         logs = sample(omega)
-        # Halve the gaps around every local maximum that could be a site's highest, until it is flat.
-        for _ in range(40):
+        # Split the gaps beside each local maximum that could be a site's highest, until it is flat.
+        for _ in range(30):
             middle = logs[1:-1]
             rows, sites = np.nonzero(
                 (middle >= logs[:-2]) & (middle >= logs[2:]) & (middle > _FLOOR)
             )
             drop = middle[rows, sites] - np.minimum(logs[rows, sites], logs[rows + 2, sites])
             rows = np.unique(
-                rows[(drop > 1e-5) & (middle[rows, sites] + drop >= logs.max(axis=0)[sites])]
+                rows[(drop > flat) & (middle[rows, sites] + drop >= logs.max(axis=0)[sites])]
             )
             if not rows.size:
                 break
             gaps = np.union1d(rows, rows + 1)
-            added = (omega[gaps] + omega[gaps + 1]) / 2
-            omega, logs = (
-                np.insert(omega, gaps + 1, added),
-                np.insert(logs, gaps + 1, sample(added), axis=0),
-            )
+            parts = np.arange(1, 4) / 4 if len(gaps) < 20 else np.array([0.5])
+            added = (omega[gaps, None] + np.diff(omega)[gaps, None] * parts).ravel()
+            places = np.repeat(gaps + 1, len(parts))
+            omega, logs = np.insert(omega, places, added), np.insert(logs, places, sample(added), 0)
         return _vertices(omega, logs)
 
 

@@ -21,17 +21,21 @@ from .._model.model import Model
 from .._model.numbers import Array
 from .._model.topology import Line
 from .branches import Branches
+from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, worst
 from .line import LinearLine
 from .polynomials import ring
-from .verdict import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Criterion, worst
+from .verdict import Criterion
 
 EXACT_SIZE = 80  # unknowns in a block that is solved exactly
 
 
 class Spectrum(NamedTuple):
+    """`root` is the rightmost one or, where there are `bounds` on its real part, an estimate."""
+
     verdict: str
     exact: bool
     root: complex
+    bounds: tuple[float, float] | None = None
 
 
 def rightmost(model: Model, line: Line) -> Spectrum:
@@ -150,7 +154,7 @@ def _nearest(system: LinearLine, branches: Branches, guess: complex) -> Array | 
     ratio = float(np.sqrt(np.prod(np.clip(moduli[branches.shift : branches.shift + 2], 1e-6, 1e6))))
     # A little to the right, so that the known eigenvalue does not drown its neighbours.
     shift = guess + 0.1 * branches.scale / system.u**2
-    resolvent = system.resolvent(shift, ratio)
+    resolvent = system.banded.resolvent(shift, ratio)
     if resolvent.singular:
         return np.array([shift])
     operator = LinearOperator((system.size, system.size), resolvent, dtype=complex)

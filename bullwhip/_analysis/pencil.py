@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from .._model.numbers import Array
 
@@ -113,11 +113,26 @@ class Pencil:
     def is_banded(self) -> bool:
         return self.band <= 40
 
+    @cached_property
+    def is_affordable(self) -> bool:
+        """Whether a factorisation stays small, as far as the envelope of the entries tells."""
+        first = np.arange(self.size)
+        np.minimum.at(first, *np.sort([self.rows[0], self.columns[0]], axis=0)[::-1])
+        ends = np.cumsum(np.bincount(first, minlength=self.size) - 1)
+        return self.is_banded or float(np.square(ends, dtype=float).sum()) < 2e9
+
+    def matrix(self, member: int, z: complex) -> sparse.csc_array:
+        terms, places = self._terms(member, z), (self.rows[member], self.columns[member])
+        reads = sparse.csc_array((terms, places), (self.size,) * 2)
+        return z * sparse.eye_array(self.size, format="csc") - reads
+
+    def _terms(self, member: int, z: complex) -> Array:
+        lags = np.exp(-z * self.delays[member]) if self.longest[member] else 1 + 0j
+        return self.values[member] * lags
+
     def _large(self, member: int, z: complex) -> complex:
         n, band, rows, columns = self.size, self.band, self.rows[member], self.columns[member]
-        terms = self.values[member].astype(complex)
-        if self.longest[member]:
-            terms *= np.exp(-z * self.delays[member])
+        terms, pivots = self._terms(member, z), np.zeros(1)
         if not np.isfinite(terms).all():
             return complex(np.nan)
         if self.is_banded:
@@ -126,10 +141,10 @@ class Pencil:
             bands[:, 2 * band] += z
             lu, order, _ = lapack.zgbtrf(bands.T, band, band, overwrite_ab=True)
             pivots, swaps = lu[2 * band], int(np.count_nonzero(order != np.arange(n)))
-        else:
-            matrix = z * sparse.eye_array(n) - sparse.csc_array((terms, (rows, columns)), (n, n))
+        # Along a chain that amplifies, LAPACK's exchanges drag a row along until it underflows.
+        if np.abs(pivots).min() < 1e-200:
             try:
-                lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+                lu = factorised(self.matrix(member, z))
             except RuntimeError:
                 return complex(-np.inf)
             pivots, swaps = lu.U.diagonal(), _swaps(lu.perm_r[np.argsort(lu.perm_c)])
@@ -171,6 +186,11 @@ class Pencil:
         places = members[late][:, None], self.rows[late][:, None], read
         np.add.at(matrices, places, self.values[late][:, None] * basis)
         return matrices
+
+
+def factorised(matrix: sparse.csc_array) -> SuperLU:
+    """Rows are exchanged only at need, which leaves the result free of the unknowns' units."""
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
 
 
 def wrapped(logs: Array) -> Array:

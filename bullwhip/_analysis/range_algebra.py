@@ -9,22 +9,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import sympy as sp
 from flint import arb, fmpq, fmpq_poly
 
 from .._model.errors import BullwhipError
 from .._model.exact import midpoint, precision, rational, to_float
-from .._model.model import Model
+from .._model.model import Model, is_uniform
 from .._model.numbers import exact_number
 from .._model.point import written_out
-from .._model.topology import Line, Topology
-from .characteristic import FIRST, Z, characteristic, generator_values, linearised, rounded
+from .._model.steady import uniform
+from .._model.topology import Ring, Topology
+from .characteristic import FIRST, Z, form_of, generator_values, is_delayed, linearised, rounded
+from .decision import STABLE, UNDECIDED
 from .hurwitz import COS, reduced_minors
 from .polynomials import Poly, by_power, number, univariate
 from .real_roots import cosine_roots, real_roots, simple_between
-from .verdict import STABLE, UNDECIDED, decide, wavenumber
+from .verdict import decide, wavenumber
 
 _BITS = 128
 _MAX_RING = 100_000
@@ -38,12 +42,18 @@ class Edge(NamedTuple):
 
 def enters_algebraically(model: Model, name: str, topology: Topology | None) -> bool:
     symbol, law = model.symbols[name], model._law
-    hidden = (g for g in characteristic(law).generators if g != symbol)
-    return not isinstance(topology, Line) and not any(
-        symbol in written_out(law, g)[1] for g in hidden
-    )
+    if not (topology is None or isinstance(topology, Ring)) or model._arrays:
+        return False
+    if not law.definition.uniform:
+        residuals = [uniform(law, rate, model.steady) for rate in law.rates.values()]
+        numerators = (sp.fraction(residual)[0] for residual in residuals)
+        if not is_uniform(model) or any(symbol in written_out(law, n)[1] for n in numerators):
+            return False
+    hidden = (g for g in form_of(model).generators if g != symbol)
+    return not any(symbol in written_out(law, g)[1] for g in hidden) and not is_delayed(model)
 
 
+@lru_cache(maxsize=8)
 def ring_cosines(u: int) -> list[fmpq]:
     if u > _MAX_RING:
         raise BullwhipError(
@@ -102,8 +112,8 @@ class Slice:
             return self._cells(critical, [fmpq(1), fmpq(-1)], confirm)
         cosines = ring_cosines(ring.u)
         critical = [pair for cosine in cosines for pair in self._neutral(self.minors[-1], cosine)]
-        uniform = self.poly.subs({COS: 1}) / self.poly.context().gen(Z) ** self.conserved
-        for minor in reduced_minors(uniform, 0)[-1:]:
+        flat = self.poly.subs({COS: 1}) / self.poly.context().gen(Z) ** self.conserved
+        for minor in reduced_minors(flat, 0)[-1:]:
             critical += self._neutral(minor, fmpq(1))
         return self._cells(critical, cosines[:1] + cosines[-1:], confirm)
 

@@ -1,8 +1,8 @@
-"""The stable values of a parameter that stands inside a function, as N0 does in W'(N0).
+"""The stable values of a parameter, where no algebra lists their edges.
 
-No algebra lists the edges then, so a margin of stability is sampled. Interval arithmetic adds
-samples wherever the relation's coefficients could hide a feature between two of them, and each
-local extreme of the margin is followed, in case it crosses zero.
+That is so inside a function, as for N0 in W'(N0), with delays, and off the uniform ring. Then a
+margin of stability is sampled. Interval arithmetic adds samples wherever the slopes could hide a
+feature between two of them, and each local extreme of the margin is followed, in case it crosses 0.
 """
 
 from __future__ import annotations
@@ -11,131 +11,130 @@ import math
 from collections import deque
 from collections.abc import Callable
 from functools import cache
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, fmpq, fmpq_poly
-from numpy.polynomial import chebyshev
+from flint import arb
+from scipy.optimize import brentq
 
 from .._model.errors import BullwhipError
-from .._model.exact import PRECISIONS, Straddles, is_finite, is_sharp, to_float
+from .._model.exact import Straddles, to_float
+from .._model.jacobian import bulk_slopes
 from .._model.model import Model
 from .._model.point import written_out
 from .._model.steady import steady_state
 from .._model.topology import Line, Topology
-from .characteristic import Z, characteristic, generator_values, linearised
-from .hurwitz import COS, reduced_minors
-from .line_spectrum import rightmost
-from .polynomials import univariate
-from .range_algebra import Edge, as_end, ring_cosines, within
-from .verdict import wavenumber
+from .characteristic import form_of, is_delayed
+from .decision import STABLE
+from .finite import has_waves
+from .margins import FAINT, UNDEFINED, Margin, long_wave_margin, margin
+from .polynomials import generators
+from .range_algebra import Edge, as_end, within
+from .verdict import decide
 
-_FARTHEST = 1e6  # how far the search follows an unbounded parameter, in units of its present size
-
-
-class Margin(NamedTuple):
-    """Positive where the model is stable. NaN where a coefficient is too small to resolve."""
-
-    value: float
-    wavenumber: float | None = None
+Interval = tuple[float, float]
 
 
-_UNDEFINED = Margin(-1.0)  # no steady state or no linear theory, so no stability either
+class Density(NamedTuple):
+    """How a parameter is sampled. Lengths are in units of its present size."""
+
+    samples: int  # at each of three scales
+    farthest: float  # to which an unbounded parameter is followed
+    nearest: float  # to a bound
+
+
+_EXACT, _LINE = Density(80, 1e6, 1e-10), Density(30, 1e6, 1e-10)
+_NUMERICAL = Density(16, 1e3, 1e-4)
 
 
 class Scan:
+    """`undefined` and `undecided` gather the stretches without a linear theory or a verdict."""
+
     def __init__(self, model: Model, name: str, low: float, high: float) -> None:
         self.model, self.name, self.low, self.high = model, name, low, high
-        self.form = characteristic(model._law)
         present = model.params[name]
         inside = present is not None and low < present < high
-        self.centre = (
-            present
-            if present is not None and inside
-            else to_float(within(as_end(low), as_end(high)))
-        )
-        if lacking := [n for n in model._point.missing(self.form.generators) if n != name]:
-            model._point.sharp([model.symbols[lacking[0]]])
-        self._minors = cache(self._minors_at)
+        self.centre = present if inside else to_float(within(as_end(low), as_end(high)))
+        self.undefined: list[Interval] = []
+        self.undecided: list[Interval] = []
+        self.blurred: list[float] = []  # undecided values that lie beside an edge
+        self._errors: dict[float, BullwhipError] = {}
 
     def _at(self, value: float) -> Model:
         return self.model.with_params(**{self.name: value})
 
-    def _minors_at(self, value: float) -> list[list[fmpq_poly]] | Margin:
-        """The minors of all waves, and those of the uniform modes."""
-        try:
-            model = self._at(value)
-            values = generator_values(model, linearised(model), PRECISIONS[0])
-            if not all(map(is_sharp, values)):
-                values = generator_values(model, self.form, PRECISIONS[1])
-            if not all(map(is_finite, values)):
-                return _UNDEFINED
-            if not all(map(is_sharp, values)):
-                return Margin(math.nan)
-            poly = self.form.near(values)
-        except BullwhipError:
-            return _UNDEFINED
-        uniform = poly.subs({COS: 1}) / poly.context().gen(Z) ** self.form.conserved
-        groups = reduced_minors(poly, self.form.conserved), reduced_minors(uniform, 0)
-        return [[univariate(minor, COS) for minor in group] for group in groups]
+    def _along(self, measure: Callable[[Model], Margin]) -> Callable[[float], Margin]:
+        @cache
+        def measured(value: float) -> Margin:
+            try:
+                return measure(self._at(value))
+            except BullwhipError as error:
+                self._errors[value] = error
+                return UNDEFINED
 
-    def _margin(self, value: float, cosines: list[fmpq] | None) -> Margin:
-        minors = self._minors(value)
-        if isinstance(minors, Margin):
-            return minors
-        waves = [
-            _lowest(minor, _extremes(minor) if cosines is None else cosines)
-            for minor in minors[0]
-            if cosines != []
-        ]
-        return min(
-            waves + [_lowest(minor, [fmpq(1)]) for minor in minors[1]],
-            key=lambda m: m.value,
-            default=Margin(1.0),
-        )
-
-    def _line_margin(self, value: float, line: Line) -> Margin:
-        try:
-            model = self._at(value)
-            linearised(model)
-            spectrum = rightmost(model, line)
-        except BullwhipError:
-            return _UNDEFINED
-        return Margin(math.nan if spectrum.verdict == "undecided" else -spectrum.root.real)
+        return measured
 
     def stable(self, topology: Topology | None) -> list[tuple[Edge, Edge]]:
-        if isinstance(topology, Line):
-            return self._search(cache(lambda value: self._line_margin(value, topology)), 30)
-        cosines = None if topology is None else ring_cosines(topology.u)
-        return self._search(cache(lambda value: self._margin(value, cosines)), 80)
+        law = self.model._law
+        alike = law.definition.uniform and not self.model._arrays and not law.delays
+        density = _LINE if isinstance(topology, Line) else _EXACT
+        if not (alike and (has_waves(self.model, topology) or isinstance(topology, Line))):
+            density = _NUMERICAL
+        measure = self._along(lambda model: margin(model, topology))
+        runs = self._search(measure, density)
+        self.undefined = [(a.value, b.value) for kind, a, b in runs if kind == "undefined"]
+        self.undecided = [(a.value, b.value) for kind, a, b in runs if kind == "undecided"]
+        found = [(a, b) for kind, a, b in runs if kind == STABLE]
+        for value in self.blurred:
+            nearest = min((e.value for pair in found for e in pair), key=lambda x: abs(x - value))
+            self.undecided.append((min(value, nearest), max(value, nearest)))
+        if not law.delays:
+            return found
+        turning = {e.value for kind, *ends in runs if kind == "unstable" for e in ends}
+        confirmed = [self._confirmed(a.value, b.value, turning, topology) for a, b in found]
+        doubtful = (edges for edges, holds in zip(found, confirmed, strict=True) if not holds)
+        self.undecided = sorted(self.undecided + [(a.value, b.value) for a, b in doubtful])
+        return list(compress(found, confirmed))
+
+    def _confirmed(
+        self, low: float, high: float, turning: set[float], topology: Topology | None
+    ) -> bool:
+        """With delays, a margin sees only some waves. The verdict near each edge sees them all."""
+        step = 1e-3 * min(high - low, abs(self.centre) or 1.0)
+        values = [end + side * step for end, side in ((low, 1), (high, -1)) if end in turning]
+        return all(
+            decide(model, None if topology is None else topology.u).verdict == STABLE
+            for model in map(self._at, values or [self.centre] * (low < self.centre < high))
+            if has_waves(model, topology) and is_delayed(model)
+        )
 
     def long_wave_stable(self) -> list[tuple[Edge, Edge]] | None:
-        if self.form.conserved != 1:
+        if form_of(self.model).conserved != 1:
             return None
-        return self._search(cache(lambda value: self._margin(value, [fmpq(1)])), 80)
+        density = _NUMERICAL if self.model._law.delays else _EXACT
+        runs = self._search(self._along(long_wave_margin), density)
+        return [(a, b) for kind, a, b in runs if kind == STABLE]
 
-    def _samples(self, count: int) -> list[float]:
-        size = abs(self.centre) or 1.0
-        spread = np.sinh(np.linspace(-1, 1, count) * np.arcsinh(_FARTHEST)) * size
+    def _samples(self, density: Density) -> list[float]:
+        size, count = abs(self.centre) or 1.0, density.samples
+        spread = np.sinh(np.linspace(-1, 1, count) * np.arcsinh(density.farthest)) * size
         parts = [self.centre + spread, self.centre + np.linspace(-2, 2, count) * size]
         if math.isfinite(self.high - self.low):
             size = self.high - self.low
             parts.append(np.linspace(self.low, self.high, count))
-        parts += [
-            end + side * size * np.geomspace(1e-10, 1, 11)
-            for end, side in ((self.low, 1), (self.high, -1))
-        ]
+        steps = np.geomspace(density.nearest, 1, 1 - round(math.log10(density.nearest)))
+        parts += [end + side * size * steps for end, side in ((self.low, 1), (self.high, -1))]
         points = {float(f"{x:.13g}") for x in np.concatenate(parts)} | {self.centre}
-        return self._resolved(sorted(x for x in points if self.low < x < self.high))
+        return self._resolved(sorted(x for x in points if self.low < x < self.high), 5 * count)
 
-    def _resolved(self, points: list[float]) -> list[float]:
+    def _resolved(self, points: list[float], most: int) -> list[float]:
         """Split each gap in which a generator could stray far from its values at the two ends."""
         law, symbol = self.model._law, self.model.symbols[self.name]
-        hidden = [
-            g for g in self.form.generators if g != symbol and symbol in written_out(law, g)[1]
-        ]
-        if not hidden or steady_state(law).implicit:
+        slopes = generators(bulk_slopes(law).values())
+        hidden = [g for g in slopes if g != symbol and symbol in written_out(law, g)[1]]
+        lacking = set(self.model._point.missing(hidden)) - {self.name}
+        if not hidden or lacking or steady_state(law).implicit:
             return points
 
         @cache
@@ -163,18 +162,20 @@ class Scan:
         )
         floors = (1e-3 * np.median(at_points, axis=0) + 1e-9).tolist()
         gaps, added = deque(pairwise(points)), set(points)
-        while gaps and len(added) < len(points) + 400:
+        while gaps and len(added) < len(points) + most:
             a, b = gaps.popleft()
             if b - a > 1e-9 * (abs(a) + abs(b)) and not is_tame(a, b):
                 added.add(middle := (a + b) / 2)
                 gaps += [(a, middle), (middle, b)]
         return sorted(added)
 
-    def _search(self, margin: Callable[[float], Margin], count: int) -> list[tuple[Edge, Edge]]:
-        points = [x for x in self._samples(count) if not math.isnan(margin(x).value)]
-        if all(margin(x) is _UNDEFINED for x in points):
-            linearised(self._at(self.centre))
-            raise BullwhipError(
+    def _search(
+        self, margin: Callable[[float], Margin], density: Density
+    ) -> list[tuple[str, Edge, Edge]]:
+        """Each stretch that is stable, unstable, undecided or undefined, with its two edges."""
+        points = [x for x in self._samples(density) if margin(x) is not FAINT]
+        if all(margin(x) is UNDEFINED for x in points):
+            raise self._errors.get(self.centre) or BullwhipError(
                 f"The model has no usable linear theory for any {self.name} that was tried."
             )
         touches = []
@@ -188,27 +189,42 @@ class Scan:
                 if 0 < margin(nearest).value < 1e-20:
                     touches.append(nearest)
 
-        def is_stable(x: float) -> bool:
-            return margin(x).value > 0 and x not in touches
+        def kind_of(x: float) -> str:
+            if margin(x) is UNDEFINED or math.isnan(margin(x).value):
+                return "undefined" if margin(x) is UNDEFINED else "undecided"
+            return STABLE if margin(x).value > 0 and x not in touches else "unstable"
 
-        def edge(inner: float, outer: float) -> Edge:
-            while abs(inner - outer) > 1e-13 * (abs(inner) + 1e-3 * abs(self.centre) + 1e-30):
+        def edge(a: float, b: float) -> Edge:
+            inner, outer = (a, b) if kind_of(a) == STABLE else (b, a)
+            tolerance = 1e-13 * (abs(inner) + 1e-3 * abs(self.centre) + 1e-30)
+            kind, beyond = kind_of(inner), kind_of(outer)
+            if density is _NUMERICAL and (kind, beyond) == (STABLE, "unstable"):
+                zero = brentq(lambda x: np.nan_to_num(margin(x).value), a, b, xtol=10 * tolerance)
+                # It stops at any undecided value, so look whether there are many of those.
+                step = 1e-7 * (abs(zero) + 1e-3 * abs(self.centre)) * np.sign(inner - outer)
+                if kind_of(zero + step) == STABLE:
+                    return Edge(float(f"{zero:.11g}"), margin(zero + step).wavenumber)
+                outer = zero
+                self.blurred.append(zero)
+            tolerance *= 1e9 if kind != STABLE else 1e4 if density is _NUMERICAL else 1
+            while abs(inner - outer) > tolerance:
                 middle = (inner + outer) / 2
-                inner, outer = (middle, outer) if is_stable(middle) else (inner, middle)
-            return Edge(
-                float(f"{outer:.13g}"),
-                margin(inner).wavenumber if margin(outer) is not _UNDEFINED else None,
-            )
+                inner, outer = (middle, outer) if kind_of(middle) == kind else (inner, middle)
+            binding = margin(inner).wavenumber if beyond == "unstable" else None
+            return Edge(float(f"{outer:.13g}"), binding)
 
-        runs = [(stable, list(run)) for stable, run in groupby(sorted(set(points)), is_stable)]
-        return [
-            (
-                edge(run[0], runs[n - 1][1][-1]) if n else Edge(self.low),
-                edge(run[-1], runs[n + 1][1][0]) if n + 1 < len(runs) else Edge(self.high),
-            )
-            for n, (stable, run) in enumerate(runs)
-            if stable
-        ]
+        def stretches() -> list[tuple[str, list[float]]]:
+            return [(kind, list(run)) for kind, run in groupby(sorted(set(points)), kind_of)]
+
+        # One undecided value between a stable and an unstable one just lies on their edge.
+        runs = stretches()
+        for (before, _), (kind, run), (after, _) in zip(runs, runs[1:], runs[2:], strict=False):
+            if (kind, len(run), {before, after}) == ("undecided", 1, {STABLE, "unstable"}):
+                points = [x for x in points if x != run[0]]
+        runs = stretches()
+        inner_edges = [edge(left[-1], right[0]) for (_, left), (_, right) in pairwise(runs)]
+        edges = [Edge(self.low), *inner_edges, Edge(self.high)]
+        return [(kind, *ends) for (kind, _), ends in zip(runs, pairwise(edges), strict=True)]
 
 
 def _golden(f: Callable[[float], float], a: float, b: float, c: float) -> float:
@@ -222,28 +238,3 @@ def _golden(f: Callable[[float], float], a: float, b: float, c: float) -> float:
         else:
             a, c = (a, x) if x > b else (x, c)
     return b
-
-
-def _size(poly: fmpq_poly) -> fmpq:
-    return max(abs(poly(fmpq(n, 7))) for n in range(-7, 8)) or fmpq(1)
-
-
-def _extremes(poly: fmpq_poly) -> list[fmpq]:
-    """±1 and the turning points, found in the well-conditioned Chebyshev basis."""
-    slope, inner = poly.derivative() / _size(poly), []
-    if slope.degree() > 0:
-        sample = np.vectorize(lambda x: to_float(slope(fmpq(*float(x).as_integer_ratio()))))
-        roots = chebyshev.chebroots(
-            chebyshev.chebtrim(chebyshev.chebinterpolate(sample, slope.degree()), 1e-15)
-        )
-        inner = [
-            fmpq(*float(r.real).as_integer_ratio())
-            for r in roots
-            if abs(r.real) < 1 and abs(r.imag) < 1e-3
-        ]
-    return [fmpq(1), fmpq(-1), *inner]
-
-
-def _lowest(poly: fmpq_poly, cosines: list[fmpq]) -> Margin:
-    cosine = min(cosines, key=poly)
-    return Margin(to_float(poly(cosine) / _size(poly)), wavenumber(cosine))

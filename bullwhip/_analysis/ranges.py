@@ -6,26 +6,26 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._model.errors import BullwhipError, brief, require_type
-from .._model.model import Model, require_model
+from .._model.errors import BullwhipError, brief
+from .._model.model import Model, require_model, require_uniform
 from .._model.numbers import number_pair
 from .._model.printing import Printed, plain
 from .._model.symbols import look_up
-from .._model.topology import Line, Ring, Topology, require_fit
+from .._model.topology import Topology, require_fit
+from .characteristic import pinned
 from .range_algebra import Edge, Slice, enters_algebraically
-from .range_scan import Scan
-
-Interval = tuple[float, float]
+from .range_scan import Interval, Scan
 
 
 @dataclass(frozen=True, repr=False)
 class StableRange(Printed):
     """The open `intervals` of the parameter `name` in which the model is stable.
 
-    `wavenumbers` has the binding wave of each edge: None at one of the `bounds` or on a line, NaN
-    where all waves turn at once. `long_wave_intervals` is what z₂ alone would give, or None where
-    that test does not apply. With `exact`, every edge is a root of a polynomial and none can be
-    missing. Otherwise the parameter stands inside a function, and the edges come from a search.
+    `wavenumbers` has the binding wave of each edge: None at one of the `bounds` or without waves,
+    NaN where all waves turn at once. `long_wave_intervals` is what z₂ alone would give, or None
+    where that test does not apply. With `exact`, every edge is a root of a polynomial and none can
+    be missing. Otherwise the edges come from a search, and `undecided` has the stretches in which
+    its numerical method could not tell.
     """
 
     model: Model
@@ -36,6 +36,8 @@ class StableRange(Printed):
     wavenumbers: tuple[tuple[float | None, float | None], ...]
     long_wave_intervals: tuple[Interval, ...] | None
     exact: bool
+    undecided: tuple[Interval, ...] = ()
+    _undefined: tuple[Interval, ...] = ()
 
     def _phrase(self, intervals: tuple[Interval, ...]) -> str:
         def one(low: float, high: float) -> str:
@@ -66,6 +68,11 @@ class StableRange(Printed):
                         else "the longest waves"
                     )
                     lines.append(f"  at {edge:.7g}, {'all waves' if math.isnan(k) else wave} turn")
+        if self._undefined:
+            missing = self._phrase(self._undefined)
+            lines.append(f"  no steady state with a linear theory was found for {missing}")
+        if self.undecided:
+            lines.append(f"  the verdict is undecided for {self._phrase(self.undecided)}")
         told = self.long_wave_intervals
         if told is not None and self._phrase(told) != self._phrase(self.intervals):
             lines.append(f"  the long-wave test alone would allow {self._phrase(told)}")
@@ -89,10 +96,14 @@ def stable_range(
     name = variable(model, name)
     if topology is not None:
         require_fit(model._law, topology)
-        require_type(topology, (Line, Ring), "The topology", "Line(u) or Ring(u)")
     low, high = _bounds(model, name, bounds)
-    if model._law.delays or not model._law.definition.uniform or model._arrays:
-        raise BullwhipError("A stable range needs like sites without delay. Use stability().")
+    if name in model._arrays:
+        raise BullwhipError(
+            f"{name} has a value for each site, but a stable range varies one number. To give all "
+            f"sites the same, start from model.with_params({name}=1)."
+        )
+    if topology is None and model.symbols[name] in dict(pinned(model)):
+        require_uniform(model.with_params(**{name: None}))
     exact = enters_algebraically(model, name, topology)
     finder = (Slice if exact else Scan)(model, name, low, high)
     found: list[tuple[Edge, Edge]] = finder.stable(topology)
@@ -106,6 +117,8 @@ def stable_range(
         wavenumbers=tuple((a.wavenumber, b.wavenumber) for a, b in found),
         long_wave_intervals=None if told is None else tuple((a.value, b.value) for a, b in told),
         exact=exact,
+        undecided=tuple(finder.undecided) if isinstance(finder, Scan) else (),
+        _undefined=tuple(finder.undefined) if isinstance(finder, Scan) else (),
     )
 
 

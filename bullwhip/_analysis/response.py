@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,17 +12,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._model.errors import BullwhipError, require_type, warn
-from .._model.model import Model
+from .._model.errors import BullwhipError, brief, require_type, warn
+from .._model.lattice import lattice
+from .._model.model import Model, require_model
 from .._model.numbers import Array, real_array
 from .._model.printing import Tabular
-from .._model.signals import Signal, Target, read_drive
+from .._model.signals import Noise, Signal, Target, read_drive
 from .._model.symbols import look_up
-from .._model.topology import Line, Topology
+from .._model.topology import Topology, require_fit
+from .decision import STABLE, UNDECIDED
+from .finite import spectrum
+from .finite_spectrum import closed_groups
 from .frequency import FrequencyResponse
-from .stability import Stability, stability
+from .gains import Gains
+from .stability import Stability
 from .variance import log_variances, warn_if_nonlinear
-from .verdict import STABLE, UNDECIDED
 
 
 def _exp(logs: Array) -> Array:
@@ -34,39 +38,50 @@ def _exp(logs: Array) -> Array:
 class Response(Tabular):
     """The gains from the field `input` at site u+1 to the field `output` at each site.
 
+    `input` may be any key of a drive: ("lam", 7) adds to d/dt of that field at one site.
     A gain past the range of a float is inf, and stays usable in its `log10_` twin.
     """
 
     model: Model
     topology: Topology
-    input: str
+    input: str | tuple[str, Any]
     output: str
-    _stability: Stability = field(compare=False)
+    _root: complex = field(compare=False)
 
     @cached_property
     def _chain(self) -> FrequencyResponse:
-        return FrequencyResponse(self.model, self.topology.u, self._stability)
+        return FrequencyResponse(lattice(self.model, self.topology), self._root)
+
+    @cached_property
+    def _target(self) -> Target:
+        return _read_input(self.model, self.topology, self.input)
+
+    @cached_property
+    def _gains(self) -> Gains:
+        return Gains(self._chain.sites, [self._target.name] if self._target.site is None else [])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Response, (self.model, self.topology, self.input, self.output, self._stability)
+        return Response, (self.model, self.topology, self.input, self.output, self._root)
+
+    @property
+    def labels(self) -> Array:
+        """The sites, in the order of every result's last axis."""
+        return self.topology.labels
 
     def log10_gain(self, omega: ArrayLike) -> Array:
         """The logarithm of `gain`."""
-        frequencies, fields = real_array(omega, "omega"), self.model.fields
-        target, prescribed = Target(self.input), [fields.index(self.input)]
-        rows = [
-            self._chain.log_gain(w, target, prescribed)[:-1, fields.index(self.output)]
-            for w in frequencies.flat
-        ]
+        frequencies, output = real_array(omega, "omega"), self.model.fields.index(self.output)
+        parts = self._gains.logs(frequencies.ravel(), self._target) if frequencies.size else []
+        rows = [row[:-1, output].copy() for part in parts for row in part]
         return np.reshape(rows, (*frequencies.shape, self.topology.u)) / math.log(10)
 
     def gain(self, omega: ArrayLike) -> Array:
-        """|output / input| for a sine of each angular frequency, with shape `omega.shape + (u,)`."""
+        """|output / input| for a sine of each angular frequency: shape `omega.shape + (u,)`."""
         return _exp(self.log10_gain(omega) * math.log(10))
 
     @cached_property
     def _peaks(self) -> tuple[Array, Array]:
-        return self._chain.peaks(Target(self.input), self.model.fields.index(self.output))
+        return self._chain.peaks(self._gains, self._target, self.model.fields.index(self.output))
 
     @property
     def peak_gain(self) -> Array:
@@ -88,13 +103,14 @@ class Response(Tabular):
             return 2 * np.pi / self._peaks[1]
 
     def std(self, drive: Mapping[Any, Signal]) -> xr.Dataset:
-        """The stationary standard deviation of every field at every site, under `Noise` or a `Sine`.
+        """The stationary standard deviation of each field and site, under `Noise` or a `Sine`.
 
         `bullwhip_ratio` is the variance of `output` over its variance at site u+1, where that is
-        not zero. Each variable has a twin with the prefix `log10_`.
+        not zero. Each variable has a twin with the prefix `log10_`. As in `simulate`, the model's
+        own noises, such as forecast errors, act too.
         """
         logs = log_variances(self._chain, read_drive(self.model._law, self.topology, drive))
-        warn_if_nonlinear(self.model, _exp(logs / 2))
+        warn_if_nonlinear(self._chain.sites, _exp(logs / 2))
         columns = {name: logs[:-1, n] / 2 for n, name in enumerate(self.model.fields)}
         output = logs[:, self.model.fields.index(self.output)]
         if np.isfinite(output[-1]):
@@ -103,33 +119,56 @@ class Response(Tabular):
         variables |= {
             f"log10_{name}": ("i", values / math.log(10)) for name, values in columns.items()
         }
-        return xr.Dataset(variables, {"i": np.arange(1, self.topology.u + 1)})
+        return xr.Dataset(variables, {"i": self.labels})
 
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
         gains = [
             g if math.isfinite(g) else f"10^{log:.2f}"
             for g, log in zip(self.peak_gain.tolist(), self.log10_peak_gain, strict=True)
         ]
-        rows = zip(range(1, self.topology.u + 1), gains, self.peak_period.tolist(), strict=True)
-        text = f"Gain from {self.input} at site u+1 to {self.output}, on {self.topology}:"
+        rows = zip(self.labels.tolist(), gains, self.peak_period.tolist(), strict=True)
+        if isinstance(self.input, tuple):
+            source = f"a disturbance of {self.input[0]} at site {self.input[1]}"
+        else:
+            source = self.input + " at site u+1" * (self.input in self.model.fields)
+        text = f"Gain from {source} to {self.output}, on {self.topology}:"
         return text, ["site", "peak gain", "at the period"], rows
 
 
+def _read_input(model: Model, topology: Topology, key: Any) -> Target:
+    require_type(key, Hashable, "input", "a field, or a pair such as ('lam', 2)")
+    return next(iter(read_drive(model._law, topology, {key: Noise(0)})))
+
+
 def response(
-    model: Model, topology: Topology, *, input: str | None = None, output: str | None = None
+    model: Model,
+    topology: Topology,
+    *,
+    input: str | tuple[str, Any] | None = None,
+    output: str | None = None,
 ) -> Response:
-    """The linear response of an open chain. `input` and `output` default to the last field.
+    """The linear response of a line or a network. `input` and `output` default to the last field.
 
     >>> import bullwhip as bw
     >>> bw.response(bw.supply_chain("A"), bw.Line(10)).peak_gain[0].round(5).item()
     4.21399
     """
-    require_type(topology, Line, "The topology of a response", "Line(u), which has an end to drive")
-    verdict = stability(model, topology)
-    names = [
-        look_up("field", model.fields[-1] if name is None else name, model.fields)
-        for name in (input, output)
-    ]
+    require_model(model)
+    require_fit(model._law, topology)
+    if closed := closed_groups(topology):
+        [site] = topology.labels[closed[0][:1]].tolist()
+        raise BullwhipError(
+            f"On {topology}, the output of site {brief(site)} "
+            "goes round for ever, so there is no end to drive. Use a Line, or a Network in which "
+            "every cycle sells something to the market."
+        )
+    key = model.fields[-1] if input is None else input
+    name = _read_input(model, topology, key).name
+    output = look_up("field", model.fields[-1] if output is None else output, model.fields)
+    found = spectrum(model, topology)
+    verdict = Stability(
+        model, topology, found.verdict, found.exact, found.root.real, 0.0, _bounds=found.bounds
+    )
     if verdict.verdict == UNDECIDED:
         warn(f"The response only means something if the chain is stable, which is {verdict}")
     elif verdict.verdict != STABLE:
@@ -137,4 +176,6 @@ def response(
             f"This chain never settles to a response, since it is {verdict} "
             "Use simulate(), or choose parameters at which it is stable."
         )
-    return Response(model, topology, names[0], names[1], verdict)
+    return Response(
+        model, topology, (name, key[1]) if isinstance(key, tuple) else name, output, found.root
+    )

@@ -7,40 +7,51 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from .._model.numbers import Array
 from .contour import UNKNOWN, count_roots, roots_around
 from .decision import STABLE, UNDECIDED, UNSTABLE
-from .pencil import DENSE, Pencil
+from .pencil import Pencil, factorised
 
 NO_ROOT = complex(math.nan, math.nan)
+BATCHED = 100  # unknowns up to which systems of one size are solved together
 _ORDERS = (8, 16, 32, 64, 128, 256)
 _LARGEST_GUESS = 800  # unknowns of a matrix whose eigenvalues serve as guesses
 _RADII = (1e-10, 1e-7, 1e-4)  # A double or triple root is known to fewer digits.
 
 
 class Growth(NamedTuple):
-    """The largest Re z lies between `low` and `high`. `root` is the rightmost one found."""
+    """The largest Re z lies between `low` and `high`.
+
+    With `is_sharp`, `root` is the rightmost root. Otherwise it is an estimate, or NaN.
+    """
 
     low: float = -math.inf
     high: float = math.inf
     root: complex = NO_ROOT
+    is_sharp: bool = False
 
     @property
     def verdict(self) -> str:
         return UNSTABLE if self.low > 0 else STABLE if self.high < 0 else UNDECIDED
 
     @property
-    def is_sharp(self) -> bool:
-        """Whether `root` is known to be the rightmost one."""
-        return self.high - self.root.real <= 4 * (self.root.real - self.low)
+    def rate(self) -> float:
+        """The best value for the largest Re z."""
+        if self.low <= self.root.real <= self.high:
+            return self.root.real
+        ends = [end for end in (self.low, self.high) if math.isfinite(end)]
+        return sum(ends) / len(ends) if ends and self.verdict != UNDECIDED else math.nan
 
 
 def largest(parts: Iterable[Growth]) -> Growth:
     """The growth of a system that consists of these parts."""
     found = [Growth(-math.inf, -math.inf), *parts]
     best = max(found, key=lambda part: np.nan_to_num(part.root.real, nan=-np.inf))
-    return Growth(max(part.low for part in found), max(part.high for part in found), best.root)
+    low, high = max(part.low for part in found), max(part.high for part in found)
+    is_sharp = best.is_sharp and all(part.is_sharp or part.high <= best.high for part in found)
+    return Growth(low, high, best.root, is_sharp)
 
 
 def polished(pencil: Pencil, guesses: Array) -> Array:
@@ -106,6 +117,32 @@ def leading_roots(pencil: Pencil, count: int) -> Array:
     return found
 
 
+def _climbed(pencil: Pencil, z: complex) -> complex:
+    """A guess at the rightmost root in a dense row, reached from neighbour to neighbour.
+
+    Near z, the roots are those of the linear problem T(z) + (root − z) T'(z).
+    """
+    start = np.random.default_rng(0).normal(size=pencil.size).astype(complex)
+    step = 1e-7 * float(pencil.norm[0])
+    for n in range(int(np.clip(200_000 // pencil.size, 2, 20))):
+        matrix = pencil.matrix(0, z + step)
+        slope = (matrix - pencil.matrix(0, z)) / step
+        try:
+            solve = factorised(matrix).solve
+            operator = LinearOperator(
+                matrix.shape, lambda x, s=slope, f=solve: f(s @ x), dtype=complex
+            )
+            inverse = eigs(operator, 8, v0=start, tol=1e-6, maxiter=5, return_eigenvectors=False)
+        except RuntimeError as error:  # ARPACK's holds those that have converged.
+            inverse = getattr(error, "eigenvalues", np.zeros(0))
+        near = z + step - 1 / inverse[inverse != 0]
+        near = near[np.abs(near) > step] if pencil.conserved else near
+        if not near.size or (n and near.real.max() < z.real + 1e-5 * step):
+            break
+        z = complex(near[near.real.argmax()])
+    return z
+
+
 class _Search:
     """Narrows the bounds on the largest Re z of all members, and drops those that lie below."""
 
@@ -114,6 +151,7 @@ class _Search:
         right = pencil.box(0)[1]
         self.scale = float(right.max()) or float(pencil.norm.max())
         self.low, self.high = -math.inf, self.scale
+        self.nearest = np.full(1, NO_ROOT)  # to a root, on the last line that was tested
         # Determinants for one count, and for all that only sharpen the rate.
         cost = pencil.size * (1 if pencil.is_banded else 30)
         self.limit, self.budget = min(100_000, 600_000_000 // cost), 10_000_000 // cost
@@ -169,18 +207,25 @@ class _Search:
             if not self.pencil.longest.any():
                 return
 
+    def polish(self, guess: complex) -> None:
+        part = self.pencil[np.array([0])]
+        if np.isnan(guess):
+            return
+        for start in (_climbed(part, guess), guess) if part.size > BATCHED else (guess,):
+            if self.offer(part, polished(part, np.array([[start]]))):
+                self.confirm(self.budget)
+                return
+
     def bisect(self, sign_only: bool) -> None:
         tiny = _RADII[0] * self.scale
         for sigma in (-tiny, tiny):
-            if self.low < sigma < self.high and not self.test(sigma, self.limit):
-                self.test(1e3 * sigma, self.limit)
+            for berth in (1, 1e2, 1e3, 1e4, 1e6):
+                if not self.low < sigma < self.high or self.test(berth * sigma, self.limit):
+                    break
         for _ in range(0 if sign_only else 60):
             if self.is_sharp or self.budget <= 0:
                 return
-            if hasattr(self, "nearest"):
-                part = self.pencil[np.array([0])]
-                if self.offer(part, polished(part, self.nearest[:1, None])):
-                    self.confirm(self.budget)
+            self.polish(complex(self.nearest[0]))
             if self.is_sharp or self.high - self.low < tiny:
                 return
             low = max(self.low, 3 * min(self.high, 0) - self.scale / 4)
@@ -188,24 +233,34 @@ class _Search:
                 return
 
 
-def growth_of(pencil: Pencil, sign_only: bool = False) -> Growth:
-    """The largest Re z among all members. With `sign_only`, a large one may get wide bounds."""
-    if pencil.size <= DENSE and not pencil.longest.any() and len(pencil) > 1:
-        growth = _by_eigenvalues(pencil)
-        if growth is not None:
-            return growth
+def growth_of(
+    pencil: Pencil, sign_only: bool = False, floor: float = -math.inf, guess: complex = NO_ROOT
+) -> Growth:
+    """The largest Re z among all members.
+
+    With `sign_only`, or where it lies below the `floor`, it may get wide bounds.
+    """
+    known = []
+    if pencil.size <= BATCHED and not pencil.longest.any() and len(pencil) > 1:
+        best, doubtful = _by_eigenvalues(pencil)
+        if not doubtful.any():
+            return best
+        known, pencil = [best], pencil[doubtful]
     search = _Search(pencil)
     if not search.scale:
-        return Growth(0.0, 0.0, 0j)
-    if not sign_only or pencil.size <= 4 * DENSE:
+        return largest([*known, Growth(0.0, 0.0, 0j, True)])
+    if math.isfinite(floor) and search.test(floor, search.budget) and search.high <= floor:
+        return Growth(high=floor)
+    search.polish(guess)
+    if not sign_only or pencil.size <= BATCHED:
         search.guess()
     search.bisect(sign_only)
     low = search.root.real - search.radius if search.is_sharp else search.low
-    return Growth(low, search.high, search.root)
+    return largest([*known, Growth(low, search.high, search.root, search.is_sharp)])
 
 
-def _by_eigenvalues(pencil: Pencil) -> Growth | None:
-    """Many small systems without delays, if Bauer and Fike's bound leaves few in doubt."""
+def _by_eigenvalues(pencil: Pencil) -> tuple[Growth, Array]:
+    """The best of many small systems, and those that Bauer and Fike's bound leaves in doubt."""
     matrices = pencil.collocated(0)
     values, vectors = np.linalg.eig(matrices)
     residual = np.linalg.norm(matrices @ vectors - vectors * values[:, None], axis=(1, 2))
@@ -214,7 +269,4 @@ def _by_eigenvalues(pencil: Pencil) -> Growth | None:
         errors = residual / np.linalg.svd(vectors, compute_uv=False)[:, -1]
     highest = values.real.max(axis=1) + errors
     best = growth_of(pencil[np.array([values.real.max(axis=1).argmax()])])
-    doubtful = ~(highest <= best.high)
-    if doubtful.all():
-        return None
-    return largest([best, *([growth_of(pencil[doubtful])] if doubtful.any() else [])])
+    return best, ~(highest <= best.high)

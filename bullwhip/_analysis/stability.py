@@ -5,19 +5,24 @@ from __future__ import annotations
 import html
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._model.errors import require_type
-from .._model.model import Model, require_model
+from .._model.errors import warn
+from .._model.lattice import lattice
+from .._model.model import Model, is_uniform, require_model
+from .._model.network import Network
 from .._model.printing import Printed
-from .._model.topology import Line, Ring, Topology, require_fit
-from .characteristic import characteristic, is_delayed
+from .._model.topology import Ring, Topology, require_fit
+from .characteristic import form_of, is_delayed
 from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision
 from .delayed import AnyBranches, branches_of
 from .delayed_verdict import Survey
 from .fastest import fastest_on_ring, fastest_wave
-from .line_spectrum import rightmost
+from .finite import has_waves, spectrum
+from .finite_spectrum import closed_groups
+from .frequency import FrequencyResponse
 from .verdict import decide
 
 
@@ -27,8 +32,8 @@ class Stability(Printed):
 
     `verdict` is "stable", "marginal", "unstable" or "undecided", and `exact` tells whether it is
     proven. Speeds are in sites per unit of time, and negative ones point upstream.
-    `long_wave_verdict` is what z₂ alone would say. On a `Line`, `kind` is "decaying",
-    "convective" or "absolute", and there is no wave number.
+    `long_wave_verdict` is what z₂ alone would say. On a `Line` or a `Network`, `kind` is
+    "decaying", "convective" or "absolute". There, and where sites differ, is no wave number.
     """
 
     model: Model
@@ -41,7 +46,30 @@ class Stability(Printed):
     phase_speed: float | None = None
     group_speed: float | None = None
     long_wave_verdict: str | None = None
-    kind: str | None = None
+    _bounds: tuple[float, float] | None = None  # on a growth rate that is only an estimate
+
+    @cached_property
+    def kind(self) -> str | None:
+        if self.topology is None or closed_groups(self.topology):
+            return None
+        if self.verdict == UNSTABLE:
+            return "absolute"
+        if self._endless is not None:
+            amplifies = self._endless.verdict == UNSTABLE
+        else:
+            amplifies = self.verdict == STABLE and self._frequencies.amplifies()
+        return "convective" if amplifies else "decaying" if self.verdict == STABLE else None
+
+    @cached_property
+    def _endless(self) -> Stability | None:
+        """The infinite chain, if this one is a stretch of it."""
+        partly = isinstance(self.topology, Network) and (self.topology.market % 1).any()
+        return None if partly or not is_uniform(self.model) else stability(self.model)
+
+    @property
+    def _frequencies(self) -> FrequencyResponse:
+        sites = lattice(self.model, self.topology)
+        return FrequencyResponse(sites, complex(self.growth_rate, self.frequency))
 
     @property
     def wavelength(self) -> float | None:
@@ -58,7 +86,7 @@ class Stability(Printed):
     def __str__(self) -> str:
         where = "" if self.topology is None else f" on {self.topology}"
         proof = "" if self.verdict == UNDECIDED else " (proven)" if self.exact else " (numerical)"
-        sentences = self._on_line() if isinstance(self.topology, Line) else self._on_waves()
+        sentences = self._on_sites() if self.wavenumber is None else self._on_waves()
         return f"{self.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
 
     def _repr_html_(self) -> str:
@@ -106,25 +134,36 @@ class Stability(Printed):
             return f"{said}, because it cannot see these shorter waves."
         return f"{said}, of waves that do not fit on this ring."
 
-    def _on_line(self) -> list[str]:
-        rate = self.growth_rate
+    def _on_sites(self) -> list[str | None]:
+        rate, bounds = self.growth_rate, self._bounds
+        rough = (
+            bounds and f"The largest growth rate is about {rate:.2g}, and lies {_between(bounds)}."
+        )
         if self.verdict == UNSTABLE:
-            return [f"a disturbance grows in place (absolute instability), at the rate {rate:.6g}."]
+            how = " in place (absolute instability)" if self.kind else ""
+            return [
+                f"a disturbance grows{how}{'' if rough else f', at the rate {rate:.6g}'}.",
+                rough,
+            ]
         if self.verdict == STABLE:
-            headline = f"every disturbance dies out in the end, at the rate {-rate:.6g} or faster."
+            speed = "" if rough else f", at the rate {-rate:.6g} or faster"
+            headline = f"every disturbance dies out in the end{speed}."
         elif self.verdict == MARGINAL:
             headline = "no disturbance grows in place, but one does not die out."
+        elif bounds:
+            return [f"the largest growth rate lies {_between(bounds)}. simulate() may tell more."]
         else:
             headline = (
                 f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
             )
         if self.kind != "convective":
-            return [headline]
-        way = _direction(self.group_speed) or "along the chain"
+            return [headline, rough]
+        way = _direction(self._endless.group_speed) if self._endless else "upstream"
         return [
             headline,
+            rough,
             f"But the chain amplifies (convective instability): a disturbance grows as it travels "
-            f"{way}, until it leaves. response() tells by how much.",
+            f"{way or 'along the chain'}, until it leaves. response() tells by how much.",
         ]
 
 
@@ -148,9 +187,8 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
     require_model(model)
     if topology is not None:
         require_fit(model._law, topology)
-        require_type(topology, (Line, Ring), "The topology", "Line(u) or Ring(u)")
-    if isinstance(topology, Line):
-        return _on_line(model, topology)
+        if not has_waves(model, topology):
+            return _site_by_site(model, topology)
     decision = decide(model, topology.u if isinstance(topology, Ring) else None)
     branches = branches_of(model)
     k, root = _leading_wave(model, branches, decision, topology)
@@ -174,7 +212,7 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
 def _leading_wave(
     model: Model, branches: AnyBranches, decision: Decision, ring: Topology | None
 ) -> tuple[float, complex]:
-    conserved = characteristic(model._law).conserved
+    conserved = form_of(model).conserved
     if decision.verdict == MARGINAL:
         k = decision.neutral[0]
         return k, complex(branches.leading(np.array([k]))[0])
@@ -190,19 +228,16 @@ def _leading_wave(
     return fastest_wave(branches, decision)
 
 
-def _on_line(model: Model, line: Line) -> Stability:
-    endless = stability(model)
-    verdict, exact, root = rightmost(model, line)
-    kind = (
-        "convective" if endless.verdict == UNSTABLE else "decaying" if verdict == STABLE else None
-    )
-    return Stability(
-        model,
-        line,
-        verdict,
-        exact,
-        growth_rate=root.real,
-        frequency=abs(root.imag),
-        group_speed=endless.group_speed if kind == "convective" and verdict != UNSTABLE else None,
-        kind="absolute" if verdict == UNSTABLE else kind,
-    )
+def _site_by_site(model: Model, topology: Topology) -> Stability:
+    verdict, exact, root, bounds = spectrum(model, topology)
+    if bounds is not None and verdict != UNDECIDED:
+        warn(
+            f"The verdict on {topology} holds, but its growth rate is an estimate: it lies "
+            f"{_between(bounds)}. Too many modes are too close to the leading one to single it out."
+        )
+    return Stability(model, topology, verdict, exact, root.real, abs(root.imag), _bounds=bounds)
+
+
+def _between(bounds: tuple[float, float]) -> str:
+    low, high = bounds
+    return f"between {low:.3g} and {high:.3g}" if math.isfinite(low) else f"below {high:.3g}"

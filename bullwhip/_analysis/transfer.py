@@ -9,7 +9,7 @@ import sympy as sp
 from .._model.errors import BullwhipError
 from .._model.model import Model
 from .._model.printing import Printed, display, equation, plain
-from .characteristic import W, characteristic, linearised
+from .characteristic import W, linearised
 from .polynomials import by_power, factored, grouped
 
 
@@ -55,8 +55,7 @@ def transfer_function(model: Model) -> TransferFunction:
     x[i] = G_1*x[i+1]
     G_1 = -W'(N0)/(z*(1 + T*z) - W'(N0))
     """
-    linearised(model)
-    form = characteristic(model._law, eliminate=False)
+    form = linearised(model, eliminate=False)
     parts = {power - form.shift: part for power, part in by_power(form.poly, W).items()}
     own = grouped(parts.pop(0), form.names, form.calls)
     return TransferFunction(

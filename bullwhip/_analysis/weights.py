@@ -18,7 +18,7 @@ from .._model.exact import to_float
 from .._model.model import Model
 from .._model.numbers import Array, exact_number, non_negative_number, number_pair, whole_number
 from .._model.symbols import z
-from .characteristic import FIRST, W, Z, characteristic, linearised, require_no_delay, rounded
+from .characteristic import FIRST, W, Z, form_of, linearised, require_no_delay, rounded
 from .design import Design, is_safe, longest_adaptation_time
 from .hurwitz import hermite_matrix
 from .ranges import stable_range
@@ -116,7 +116,7 @@ class _Search:
         ]
         linearised(template.with_params(**{s.name: int(s == unknowns[0]) for s in unknowns[:-1]}))
         require_no_delay(template, "The search for the best weights")
-        form = characteristic(template._law, eliminate=False)
+        form = form_of(template, eliminate=False)
         known = {n: g for n, g in enumerate(form.generators) if g not in unknowns}
         values = template._point.sharp([sp.S(1) if g.has(z) else g for g in known.values()])
         terms = list(form.fixing(dict(zip(known, map(rounded, values), strict=True))).terms())

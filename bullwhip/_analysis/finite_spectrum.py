@@ -1,0 +1,91 @@
+"""The largest growth rate of any finite system, from its slopes site by site."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._model.lattice import Lattice
+from .._model.network import Network
+from .._model.numbers import Array
+from .._model.topology import Ring, Topology
+from .blocks import Blocks, moving_unknowns, runs
+from .characteristic import form_of
+from .contour import roots_around
+from .decision import UNDECIDED, UNSTABLE
+from .march import March
+from .pencil import Pencil
+from .rightmost import BATCHED, Growth, growth_of, largest
+
+
+def closed_groups(topology: Topology) -> list[Array]:
+    """Each set of sites, counted from 0, that passes all its output round among itself."""
+    if not isinstance(topology, Network):
+        return [np.arange(topology.u)] if isinstance(topology, Ring) else []
+    _, labels = connected_components(topology.shares, connection="strong")
+    links = topology.shares.tocoo()
+    leaving = links.row[labels[links.row] != labels[links.col]]
+    sites = np.flatnonzero(~np.isin(labels, labels[np.append(leaving, topology.market.nonzero())]))
+    return [sites[group] for group in runs(labels[sites])]
+
+
+def finite_growth(sites: Lattice, sign_only: bool = False) -> Growth:
+    """As on a uniform ring, the mode of a total that a closed group conserves does not count."""
+    blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
+    conserving = _conserving(sites, blocks)
+    pencils = [*blocks.distinct_pencils(np.setdiff1d(blocks.active, list(conserving)))]
+    growth = largest([])
+    for pencil in [*pencils, *conserving.values()]:
+        if pencil.size <= BATCHED:
+            growth = largest([growth, growth_of(pencil, sign_only)])
+            continue
+        for member in range(len(pencil)):
+            if not (sign_only and growth.verdict == UNSTABLE):
+                growth = largest([growth, _large(pencil[np.array([member])], growth, sign_only)])
+    return growth
+
+
+def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, Pencil]:
+    """The blocks that span a closed group, and have as many roots at 0 as the law conserves."""
+    found, fields = {}, len(sites.model.fields)
+    for group in closed_groups(sites.topology):
+        labels = blocks.labels[group[:, None] * fields + np.arange(fields)]
+        left = form_of(sites.model).conserved
+        for block in np.unique(labels[0]).tolist():
+            if not (left and (labels == block).any(axis=1).all()):
+                continue
+            pencil = blocks.pencil(np.array([block]))
+            zeros = left if not pencil.is_affordable else _zeros(pencil)
+            if zeros:
+                found[block] = dataclasses.replace(pencil, conserved=min(zeros, left))
+                left -= min(zeros, left)
+    return found
+
+
+def _zeros(pencil: Pencil) -> int:
+    if not (norm := float(pencil.norm[0])):
+        return pencil.size
+    return next(filter(None, (roots_around(pencil, 0j, r * norm) for r in (1e-10, 1e-7))), 0)
+
+
+def _large(pencil: Pencil, rest: Growth, sign_only: bool) -> Growth:
+    """Determinants where they are cheap, and else a march in time. Each backs the other up."""
+    direct = pencil.is_banded or pencil.size <= 4 * BATCHED
+    first = growth_of(pencil, sign_only, rest.low) if direct else Growth()
+    if first.is_sharp or first.high <= rest.low or (sign_only and first.verdict != UNDECIDED):
+        return first
+    marched = March(pencil).growth(sign_only)
+    settled = marched.is_sharp or (sign_only and marched.verdict != UNDECIDED)
+    if (settled and not direct) or not pencil.is_affordable:
+        return marched
+    second = growth_of(pencil, sign_only, rest.low, marched.root)
+    if second.is_sharp or marched.is_sharp:
+        return second if second.is_sharp else marched
+    tries = first, second, marched
+    low, high = max(growth.low for growth in tries), min(growth.high for growth in tries)
+    if low > high:
+        return Growth()
+    roots = [growth.root for growth in tries if low <= growth.root.real <= high]
+    return Growth(low, high, max(roots, key=lambda root: root.real, default=second.root))

@@ -1,0 +1,114 @@
+"""A finite system's answer to a drive exp(iωt), in logarithms, at a cost linear in its links."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._model.entries import Entries
+from .._model.lattice import Lattice
+from .._model.model import is_uniform
+from .._model.numbers import Array
+from .._model.signals import Target
+from .._model.topology import Line
+from .banded import Banded
+from .blocks import moving_unknowns, selected
+from .cascade import Cascade
+from .delayed import AnyBranches, branches_of
+
+_CELLS = 4_000_000  # unknowns times frequencies times drives in one pass
+
+
+class Gains:
+    """`prescribed` names the fields that signals set at site u+1, in place of their equations."""
+
+    def __init__(self, sites: Lattice, prescribed: Collection[str]) -> None:
+        self.sites, self.model, self.u = sites, sites.model, sites.u
+        self.fields, self.entries = len(self.model.fields), sites.linear().entries
+        self.size, self.moving = self.u * self.fields, moving_unknowns(sites)
+        for n, name in enumerate(self.model.fields):
+            self.moving[self.size + n] &= name not in prescribed
+
+    def drive(self, target: Target) -> Array:
+        """1 in each column of the linear system that the target acts on."""
+        law, vector = self.model._law, np.zeros(len(self.moving))
+        site = self.u if target.site is None else target.site - 1
+        if target.name in law.fields:
+            vector[site * self.fields + law.fields.index(target.name)] = 1
+            return vector
+        inputs = [symbol.name for symbol in law.inputs]
+        row = vector.reshape(-1, self.u + 1)[self.fields + inputs.index(target.name)]
+        if target.site is None:
+            row[: self.u + (target.name not in law.noise)] = 1
+        else:
+            row[site] = 1
+        return vector
+
+    def logs(self, omega: Array, target: Target, apart: bool = False) -> Iterator[Array]:
+        """ln |δ / drive| by frequency, site and field, for some frequencies at a time.
+
+        The last site is u+1. With `apart`, each site has a drive of its own, and the squares add.
+        """
+        drive, shape = self.drive(target), (-1, self.u + 1, self.fields)
+        is_long_line = isinstance(self.sites.topology, Line) and self.u > 10
+        along_line = is_long_line and is_uniform(self.model) and not apart
+        columns = np.flatnonzero(drive)
+        cells = len(drive) * len(omega) * (len(columns) if apart else 1)
+        for part in np.array_split(omega, min(len(omega), 1 + cells // _CELLS)):
+            if along_line:
+                yield np.reshape([self._along_line(1j * w, drive) for w in part], shape)
+                continue
+            drives = np.equal.outer(np.arange(len(drive)), columns) if apart else drive[:, None]
+            logs = self._cascade.log_moduli(1j * part, drives)[: self.size + self.fields]
+            with np.errstate(divide="ignore"):
+                total = logsumexp(2 * logs, axis=2) / 2 if apart else logs[..., 0]
+            yield total.T.reshape(shape)
+
+    @cached_property
+    def _cascade(self) -> Cascade:
+        return Cascade(self.entries, self.moving, self.fields)
+
+    @cached_property
+    def _line(self) -> tuple[Banded, AnyBranches, tuple[Entries, Array], Entries]:
+        """The chain, its waves, site u+1, and the entries by which the chain reads the outside."""
+        inner = (self.entries.rows < self.size) & (self.entries.columns < self.size)
+        banded = Banded(selected(self.entries, inner), self.size, self.fields)
+        end = selected(self.entries, self.entries.rows >= self.size)
+        read, columns = np.unique(
+            np.append(self.size + np.arange(self.fields), end.columns), return_inverse=True
+        )
+        end = end._replace(rows=end.rows - self.size, columns=columns[self.fields :])
+        outer = selected(self.entries, ~inner & (self.entries.rows < self.size))
+        return banded, branches_of(self.model), (end, read), outer
+
+    def _along_line(self, z: complex, drive: Array) -> Array:
+        """For like sites in a row, one banded solve does, in units that follow the solution."""
+        banded, branches, (end, read), outer = self._line
+        outside, free = drive.astype(complex), np.flatnonzero(self.moving[read])
+        if free.size:
+            slopes = end.matrix((self.fields, len(read)), z).toarray()[free]
+            outside[read[free]] = np.linalg.solve(
+                z * np.eye(len(free)) - slopes[:, free], slopes @ drive[read]
+            )
+        source = outside[: self.size].copy()
+        terms = outer.values * np.exp(-z * outer.delays) * outside[outer.columns]
+        np.add.at(source, outer.rows, terms)
+        driven = np.flatnonzero(source)
+        origin = driven.max(initial=0) // self.fields
+
+        # Upstream of the drive, the solution is dominated by the first ratio past those that the
+        # upstream end admits. Where every site reads the market, it cannot fade.
+        ratio = np.append(branches.spatial_roots(z), np.inf)[branches.shift]
+        span = sum(self.model._law.reach) + 2
+        if origin - driven.min(initial=origin * self.fields) // self.fields > span:
+            ratio = min(ratio, 1)
+        ratio = float(np.clip(ratio, 10 ** (-100 / span), 10 ** (100 / span)))
+        source[driven] *= ratio ** (origin - driven // self.fields)
+        solution = banded.resolvent(z, ratio)(source)
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.abs(np.append(solution, outside[self.size : self.size + self.fields])))
+        logs[: self.size] += np.log(ratio) * (np.arange(self.size) // self.fields - origin)
+        return logs
