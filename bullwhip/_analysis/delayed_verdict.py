@@ -126,7 +126,9 @@ class Survey:
             if (excess > 1e-3 * self.branches.scale / (1 + self.branches.scale * self._lag)).any():
                 return -float(np.nanmax(excess)), float(k[np.nanargmax(excess)])
         k, roots = self.waves
-        found += zip((-self.excess(k, roots)).tolist(), k.tolist(), strict=True)
+        # A real part that is too small for its precision comes out as 0.
+        margins = np.where(roots.real == 0, np.nan, -self.excess(k, roots))
+        found += zip(margins.tolist(), k.tolist(), strict=True)
         found.append((self.uniform_margin, 0.0))
         # A wave that could not be solved matters only if no other grows.
         return min(found, key=lambda pair: 0 if math.isnan(pair[0]) else pair[0])
@@ -183,7 +185,7 @@ def axis_is_clear(branches: DelayedBranches, start: float) -> bool:
         mixed = (p1 @ shift + p0 @ (lag * shift)) * radii[0] * radii[1]
         rounding = 1e-15 * (p0 @ (4 + j + 4 * shift) + top[:, 0] * (p0 @ lag))
         kept = ~(clearance > in_omega + in_k + mixed + rounding)
-        if (np.abs(value) < rounding)[kept].any():
+        if (np.abs(value) + np.abs(edges).sum(axis=0) < rounding)[kept].any():
             return False
 
         # Halve the side that does most to hide the answer.

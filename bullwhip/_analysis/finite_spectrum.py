@@ -72,7 +72,7 @@ def _zeros(pencil: Pencil) -> int:
 
 def _large(pencil: Pencil, rest: Growth, sign_only: bool) -> Growth:
     """Determinants where they are cheap, and else a march in time. Each backs the other up."""
-    direct = pencil.is_banded or pencil.size <= 4 * BATCHED
+    direct = pencil.is_banded
     first = growth_of(pencil, sign_only, rest.low) if direct else Growth()
     if first.is_sharp or first.high <= rest.low or (sign_only and first.verdict != UNDECIDED):
         return first

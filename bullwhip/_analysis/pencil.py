@@ -111,7 +111,7 @@ class Pencil:
 
     @property
     def is_banded(self) -> bool:
-        return self.band <= 40
+        return self.band <= 40 or self.size <= 100
 
     @cached_property
     def is_affordable(self) -> bool:
