@@ -13,6 +13,7 @@ from .._model.numbers import Array
 
 LOOPS = 64  # that are kept, and that a period may hold
 _REPEATS = 3  # of a period, before it is believed
+_FAINT = 100  # times the swing that counts as steady
 _PARTS = 8  # whose swings tell a trend
 
 
@@ -45,7 +46,9 @@ def motion(times: Array, values: Array, tolerance: float, still: float) -> Motio
     heights = [_extremes(curve, times, values, slice(*ends)) for ends in loops_kept]
     extremes = middle + np.transpose(heights or [(swing / 2, -swing / 2)])
 
-    for loops in range(1, min(LOOPS, (len(crossings) - 1) // _REPEATS) + 1):
+    # Amplified rounding can make a faint signal seem irregular, or seem to have a long period.
+    faint = swing < _FAINT * still
+    for loops in range(1, min(1 if faint else LOOPS, (len(crossings) - 1) // _REPEATS) + 1):
         starts = crossings[::loops]
         period = float(starts[-1] - starts[0]) / (len(starts) - 1)
         # Comparing each period with the first, not with its neighbour, also shows a slow drift.
@@ -59,7 +62,7 @@ def motion(times: Array, values: Array, tolerance: float, still: float) -> Motio
 
     trend = np.diff([np.ptp(part) for part in np.array_split(values, _PARTS)])
     monotonic = (trend < 0).all() or (trend > 0).all()
-    unsettled = monotonic or len(crossings) <= 2 * _REPEATS
+    unsettled = faint or monotonic or len(crossings) <= 2 * _REPEATS
     return Motion("unsettled" if unsettled else "irregular", swing, extremes[0], extremes[1])
 
 
