@@ -17,8 +17,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ._model.errors import BullwhipError, require_type
 from ._model.model import Model
+from ._model.network import Network
 from ._model.numbers import real_number
+from ._model.printing import latex
 from ._model.symbols import look_up
+from ._model.topology import Topology
 from ._style import (
     BLUE,
     GREY,
@@ -34,14 +37,20 @@ from ._style import (
 
 if TYPE_CHECKING:
     import xarray as xr
+    from numpy.typing import ArrayLike
 
     from ._analysis.dispersion import Dispersion
     from ._analysis.response import Response
+    from ._analysis.saturation import Saturation
     from ._replay import DemandComparison, DemandReplay
+    from ._simulation.lyapunov import Lyapunov
     from ._simulation.run import Run
     from ._verify import Verification
 
 __all__ = [
+    "bifurcation",
+    "coexistence",
+    "convergence",
     "demand",
     "gain",
     "growth_rate",
@@ -51,6 +60,7 @@ __all__ = [
     "stability_map",
     "sweep",
 ]
+_MARKERS = "os^Dvp"
 
 
 def _expect(result: object, attribute: str, source: str) -> None:
@@ -65,17 +75,41 @@ def _field(run: Run, name: str | None) -> str:
     return run.model.fields[0] if name is None else look_up("field", name, run.model.fields)
 
 
+def _names(topology: Topology, columns: Any) -> list[str]:
+    return [literal(str(label)) for label in topology.labels[columns].tolist()]
+
+
+def _mark_sites(ax: Axes, topology: Topology, title: str) -> None:
+    """The sites stand at x = 1..u. A network's own labels take the place of those numbers."""
+    ax.set_xlabel(title)
+    if topology.labels.tolist() == [*range(1, topology.u + 1)]:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        return
+    columns = np.arange(0, topology.u, 1 + (topology.u - 1) // 24)
+    names = _names(topology, columns)
+    crowded = len(names) * max(map(len, names)) > 40
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(columns + 1, names, **(slant if crowded else {}))
+
+
+def _over_sites(topology: Topology) -> dict[str, Any]:
+    """No line joins a network's sites, since their order means nothing."""
+    if isinstance(topology, Network):
+        return {"linestyle": "none", "marker": "o" if topology.u <= 60 else "."}
+    return {"marker": "o" if topology.u <= 30 else None}
+
+
 def space_time(run: Run, field: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A field in colour, over sites and time. Waves need frames closer than their period."""
     field, ax = _field(run, field), axes(ax)
-    data = run.data[field]
+    data = run.data[field].assign_coords(i=np.arange(1, run.topology.u + 1))
     data = data[:: 1 + len(data) // 2500, :: 1 + data.shape[1] // 2500]
     mesh = ax.pcolormesh(
         data["i"], data["t"], data, cmap="cividis", shading="nearest", rasterized=True
     )
     ax.figure.colorbar(mesh, ax=ax, label=field_label(run.model, field))
-    ax.set(xlabel=site_label(run.model), ylabel="time $t$")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.set_ylabel("time $t$")
+    _mark_sites(ax, run.topology, site_label(run.model))
     return ax
 
 
@@ -85,13 +119,9 @@ def profile(
     """A field over the sites, in the frame nearest to `t`. The default is the last."""
     field, ax = _field(run, field), axes(ax)
     frame = run.data[field].sel(t=run.t_end if t is None else real_number(t, "t"), method="nearest")
-    ax.plot(frame["i"], frame, color=BLUE, linewidth=1.2, marker="o" if frame.size <= 30 else None)
-    ax.set(
-        xlabel=site_label(run.model),
-        ylabel=field_label(run.model, field),
-        title=f"$t = {float(frame['t']):g}$",
-    )
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.plot(np.arange(frame.size) + 1, frame, color=BLUE, lw=1.2, **_over_sites(run.topology))
+    ax.set(ylabel=field_label(run.model, field), title=f"$t = {float(frame['t']):g}$")
+    _mark_sites(ax, run.topology, site_label(run.model))
     return ax
 
 
@@ -199,20 +229,23 @@ def stability_map(grid: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _spread(u: int, most: int) -> np.ndarray:
+    """Columns from the first to the last."""
+    return np.unique(np.linspace(0, u - 1, most).round().astype(int))
+
+
 def gain(result: Response, *, ax: Axes | None = None) -> Axes:
-    """The gain over frequency, for up to six sites."""
+    """The gain over frequency, for up to six sites. Of a network, they span all peak gains."""
     _expect(result, "peak_gain", "response()")
     ax, u = axes(ax), result.topology.u
     omega = np.linspace(0, max(2.5 * result.peak_omega.max(), result._chain.scale / 2), 400)
     logs = result.log10_gain(omega)
-    huge = logs.max() > 2
-    for n, site in enumerate(np.unique(np.linspace(1, u, 6).round().astype(int))):
-        ax.plot(
-            omega,
-            logs[:, site - 1] if huge else 10 ** logs[:, site - 1],
-            label=f"site {site}",
-            **styles(n),
-        )
+    huge, columns = logs.max() > 2, _spread(u, 6)
+    if isinstance(result.topology, Network) and u > 6:  # Its order may hide the worst site.
+        columns = np.sort(np.argsort(result.log10_peak_gain)[columns])
+    for n, (column, name) in enumerate(zip(columns, _names(result.topology, columns), strict=True)):
+        curve = logs[:, column] if huge else 10 ** logs[:, column]
+        ax.plot(omega, curve, label=f"site {name}", **styles(n))
     ax.axhline(0 if huge else 1, color=GREY, linewidth=0.8)
     ax.set(
         xlabel=r"angular frequency $\omega$",
@@ -236,32 +269,24 @@ def demand(
     ax = axes(ax)
     if isinstance(result, DemandComparison):
         for n, (label, replay) in enumerate(result.replays.items()):
-            ax.plot(
-                replay.tiers["i"],
-                replay.tiers["bullwhip_ratio"],
-                marker="o",
-                label=literal(label),
-                **styles(n),
-            )
+            topology, ratios = replay.run.topology, replay.tiers["bullwhip_ratio"]
+            style = styles(n) | _over_sites(topology) | {"marker": _MARKERS[n % len(_MARKERS)]}
+            ax.plot(np.arange(topology.u) + 1, ratios, label=literal(label), **style)
         ax.axhline(1, color=GREY, linewidth=0.8)
-        ax.set(xlabel="tier (the last serves the customers)", ylabel="bullwhip ratio")
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set_ylabel("bullwhip ratio")
+        tiers = "tier (the last serves the customers)"
+        _mark_sites(ax, topology, "supplier" if isinstance(topology, Network) else tiers)
     else:
-        data, u = result.data, result.run.topology.u
+        data, topology = result.data, result.run.topology
         field = look_up("field", field, result.run.model.fields)
         if field == "lam":
             ax.plot(data["t"], data["demand"], color="#AAAAAA", linewidth=1, label="demand")
         else:
             ax.axhline(0, color=GREY, linewidth=0.8)
-        for tier in np.unique(np.linspace(1, u, 4).round().astype(int))[::-1]:
-            colour = colormaps["viridis"](0.8 * (tier - 1) / max(u - 1, 1))
-            ax.plot(
-                data["t"],
-                data[field].sel(i=tier),
-                color=colour,
-                linewidth=1.2,
-                label=f"tier {tier}",
-            )
+        columns, word = _spread(topology.u, 4)[::-1], "tier " * (not isinstance(topology, Network))
+        for column, name in zip(columns, _names(topology, columns), strict=True):
+            colour = colormaps["viridis"](0.8 * column / max(topology.u - 1, 1))
+            ax.plot(data["t"], data[field].isel(i=column), color=colour, lw=1.2, label=word + name)
         name, period = literal(result.demand.name), result.demand.period
         ax.set(
             xlabel=f"time ({period})",
@@ -301,4 +326,93 @@ def sweep(grid: xr.Dataset, measure: str = "amplitude", *, ax: Axes | None = Non
         )
         ax.figure.colorbar(mesh, ax=ax, label=literal(measure))
         ax.set(xlabel=math_name(names[0]), ylabel=math_name(names[1]))
+    return ax
+
+
+def coexistence(
+    result: Saturation, values: ArrayLike | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The kinks' plateaus with the neutral line, over `values` of the threshold's parameter.
+
+    By default these reach a quarter past the threshold. Both curves are of leading order.
+    """
+    _expect(result, "half_range", "saturation()")
+    curve = result.coexistence(values)
+    ax, name = axes(ax), str(result.parameter)
+    curve = curve.sortby(name).dropna(name, how="all")
+    if not curve[name].size:
+        raise BullwhipError(
+            f"There are no kinks at these values of {name}. Give some past its threshold, "
+            f"{result.model.evaluate(result.threshold):.6g}."
+        )
+    y = curve[name].values
+    for (low, high), label, style in (
+        (("low", "high"), "coexistence curve", styles(0)),
+        (("neutral_low", "neutral_high"), "neutral line", styles(1)),
+    ):
+        x = np.concatenate([curve[low], [np.nan], curve[high]])
+        ax.plot(x, np.concatenate([y, [np.nan], y]), label=label, **style)
+    shade: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+    ax.fill_betweenx(
+        y, curve["neutral_low"], curve["neutral_high"], color=RED, label="unstable", **shade
+    )
+    for left, right, label in (
+        (curve["low"], curve["neutral_low"], "metastable"),
+        (curve["neutral_high"], curve["high"], None),
+    ):
+        ax.fill_betweenx(y, left, right, where=left <= right, color=BLUE, label=label, **shade)
+    ax.set(xlabel=f"level of ${latex(result.quantity)}$", ylabel=math_name(name))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def bifurcation(diagram: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The maxima and minima over the parameter, on the way up and down. Unsettled ones are grey."""
+    _expect(diagram, "hysteresis", "bifurcation()")
+    ax, name = axes(ax), diagram.attrs["parameter"]
+    if "direction" not in diagram.dims:
+        diagram = diagram.expand_dims("direction")
+    looks: dict[str, dict[str, Any]] = {
+        "up": {"color": BLUE, "marker": ".", "markersize": 3, "zorder": 3},
+        "down": {"color": ORANGE, "marker": "o", "markersize": 4, "fillstyle": "none", "mew": 0.6},
+        "unsettled": {"color": "#AAAAAA", "marker": "x", "markersize": 3, "mew": 0.6, "zorder": 1},
+    }
+    unsettled = diagram["kind"] == "unsettled"
+    for label, look in looks.items():
+        chosen = unsettled if label == "unsettled" else ~unsettled & (diagram["direction"] == label)
+        peaks = [diagram[key].where(chosen) for key in ("maxima", "minima")]
+        x = np.tile(diagram[name].broadcast_like(peaks[0]).values.ravel(), 2)
+        y = np.ravel(peaks)
+        if (shown := np.isfinite(y)).any():
+            ax.plot(x[shown], y[shown], linestyle="none", label=label, rasterized=True, **look)
+    for n, value in enumerate(
+        diagram[name].values[(diagram["kind"] == "diverged").any("direction")]
+    ):
+        ax.axvline(value, color=RED, linestyle=":", linewidth=1, label=None if n else "diverged")
+    watched = f"{math_name(diagram.attrs['field'])} at site {literal(diagram.attrs['site'])}"
+    ax.set(xlabel=math_name(name), ylabel=f"extremes of {watched}")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    return ax
+
+
+def convergence(result: Lyapunov, *, ax: Axes | None = None) -> Axes:
+    """The running estimate of each Lyapunov exponent, in the band of its final error."""
+    _expect(result, "exponents", "lyapunov()")
+    ax, history = axes(ax), result.history
+    for n, (exponent, error) in enumerate(zip(result.exponents, result.errors, strict=True)):
+        label = rf"${exponent:.4f} \pm {error:.4f}$" if error >= 1e-4 else f"${exponent:.4g}$"
+        label += "" if result.converged[n] else ", not converged"
+        ax.plot(history["t"], history[:, n], linewidth=1.2, label=label, **styles(n))
+        ax.axhspan(exponent - error, exponent + error, color=styles(n)["color"], alpha=0.2, lw=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    # The first estimates swing so widely that they would hide the rest.
+    shown = [0, *history.values[len(history) // 10 :].ravel()]
+    shown += [*(result.exponents - result.errors), *(result.exponents + result.errors)]
+    room = 0.15 * np.ptp(shown)
+    ax.set(
+        xlabel="time $t$", ylabel="Lyapunov exponent", ylim=(min(shown) - room, max(shown) + room)
+    )
+    ax.margins(x=0)
+    if len(result.exponents) <= 6:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax

@@ -3,6 +3,7 @@ import pytest
 import reference
 
 import bullwhip as bw
+from bullwhip._simulation.period import motion
 
 chain = bw.supply_chain
 ONE = bw.Ring(1)
@@ -31,7 +32,7 @@ def test_a_subcritical_cycle_shows_hysteresis(method):
 def test_two_steady_states_show_hysteresis():
     model = bw.Model({"x": "r + x[i] - x[i]^3"}, {"x": 0}, params={"r": 0}, uniform=False)
     diagram = bw.bifurcation(model, ONE, {"r": [-1, 0, 1]}, 100, initial={"x": 0})
-    assert diagram["maxima"].sel(r=0, loop=0).values == pytest.approx([-1, 1])
+    assert diagram["maxima"].sel(r=0, peak=0).values == pytest.approx([-1, 1])
     assert diagram["hysteresis"].values.tolist() == [False, True, False]
 
 
@@ -141,3 +142,19 @@ def test_a_run_is_no_start():
     run = bw.simulate(chain("A"), bw.Ring(6), 10, initial={"N": reference.bump(6)})
     with pytest.raises(bw.BullwhipError, match="Pass its last state"):
         bw.bifurcation(chain("A"), bw.Ring(6), {"T": [1]}, 100, initial=run)
+
+
+@pytest.mark.parametrize(
+    ("beside", "kind", "loops"),
+    [
+        (lambda t: 0.003 * np.sin(t / 2), "periodic", 2),
+        (lambda t: 0.003 * np.sin(t / 2) * np.exp(-t / 3000), "unsettled", 0),
+        (lambda t: 0.1 * np.sin(t / 2) * np.exp(-t / 300), "unsettled", 0),
+        (lambda t: 0.1 * np.sin(t / 2) * np.exp(-t / 20), "unsettled", 0),
+        (lambda t: 0.1 * np.sin(t * (5**0.5 - 1) / 2), "irregular", 0),
+    ],
+)
+def test_an_alternation_that_dies_out_is_no_doubled_period(beside, kind, loops):
+    t = np.arange(0, 600, 0.1)
+    found = motion(t, np.sin(t) + beside(t), tolerance=1e-3, still=1e-7)
+    assert (found.kind, found.loops) == (kind, loops)

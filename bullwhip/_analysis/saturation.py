@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from .._model.errors import BullwhipError, warn
 from .._model.model import Model
-from .._model.numbers import real_array
+from .._model.numbers import Array, real_array
 from .._model.printing import Printed, display, equation, plain
 from .._model.steady import uniform
 from .amplitude import modified_kdv
@@ -45,16 +45,18 @@ class Saturation(Printed):
     assumptions: tuple[Boolean, ...]
     _spinodal: sp.Expr = field(compare=False)  # the U² at which uniform states turn
 
-    def coexistence(self, values: ArrayLike) -> xr.Dataset:
+    def coexistence(self, values: ArrayLike | None = None) -> xr.Dataset:
         """The plateaus `low` and `high` at these values of the parameter, or NaN if there are none.
 
         Uniform states are unstable between `neutral_low` and `neutral_high`, to leading order.
+        The default values run from the threshold to a quarter past it.
         """
         if self.parameter is None:
             raise BullwhipError(
                 "The coexistence curve runs along a parameter that z2 = 0 can be solved for, and "
                 "this model has none. Give it one that stands in z2 linearly, such as a rate."
             )
+        values = self._past_threshold(self.parameter) if values is None else values
         axis = real_array(values, f"The values of {self.parameter}").ravel()
         steady = uniform(self.model._law, self.quantity, self.model.steady)
         formulas = [steady, self.centre, self.half_range**2, self._spinodal]
@@ -67,6 +69,15 @@ class Saturation(Printed):
             {name: (self.parameter, curve) for name, curve in curves.items()},
             {self.parameter: axis},
         )
+
+    def _past_threshold(self, name: str) -> Array:
+        limit = self.model.evaluate(self.threshold)
+        slope = (self.half_range**2).diff(self.model.symbols[name])
+        step = np.copysign((abs(limit) or 1) / 4, self.model.evaluate(slope, **{name: limit}))
+        # Both curves are parabolas, so squares space the points evenly along them.
+        values = limit + step * np.linspace(1e-4, 1, 60) ** 2
+        low, high = self.model._law.domains.interval(name)
+        return values[(low < values) & (values < high)]
 
     def _formulas(self) -> dict[str, sp.Expr]:
         return {

@@ -22,7 +22,7 @@ from .._model.signals import Signal, Sine
 from .._model.symbols import Place, look_up, match_name, places_in, valid_name
 from .._model.topology import Topology
 from .arguments import simulate_arguments
-from .period import LOOPS, Motion, motion
+from .period import PEAKS, Motion, motion
 from .plan import Plan, plan
 from .progress import progress_bar
 from .run import Run
@@ -30,7 +30,7 @@ from .segments import first_measured, on_a_grid, segment
 
 Drive = Mapping[Any, Signal]
 _OWN = ("drive", "field", "site", "nudge", "tolerance", "progress")
-_TAKEN = (*Motion._fields, "direction", "loop", "hysteresis")
+_TAKEN = (*Motion._fields, "direction", "peak", "hysteresis")
 _VALUES = 2**22  # in the frames of one segment
 _SAMPLES = 20  # in the longest step of an adaptive method
 _FEWEST, _MOST = 50, 10**7  # samples of the watched field, at one value
@@ -58,7 +58,7 @@ def bifurcation(
 
     Over `direction` and the parameter, the result has the motion's `kind` ("steady", "periodic",
     "irregular", "unsettled" or "diverged"), its `amplitude` from peak to peak, its `period`, the
-    `loops` in one period, and the `maxima` and `minima` of the last loops. Periods must agree to
+    `loops` in one period, and the last local `maxima` and `minima`. Periods must agree to
     `tolerance` times the amplitude. `hysteresis` marks where the directions settle differently.
 
     >>> import bullwhip as bw
@@ -213,8 +213,8 @@ def _dataset(found: list[list[Motion]], name: str, values: Array, tolerance: flo
         rows = [[getattr(each, key) for each in row] for row in found]
         if key not in ("maxima", "minima"):
             return ("direction", name), np.array(rows)
-        padded = [[np.append(x, [np.nan] * (LOOPS - len(x))) for x in row] for row in rows]
-        return ("direction", name, "loop"), np.array(padded)
+        padded = [[np.append(x, [np.nan] * (PEAKS - len(x))) for x in row] for row in rows]
+        return ("direction", name, "peak"), np.array(padded)
 
     differ = [_differ(up, down, tolerance) for up, down in zip(*found, strict=True)]
     return xr.Dataset(
