@@ -19,18 +19,9 @@ AMPLITUDES = [
 def test_full_size_amplitudes(strategy, values, name, expected):
     chain, drive = bw.supply_chain(strategy, **values), {"N": bw.Noise(0.25)}
     grid = bw.sweep(
-        chain,
-        bw.Line(200),
-        {name: expected},
-        20_000,
-        seeds=range(3),
-        method="euler",
-        dt=0.01,
-        drive=drive,
+        chain, bw.Line(200), {name: expected}, 20_000, method="euler", dt=0.01, drive=drive
     )
-    for amplitude, known in zip(
-        grid["amplitude"].mean("seed").values, expected.values(), strict=True
-    ):
+    for amplitude, known in zip(grid["amplitude"].values[:, 0], expected.values(), strict=True):
         # The spread between seeds, and half a unit of the last digit given.
         assert amplitude == pytest.approx(
             known, abs=0.035 if known > 2 else 0.15 if known > 0.1 else 0.02
@@ -42,6 +33,7 @@ def test_the_figures_come_with_their_data(tmp_path):
         "out", strategy="-1: 0.1, 0: c0, 4: 0.9 - c0", suppliers=20, t_end=100
     )
     assert len(files) == 27
+    assert not any(b"/Type3" in path.read_bytes() for path in files if path.suffix == ".pdf")
     assert all(imread(path).std() > 0.02 for path in files if path.suffix == ".png")
 
     def table(number):
