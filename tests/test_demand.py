@@ -1,4 +1,5 @@
 import datetime as dt
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -149,6 +150,17 @@ def test_a_workbook():
     with pytest.raises(bw.BullwhipError, match="--sheet"):
         bw.read_demand("demand.xlsx")
     assert bw.read_demand("demand.xlsx", sheet="Notes").values.tolist() == [1, 2]
+
+
+def test_a_damaged_row_number_does_not_hang():
+    book = openpyxl.Workbook()
+    book.active.append([1])
+    book.save("whole.xlsx")
+    with zipfile.ZipFile("whole.xlsx") as whole, zipfile.ZipFile("bad.xlsx", "w") as bad:
+        for name in whole.namelist():
+            bad.writestr(name, whole.read(name).replace(b'<row r="1"', b'<row r="99999999999"'))
+    with pytest.raises(bw.BullwhipError, match="larger than Excel allows"):
+        bw.read_demand("bad.xlsx")
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from .._model.files import decode
 
 Cell = str | float  # Only a spreadsheet's own numbers are floats.
 MAX_ROWS, MAX_COLUMNS = 200_000, 500
+_SHEET_ROWS = 2**20  # openpyxl makes up every empty row before a filled one.
 
 
 class Row(NamedTuple):
@@ -177,6 +178,8 @@ def _workbook(data: bytes, name: str | None) -> list[Row]:
                     # Some programs write wrong dimensions, which would cut rows off.
                     sheet.reset_dimensions()
                     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                        if line > _SHEET_ROWS:
+                            raise ValueError("a row's number is larger than Excel allows")
                         _append(sheets.setdefault(sheet.title, []), line, [*map(_cell, values)])
     except BullwhipError:
         raise
