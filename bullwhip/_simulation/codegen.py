@@ -11,9 +11,9 @@ from .._model.model import Model, require_model
 from .._model.printing import plain
 from .._model.symbols import Place
 from . import stepping
-from .loops import NARROW, SINGLE, WIDE, WIDTHS
+from .loops import NARROW, SINGLE
 from .printer import IMPORTS
-from .site_function import SiteFunction, site_function
+from .site_function import SiteFunction, site_function, widest
 
 _TEMPLATE = """\
 from __future__ import annotations
@@ -49,10 +49,16 @@ class Program(NamedTuple):
 
 @lru_cache(maxsize=256)
 def program(law: Law, lanes: int = 1) -> Program:
-    """The kernel for one run, or for `lanes` of them, which must be a multiple of `WIDE`."""
+    """The kernel for one run, or for `LANES` of them."""
     site, near_ends, at_end = _site_functions(law)
     own, beyond = len(site.constants), len(at_end.constants)
-    widths = [(WIDE,)] * 3 if lanes > 1 else [WIDTHS, (NARROW, SINGLE), (SINGLE,)]
+    widths = [
+        (*widest(site), SINGLE),
+        (NARROW if max(law.reach) >= NARROW else 2, SINGLE),
+        (SINGLE,),
+    ]
+    if lanes > 1:
+        widths = [widest(function)[:1] for function in (site, near_ends, at_end)]
 
     constants = [f"constants[{n}, lane]" for n in range(own + beyond)]
     functions = [site.source, _mover(law, "site", site, constants[:own], widths[0])]
@@ -95,7 +101,7 @@ def _site_functions(law: Law) -> tuple[SiteFunction, SiteFunction, SiteFunction]
 def _mover(
     law: Law, name: str, function: SiteFunction, constants: list[str], widths: tuple[int, ...]
 ) -> str:
-    """The loop that feeds a site function from `y[source]`, and steps from `y[base]` to `y[out]`."""
+    """A loop that feeds a site function from `y[source]`, and steps from `y[base]` to `y[out]`."""
 
     def cell(place: Place) -> str:
         offset = f" + {place.offset} * lanes" if place.offset else ""

@@ -6,14 +6,13 @@ import math
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from .._model.dataflow import RECALL, SHIFT, SPREAD
+from .lanes import where
+from .loops import NARROW, SINGLE, WIDE, WIDTHS, across, inline, summed
 from .records import DISTURB, NETWORK, NUDGE, RING, SET, Feeds, History, System
-from .vector_math import OPTIONS, inline, prefer_wide_vectors
-
-compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
 
 @intrinsic
@@ -30,124 +29,145 @@ def _call(context: Any, address: Any, arguments: Any) -> Any:
     return types.none(address, arguments), generate
 
 
-@inline
-def copy(target: Any, source: Any, count: int) -> None:
-    for j in range(count):
-        target[j] = source[j]
+@across(WIDE, NARROW)
+def copy(j: Any, target: Any, to: Any, source: Any, at: Any) -> None:
+    target[to + j] = source[at + j]
+
+
+@across(NARROW, SINGLE)
+def _put(j: Any, rows: Any, row: Any, value: Any, adding: Any) -> None:
+    rows[row, j] = where(adding > 0.0, rows[row, j] + value, value)
+
+
+@across(NARROW, SINGLE)
+def _add(j: Any, rows: Any, row: Any, values: Any, at: Any) -> None:
+    rows[row, j] = rows[row, j] + values[at + j]
+
+
+@across(NARROW)
+def _along_links(
+    j: Any, rows: Any, out: Any, row: Any, starts: Any, customers: Any, shares: Any
+) -> None:
+    def link(n: Any) -> Any:
+        return shares[n, j % NARROW] * rows[row, customers[n, j % NARROW]]
+
+    rows[out, j] = summed(
+        rows[out, j].like(0.0), starts[j // NARROW], starts[j // NARROW + 1], link
+    )
+
+
+@across(*WIDTHS)
+def _between_nodes(
+    j: Any, rows: Any, out: Any, values: Any, step: Any, which: Any, weights: Any, nodes: Any
+) -> None:
+    """A sum of differences, which keeps a constant past constant."""
+    base = values[step, 0, which, j]
+    rows[out, j] = summed(
+        base, 1, nodes, lambda m: weights[1, m] * (values[step, m, which, j] - base)
+    )
 
 
 @inline
-def _last_before(times: Any, low: int, high: int, t: float) -> int:
+def last_before(times: Any, low: int, high: int, t: float) -> int:
     """The last index from low to high whose time is not after t, or else low."""
     while low < high:
         middle = (low + high + 1) >> 1
-        low, high = (middle, high) if times[middle] <= t else (low, middle - 1)
+        if times[middle] <= t:
+            low = middle
+        else:
+            high = middle - 1
     return low
 
 
 @inline
-def _feed(rows: Any, feeds: Feeds, t: float, side: float, disturbing: bool) -> None:
-    for n in range(len(feeds.targets)):
-        target = feeds.targets[n]
-        action, width = target[0], target[7]
+def feed(rows: Any, feeds: Feeds, t: float, side: float, disturbing: bool) -> None:
+    """Apply the signals just after t or, if `side` is −1, before: the disturbances, or the rest."""
+    targets, waves, knots, values, slopes, _, _ = feeds
+    for n in range(len(targets)):
+        action, row, first, streams = targets[n, 0], targets[n, 1], targets[n, 2], targets[n, 7]
         if (action == DISTURB) != disturbing:
             continue
-        piece = _last_before(feeds.knots, target[4], target[5], t * (1 + side * NUDGE))
-        common = feeds.waves[n, 2] + feeds.slopes[piece] * (t - feeds.knots[piece])
-        if feeds.waves[n, 0] != 0:
-            common += feeds.waves[n, 0] * math.sin(feeds.waves[n, 1] * t)
-        row, values = (
-            rows[target[1], target[2] :],
-            feeds.values[target[6] + (piece - target[4]) * width :],
-        )
-        for j in range(target[3]):
-            value = common + (values[j] if width > 1 else values[0])
-            row[j] = value if action == SET else value + row[j]
-
-
-@inline
-def _shift(system: System, out: Any, row: Any, way: int, masked: bool, beyond: float) -> None:
-    u = system.u
-    market = 0.0 if masked else row[u]
-    if system.shape == NETWORK:
-        kept, row[u] = row[u], market
-        for i in range(u):
-            total = 0.0
-            for link in range(system.starts[i], system.starts[i + 1]):
-                total += system.shares[link] * row[system.customers[link]]
-            out[i] = total
-        row[u] = kept
-    elif way > 0:
-        copy(out, row[1:], u - 1)
-        out[u - 1] = row[0] if system.shape == RING else market
-    else:
-        copy(out[1:], row, u - 1)
-        out[0] = row[u - 1] if system.shape == RING else beyond
-    out[u] = beyond
+        piece = last_before(knots, targets[n, 4], targets[n, 5], t * (1 + side * NUDGE))
+        at = targets[n, 6] + (piece - targets[n, 4]) * streams
+        value = waves[n, 2] + slopes[piece] * (t - knots[piece])
+        if waves[n, 0] != 0:
+            value += waves[n, 0] * math.sin(waves[n, 1] * t)
+        if streams == 1:
+            value += values[at]
+        _put(first, first + targets[n, 3], rows, row, value, 0.0 if action == SET else 1.0)
+        if streams > 1:
+            _add(0, streams, rows, row, values, at)
 
 
 @inline
 def _locate(history: History, t: float, side: float, delay: float) -> int:
-    """The step that holds t − delay. This also sets the weights of that step's nodes."""
-    times, nodes, weights = history.times, history.nodes, history.weights
-    n = _last_before(times, 0, history.count[0] - 1, t - delay + side * NUDGE * (t + delay))
+    """The ring's place for the step that holds t − delay. This also sets its nodes' weights."""
+    times, values, count, nodes, weights, _, _ = history
+    n = last_before(times, 0, count[0] - 1, t - delay + side * NUDGE * (t + delay))
     part = min(max((t - delay - times[n]) / (times[n + 1] - times[n]), 0.0), 1.0)
-    for m in range(len(nodes)):
-        weight = weights[0, m]
-        for other in range(len(nodes)):
-            weight *= 1.0 if other == m else part - nodes[other]
-        weights[1, m] = weight
-    return n
+    # Each of Lagrange's products leaves out one factor, so it has one part from either end.
+    m, product = 0, 1.0
+    while m < len(nodes):
+        weights[1, m] = weights[0, m] * product
+        m, product = m + 1, product * (part - nodes[m])
+    product = 1.0
+    while m > 0:
+        m -= 1
+        weights[1, m] *= product
+        product *= part - nodes[m]
+    n += count[1]
+    return n if n < len(values) else n - len(values)
 
 
 @inline
-def _recall(
-    history: History, which: int, out: Any, now: Any, columns: int, t: float, side: float
-) -> None:
-    # Each stretch of columns has one delay. Sums of differences keep a constant past constant.
-    stretch = columns if history.alike[which] else 1
-    for first in range(0, columns, stretch):
-        delay, target = history.delays[which, first], out[first:]
-        if delay == 0:
-            copy(target, now[first:], stretch)
-            continue
-        n = _locate(history, t, side, delay)
-        base = history.values[n, 0, which, first:]
-        copy(target, base, stretch)
-        for m in range(1, len(history.nodes)):
-            weight, values = history.weights[1, m], history.values[n, m, which, first:]
-            for j in range(stretch):
-                target[j] += weight * (values[j] - base[j])
-
-
-@compiled
 def evaluate(
-    system: System, feeds: Feeds, history: History, t: float, side: float, only_remembered: bool
+    system: System, history: History, t: float, side: float, node: int, only_remembered: bool
 ) -> None:
-    """Fill the rows from the fields in the first ones, just after t or, if `side` is −1, before."""
-    prefer_wide_vectors()
-    rows, u = system.rows, system.u
-    _feed(rows, feeds, t, side, False)
-    for n in range(len(system.operations)):
-        operation = system.operations[n]
-        kind, out, row, detail = operation[0], rows[operation[1]], rows[operation[2]], operation[3]
-        if only_remembered and not operation[5]:
+    """Fill the rows from the fields and inputs. Keep the delayed ones at `node`, if not −1."""
+    rows, operations, beyond, starts, customers, shares, edges, shape, u, _, address = system
+    values, delays, width = history.values, history.delays, rows.shape[1]
+    _, nodes, late, _ = values.shape
+    located, step = -1.0, 0
+
+    for n in range(len(operations)):
+        kind, out, row = operations[n, 0], operations[n, 1], operations[n, 2]
+        detail = operations[n, 3]
+        if kind == RECALL and node >= 0:
+            newest = (history.count[0] + history.count[1]) % len(values)
+            to = ((newest * nodes + node) * late + detail) * width
+            copy(0, width, values, to, rows, row * width)
+        if only_remembered and not operations[n, 5]:
             continue
+
         if kind == SHIFT:
-            _shift(system, out, row, detail, operation[4] != 0, system.beyond[n])
+            end = rows[row, u]
+            market = 0.0 if operations[n, 4] else end
+            if shape == NETWORK:
+                rows[row, u] = market
+                _along_links(0, width, rows, out, row, starts, customers, shares)
+                rows[row, u] = end
+            else:
+                copy(0, width, rows, out * width, rows, row * width + (1 if detail > 0 else -1))
+                if detail > 0:
+                    rows[out, u - 1] = rows[row, 0] if shape == RING else market
+                else:
+                    rows[out, 0] = rows[row, u - 1] if shape == RING else beyond[n]
+            rows[out, u] = beyond[n]
         elif kind == SPREAD:
-            for j in range(u + 1):
-                out[j] = row[u]
+            _put(0, width, rows, out, rows[row, u], 0.0)
         elif kind == RECALL:
-            _recall(history, detail, out, row, u + 1, t, side)
+            first = 0
+            while first <= u:  # over stretches of columns that have one delay
+                delay, stop = delays[detail, first], width if history.alike[detail] else first + 1
+                if delay == 0:
+                    _put(first, stop, rows, out, 0.0, 0.0)
+                    _add(first, stop, rows, out, rows, row * width)
+                else:
+                    if delay != located:
+                        located, step = delay, _locate(history, t, side, delay)
+                    weights = history.weights
+                    _between_nodes(first, stop, rows, out, values, step, detail, weights, nodes)
+                first = stop
         else:
-            edges, ring = system.edges, int(system.shape == RING)
-            _call(
-                system.address,
-                (detail, rows.ctypes.data, rows.shape[1], u, edges.ctypes.data, len(edges), ring),
-            )  # type: ignore[call-arg]
-    if not only_remembered:
-        _feed(rows, feeds, t, side, True)
-        for n in range(len(feeds.targets)):
-            if feeds.targets[n, 0] == SET and feeds.targets[n, 1] < system.fields:
-                rows[system.fields + feeds.targets[n, 1], u] = 0.0
+            arguments = detail, rows.ctypes.data, width, edges.ctypes.data, len(edges), u
+            _call(address, arguments)  # type: ignore[call-arg]

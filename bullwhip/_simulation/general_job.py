@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from .._model import dataflow, limits
-from .._model.dataflow import RATE, RECALL, SHIFT
+from .._model import dataflow
+from .._model.dataflow import RECALL
 from .._model.errors import BullwhipError
-from .._model.lattice import Lattice, lattice
-from .._model.network import Network
+from .._model.lattice import lattice
 from .._model.numbers import Array
-from .._model.symbols import Place
-from .._model.topology import Ring
 from . import evaluation, integrator, records
 from .feeds import Feeder
+from .history import as_past, as_ring
 from .kernel_cache import kernel
-from .past import constant_past, continued, history_from, recent
+from .loops import aligned
+from .past import constant_past, continued
 from .plan import Plan
-from .records import CLOSE, FAILED, LINE, NETWORK, NUDGE, RING, RUNNING, Course, System
+from .records import CLOSE, FAILED, NUDGE, RUNNING, Course
 from .row_code import row_program
 from .run import Run
-from .tableaus import tableau
+from .system import system
+from .tableaus import scheme, tableau
 
 _BURST = 0.05  # seconds in the kernel, during which Python cannot see Ctrl-C
 
@@ -43,11 +43,10 @@ class GeneralJob:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.method = plan, tableau(plan.method)
         sites = lattice(plan.model, plan.topology)
-        self._rates = kernel(
-            row_program(plan.model._law).source
-        )  # Held, since it is called by address.
+        # The time loop calls the rates by address, so they must be kept alive here.
+        self._rates = kernel(row_program(plan.model._law).source)
         self._advance = kernel(_loop_source())
-        self.system = _system(sites, self._rates.address)
+        self.system = system(sites, self._rates.address)
 
         late = [op for op in sites.flow.operations if op.kind == RECALL]
         shape = len(late), sites.u + 1
@@ -59,7 +58,9 @@ class GeneralJob:
         )
         if late and plan.past is not None:
             self.past = continued(plan.past, self.past, float(delays.max()))
-        self.history = history_from(self.past, delays, len(self.method.p) + 1)
+        self.history = as_ring(self.past, delays, len(self.method.p) + 1)
+        shared = scheme(plan.method, tuple(self.history.nodes) if late else ())
+        self.scheme = shared._replace(weights=shared.weights.copy())
         distinct = np.unique(delays[delays > 0])
         self.feeder = Feeder(plan, sites.rest[:, -1], distinct, self.past.born, self.method.order)
         self.course = self._course(self._longest_step(distinct))
@@ -76,7 +77,7 @@ class GeneralJob:
 
     def _course(self, longest: float) -> Course:
         plan, u = self.plan, self.plan.topology.u
-        state = np.zeros((len(plan.state), self.system.rows.shape[1]))
+        state = aligned(len(plan.state), u + 1)
         state[:, : u + 1] = plan.state
         span = plan.t_end - plan.start
         count = np.arange(max(1, math.ceil(span / plan.save_every - 1e-9)))
@@ -84,19 +85,21 @@ class GeneralJob:
         times = count * plan.save_every if self.method.adaptive else count * plan.every * plan.dt
         frames = np.empty((len(state), len(times) + 1, u + 1))
         frames[:, 0] = plan.state
+        extremes = aligned(2, u + 1)
+        extremes[:] = [[np.inf], [-np.inf]]
         return Course(
             state=state.ravel(),
-            slopes=np.zeros((len(self.method.c) + 4, state.size)),
-            curve=np.zeros((len(self.method.p), state.size)),
+            new=aligned(state.size),
+            slopes=aligned(self.scheme.slopes, state.size),
             clock=np.array([plan.start, min(longest, plan.dt) / 10]),
             counts=np.array([0, 1, 0, 0], np.int64),
-            low=np.full(u, np.inf),
-            high=np.full(u, -np.inf),
+            extremes=extremes,
             frames=frames,
             frame_times=np.append(plan.start + times, plan.t_end),
             start=plan.start,
             dt=plan.dt,
             longest=longest,
+            memory=2 * float(self.history.delays.max(initial=0)),
             measure_from=plan.measure_from
             - 1e-6 * plan.dt * (not self.method.adaptive)
             - CLOSE * abs(plan.measure_from),
@@ -110,22 +113,22 @@ class GeneralJob:
     def complete(self, bar: Any, stop: threading.Event | None) -> bool:
         """Step to the end, or to the last finite state."""
         plan, clock, status, shown = self.plan, self.course.clock, RUNNING, 0
-        feeds, flat = self.feeder.feeds(plan.start), self.system.rows.reshape(-1)
-        burst = max(1, 100_000 // self.system.rows.size)
+        feeds, size = self.feeder.feeds(plan.start), self.system.rows.size + self.system.shares.size
+        burst = max(1, 100_000 // size)
         while status == RUNNING:
             if stop is not None and stop.is_set():
                 raise KeyboardInterrupt
             if feeds.horizon < min(clock[0] + 1.5 * plan.dt, plan.t_end):
                 feeds = self.feeder.feeds(float(clock[0]))
             if self.history.count[0] == len(self.history.values):
-                kept = recent(self.history, self.past)
-                self.history = history_from(kept, self.history.delays, len(self.history.nodes))
+                kept = as_past(self.history, self.past)
+                self.history = as_ring(kept, self.history.delays, len(self.history.nodes))
             began = time.perf_counter()
             status = self._advance(
-                self.system, feeds, self.history, self.course, self.method, flat, burst
+                self.system, feeds, self.history, self.course, self.scheme, burst
             )
             spent = time.perf_counter() - began + 1e-9
-            burst = int(np.clip(burst * min(4, _BURST / spent), 1, 2**27 // flat.size + 1))
+            burst = int(np.clip(burst * min(4, _BURST / spent), 1, 2**27 // size + 1))
             done = min(int((clock[0] - plan.start) / plan.dt + 0.5), plan.steps)
             bar.update(done - shown)
             shown = done
@@ -150,63 +153,14 @@ class GeneralJob:
                 frames[field, :, -1] = self.feeder.market[field] + values
 
         # The loop measures each state as it steps away from it, which leaves the last one.
-        extremes = np.array(
-            [np.minimum(course.low, state[0, :u]), np.maximum(course.high, state[0, :u])]
-        )
+        (low, high), last = course.extremes[:, :u], state[0, :u]
+        extremes = np.array([np.minimum(low, last), np.maximum(high, last)])
         if now < course.measure_from:
             extremes[:] = np.nan
-        past = recent(self.history, self.past)
         return Run(
             *(plan.model, plan.topology, plan.method, plan.dt, plan.seed, drive),
             *(plan.save_every, plan.measure_from, times, frames, extremes),
             rtol=plan.rtol,
             atol=plan.atol,
-            _past=past._replace(values=past.values.copy()) if past.names else None,
+            _past=as_past(self.history, self.past) if self.past.names else None,
         )
-
-
-def _system(sites: Lattice, address: int) -> System:
-    law, flow, u = sites.model._law, sites.flow, sites.u
-    program = row_program(law)
-    width = -(-(u + 1) // 8) * 8
-    if 8 * width * len(program.rows) > 4 * limits.FRAME_BYTES:
-        raise BullwhipError(f"This model is too large to run on {sites.topology}. Use fewer sites.")
-    rows = np.zeros((len(program.rows), width))
-    for constant in program.constants:
-        rows[program.rows[constant], : u + 1] = sites.value(constant)
-
-    late = [op.place for op in flow.operations if op.kind == RECALL]
-    remembered = flow.needed_for([place._replace(delay="") for place in late])
-
-    def encoded(kind: int, place: Place, reads: tuple[Place, ...]) -> tuple[int, ...]:
-        detail = (
-            law.fields.index(place.field)
-            if kind == RATE
-            else late.index(place)
-            if kind == RECALL
-            else place.offset or 0
-        )
-        read = program.rows[reads[0].symbol] if reads else 0
-        return (
-            kind,
-            program.rows[place.symbol],
-            read,
-            detail,
-            place.rate or place.masked,
-            place in remembered,
-        )
-
-    links = sites.downstream if isinstance(sites.topology, Network) else None
-    return System(
-        rows=rows,
-        operations=np.array([encoded(*operation) for operation in flow.operations], np.int64),
-        beyond=np.array([sites.beyond(op.place) * (op.kind == SHIFT) for op in flow.operations]),
-        starts=np.array([] if links is None else links.indptr, np.int64),
-        customers=np.array([] if links is None else links.indices, np.int64),
-        shares=np.array([] if links is None else links.data, float),
-        edges=sites.edges.astype(np.int64),
-        shape=NETWORK if links is not None else RING if isinstance(sites.topology, Ring) else LINE,
-        u=u,
-        fields=len(law.fields),
-        address=address,
-    )

@@ -1,6 +1,6 @@
 """Compiled: the general time loop, for any tableau, topology and delay.
 
-Steps end on the `stops`, where the drive or its delayed echo jumps. Each accepted step leaves a
+Steps end on the `stops`, where the drive or its delayed echo jumps. Each accepted step has a
 polynomial, from which frames, extremes and the history are read at the method's own order.
 """
 
@@ -11,169 +11,178 @@ from typing import Any
 
 from numba import types
 
-from bullwhip._model.dataflow import RECALL
-from bullwhip._simulation.evaluation import compiled, copy, evaluate
+from bullwhip._simulation.evaluation import copy, evaluate, feed, last_before
+from bullwhip._simulation.lanes import rarely, where
+from bullwhip._simulation.loops import NARROW, SINGLE, WIDE, across, summed
 from bullwhip._simulation.records import (
     CLOSE,
+    DEGREE,
     FAILED,
     FINISHED,
     RUNNING,
+    SET,
     Course,
     Feeds,
     History,
+    Scheme,
     System,
 )
-from bullwhip._simulation.tableaus import Tableau
-from bullwhip._simulation.vector_math import inline, prefer_wide_vectors
 
 _F, _I = types.float64, types.int64
 _F1, _F2, _F3, _F4 = (types.Array(_F, n, "C") for n in (1, 2, 3, 4))
 _I1, _I2 = (types.Array(_I, n, "C") for n in (1, 2))
 SIGNATURE = _I(
-    types.NamedTuple([_F2, _I2, _F1, _I1, _I1, _F1, _I1, *[_I] * 4], System),
+    types.NamedTuple([_F2, _I2, _F1, _I1, _I2, _F2, _I1, *[_I] * 4], System),
     types.NamedTuple([_I2, _F2, *[_F1] * 4, _F], Feeds),
     types.NamedTuple([_F1, _F4, _I1, _F1, _F2, _F2, _I1], History),
-    types.NamedTuple([_F1, _F2, _F2, _F1, _I1, _F1, _F1, _F3, _F1, *[_F] * 6], Course),
-    types.NamedTuple([_F2, _F1, _F2, _F2, _I, _I, types.boolean], Tableau),
-    _F1,
+    types.NamedTuple([_F1, _F1, _F2, _F1, _I1, _F2, _F3, _F1, *[_F] * 7], Course),
+    types.NamedTuple([_F2, _I2, _I1, _F1, _I1, _I, _I, _I, types.boolean], Scheme),
     _I,
 )
 
 
-@compiled
-def _combine(out: Any, base: Any, weights: Any, h: float, slopes: Any, count: int) -> None:
-    """out = base + h Σ weights[s] · slopes[s], two terms at a time."""
-    prefer_wide_vectors()
-    for j in range(count):
-        out[j] = 0.0
-    waiting = -1
-    for s in range(len(weights)):
-        if weights[s] == 0:
-            continue
-        if waiting >= 0:
-            a, b, first, second = weights[waiting], weights[s], slopes[waiting], slopes[s]
-            for j in range(count):
-                out[j] += a * first[j] + b * second[j]
-        waiting = s if waiting < 0 else -1
-    a, first = (weights[waiting], slopes[waiting]) if waiting >= 0 else (0.0, base)
-    for j in range(count):
-        out[j] = base[j] + h * (out[j] + a * first[j])
+def _sum(j: Any, n: Any, h: Any, slopes: Any, weights: Any, slots: Any, terms: Any) -> Any:
+    return h * summed(h.like(0.0), 0, terms[n], lambda k: weights[n, k] * slopes[slots[n, k], j])
 
 
-@compiled
-def _on_curve(out: Any, state: Any, curve: Any, part: float, count: int) -> None:
-    prefer_wide_vectors()
-    copy(out, curve[len(curve) - 1], count)
-    for n in range(len(curve) - 1, -1, -1):
-        lower = curve[n - 1] if n else state
-        for j in range(count):
-            out[j] = out[j] * part + lower[j]
+@across(WIDE, NARROW)
+def _move(j: Any, rows: Any, state: Any, n: Any, *sums: Any) -> None:
+    rows[j] = state[j] + _sum(j, n, *sums)
 
 
-@inline
-def _error(course: Course, method: Tableau, h: float, new: Any) -> float:
-    """The largest error in units of the tolerance, by Hairer's blend of two estimates."""
-    slopes, state, size = course.slopes, course.state, len(course.state)
-    zero, fine, rough = slopes[len(slopes) - 2], slopes[len(slopes) - 3], slopes[len(slopes) - 4]
-    _combine(fine, zero, method.e[0], h, slopes, size)
-    _combine(rough, zero, method.e[1], h, slopes, size)
-    for j in range(size):
-        unit = 1 / (course.atol + course.rtol * max(abs(state[j]), abs(new[j])))
-        fine[j], rough[j] = abs(fine[j]) * unit, abs(rough[j]) * unit
-    a, b = _largest(fine, size), _largest(rough, size)
-    return a * a / math.sqrt(a * a + 0.01 * b * b) if a != 0 else 0.0
+@across(WIDE, NARROW)
+def _largest_kept(j: Any, new: Any, rows: Any) -> Any:
+    new[j] = value = rows[j]
+    return abs(value)
 
 
-@inline
-def _largest(values: Any, count: int) -> float:
-    """Folds the array in halves, which vectorises where a running maximum does not. Keeps NaN."""
-    while count > 1:
-        half = count >> 1
-        upper = values[count - half :]
-        for j in range(half):
-            values[j] = upper[j] if upper[j] > values[j] or upper[j] != upper[j] else values[j]
-        count -= half
-    return values[0]  # type: ignore[no-any-return]
+@across(WIDE, NARROW)
+def _largest_error(j: Any, state: Any, new: Any, rtol: Any, atol: Any, n: Any, *sums: Any) -> Any:
+    before, after = abs(state[j]), abs(new[j])
+    return abs(_sum(j, n, *sums)) / (atol + rtol * where(before > after, before, after))
 
 
-@inline
-def _widen(course: Course, values: Any) -> None:
-    low, high = course.low, course.high
-    for j in range(len(low)):
-        low[j] = values[j] if values[j] < low[j] else low[j]
-        high[j] = values[j] if values[j] > high[j] else high[j]
+@across(WIDE, NARROW)
+def _most_turning(j: Any, slopes: Any, new: Any) -> Any:
+    return -slopes[0, j] * slopes[new, j]
 
 
-@inline
-def _turning_points(course: Course, before: Any, after: Any) -> None:
-    """Widen the extremes where the first field turns within a long step."""
-    curve = course.curve
-    for j in range(len(course.low)):
-        if before[j] * after[j] < 0:
-            part, value = before[j] / (before[j] - after[j]), 0.0
-            for _ in range(4):
-                value = slope = bend = 0.0
-                for n in range(len(curve) - 1, -2, -1):
-                    bend, slope = bend * part + 2 * slope, slope * part + value
-                    value = value * part + (curve[n, j] if n >= 0 else course.state[j])
-                part = min(max(part - slope / bend, 0.0), 1.0) if bend != 0 else part
-            course.low[j], course.high[j] = min(course.low[j], value), max(course.high[j], value)
+def _widen(j: Any, extremes: Any, value: Any) -> None:
+    low, high = extremes[0, j], extremes[1, j]
+    extremes[0, j] = where(value < low, value, low)
+    extremes[1, j] = where(value > high, value, high)
+
+
+@across(WIDE, NARROW)
+def _measure(j: Any, extremes: Any, state: Any) -> None:
+    _widen(j, extremes, state[j])
+
+
+@across(NARROW)
+def _measure_turns(j: Any, extremes: Any, state: Any, new: Any, curve: Any, *sums: Any) -> None:
+    """Where the first field turns within a long step, find its extreme by Newton's method."""
+    before, after = sums[1][0, j], sums[1][new, j]
+
+    def extreme() -> Any:
+        *lower, top = [state[j], *(_sum(j, curve + n, *sums) for n in range(DEGREE))]
+        part = before / (before - after)
+        for _ in range(4):
+            value, slope, half_bend = top, part.like(0.0), part.like(0.0)
+            for coefficient in reversed(lower):
+                half_bend, slope = half_bend * part + slope, slope * part + value
+                value = value * part + coefficient
+            better = where(half_bend != 0.0, part - 0.5 * slope / half_bend, part)
+            part = where(better > 0.0, where(better < 1.0, better, 1.0), 0.0)
+        return value
+
+    _widen(j, extremes, rarely(before * after < 0.0, extreme, state[j]))
+
+
+@across(NARROW, SINGLE)
+def _save(j: Any, frames: Any, f: Any, frame: Any, source: Any, at: Any) -> None:
+    frames[f, frame, j] = source[at + j]
+
+
+@across(SINGLE)
+def _slide(j: Any, times: Any, by: Any) -> None:
+    times[j] = times[j + by]  # One at a time, so each is read before it is overwritten.
+
+
+@across(SINGLE)
+def _weigh_point(k: Any, weights: Any, curve: Any, part: Any) -> None:
+    weight = part.like(0.0)
+    for n in reversed(range(DEGREE)):
+        weight = (weight + weights[curve + n, k]) * part
+    weights[curve + DEGREE, k] = weight
 
 
 def advance(
-    system: System,
-    feeds: Feeds,
-    history: History,
-    course: Course,
-    method: Tableau,
-    flat: Any,
-    attempts: int,
+    system: System, feeds: Feeds, history: History, course: Course, scheme: Scheme, attempts: int
 ) -> int:
-    """Try this many steps, while the feeds and the history last. `flat` is `system.rows`."""
-    prefer_wide_vectors()
-    state, slopes, clock, counts = course.state, course.slopes, course.clock, course.counts
-    size, width, t_end = len(state), system.rows.shape[1], course.frame_times[-1]
-    new, zero, stop = slopes[len(slopes) - 1], slopes[len(slopes) - 2], 0
-    delayed = len(history.delays) > 0
+    """Try this many steps, while the feeds and the history last."""
+    state, new, slopes, clock, counts, extremes, frames, frame_times = course[:8]
+    weights, slots, terms, parts, nodes, _, last, order, adaptive = scheme
+    rows, targets, stops = system.rows, feeds.targets, feeds.stops
+    size, width, t_end = len(state), rows.shape[1], frame_times[-1]
+    delayed, held, room = len(history.delays) > 0, history.count, len(history.values)
+    errors, curve, stop = len(parts), len(parts) + 2, 0
 
-    for _ in range(attempts):
+    for _attempt in range(attempts):
         t = clock[0]
         if t >= t_end * (1 - CLOSE):
             return FINISHED
-        while feeds.stops[stop] <= t * (1 + CLOSE):
+        while stops[stop] <= t * (1 + CLOSE):
             stop += 1
-        while not method.adaptive and course.start + counts[0] * course.dt <= t * (1 + CLOSE):
+        while not adaptive and course.start + counts[0] * course.dt <= t * (1 + CLOSE):
             counts[0] += 1
-        aim = t + clock[1] if method.adaptive else course.start + counts[0] * course.dt
-        end = min(aim, t + course.longest, feeds.stops[stop], t_end)
-        if end > feeds.horizon or (delayed and history.count[0] == len(history.values)):
+        aim = t + clock[1] if adaptive else course.start + counts[0] * course.dt
+        end = min(aim, t + course.longest, stops[stop], t_end)
+        if end > feeds.horizon:
             return RUNNING
-        h = end - t
+        if delayed and held[0] == room:
+            stale = last_before(history.times, 0, room - 1, t - course.memory) - 2
+            if stale <= room // 16:
+                return RUNNING
+            _slide(0, room + 1 - stale, history.times, stale)
+            held[0], held[1] = room - stale, (held[1] + stale) % room
 
+        h, error, finite, turning = end - t, 0.0, True, False
         measured = t >= course.measure_from
-        framed = course.frame_times[counts[1]] <= end * (1 + CLOSE)
-        curved = delayed or (method.adaptive and (measured or framed))
-        error = 0.0
-        for s in range(counts[2], len(method.c)):
-            if s > method.stages and (not curved or not error <= 1):
+        curved = delayed or (adaptive and frame_times[counts[1]] < end * (1 - CLOSE))
+        for s in range(counts[2], len(parts)):
+            if s > last and (error > 1 or not (curved or turning)):
                 break
-            _combine(flat, state, method.a[s], h, slopes, size)
-            if s == method.stages:
-                copy(new, flat, size)
-                if not method.adaptive:
+            _move(0, size, rows, state, s, h, slopes, weights, slots, terms)
+            if s == last:
+                finite = _largest_kept(0, size, new, rows) < math.inf
+                if not (adaptive or delayed):
                     break
-            side = -1.0 if method.c[s] == 1 else 1.0
-            evaluate(system, feeds, history, t + method.c[s] * h, side, False)
-            copy(slopes[s], flat[size:], size)
-            if s == method.stages:
-                error = _error(course, method, h, new)
+            time, side = t + parts[s] * h, -1.0 if parts[s] == 1 else 1.0
+            feed(rows, feeds, time, side, False)
+            evaluate(system, history, time, side, nodes[s], s >= scheme.slopes)
+            if s >= scheme.slopes:
+                continue
+            feed(rows, feeds, time, side, True)
+            for n in range(len(targets)):
+                if targets[n, 0] == SET and targets[n, 1] < system.fields:
+                    rows[system.fields + targets[n, 1], system.u] = 0.0
+            copy(0, size, slopes, s * size, rows, size)
+            if s == last:
+                # The largest error in units of the tolerance, by Hairer's blend of two estimates.
+                rtol, atol, fine, rough = course.rtol, course.atol, 0.0, 0.0
+                for n in range(errors, curve):
+                    fine, rough = (
+                        rough,
+                        _largest_error(
+                            0, size, state, new, rtol, atol, n, h, slopes, weights, slots, terms
+                        ),
+                    )
+                error = fine * fine / math.sqrt(fine * fine + 0.01 * rough * rough + 1e-300)
+                error = error if finite and error < math.inf and rough < math.inf else math.inf
+                turning = measured and _most_turning(0, width, slopes, last) > 0
 
-        finite = True
-        for j in range(size):
-            finite &= abs(new[j]) < math.inf
-        if method.adaptive:
-            error = error if finite and error == error else math.inf
-            factor = min(max(0.9 * (error + 1e-300) ** (-1 / method.order), 0.2), 10.0)
+        if adaptive:
+            factor = min(max(0.9 * (error + 1e-300) ** (-1 / order), 0.2), 10.0)
             if error > 1:
                 clock[1], counts[2], counts[3] = h * factor, 1, 1
                 if clock[1] < 1e-13 * max(t, course.longest):
@@ -185,46 +194,27 @@ def advance(
         elif not finite:
             return FAILED
 
-        if curved:
-            span = size if delayed or framed else width
-            for n in range(len(course.curve)):
-                _combine(course.curve[n], zero, method.p[n], h, slopes, span)
         if measured:
-            _widen(course, state)
-            if method.adaptive:
-                _turning_points(course, slopes[0], slopes[method.stages])
-        while counts[1] < len(course.frame_times) and course.frame_times[counts[1]] <= end * (
-            1 + CLOSE
-        ):
-            time = course.frame_times[counts[1]]
-            if time >= end * (1 - CLOSE) or not curved:
-                copy(flat, new, size)
+            _measure(0, width, extremes, state)
+        if turning:
+            _measure_turns(0, width, extremes, state, last, curve, h, slopes, weights, slots, terms)
+        while counts[1] < len(frame_times) and frame_times[counts[1]] <= end * (1 + CLOSE):
+            if curved and frame_times[counts[1]] < end * (1 - CLOSE):
+                _weigh_point(0, terms[curve], weights, curve, (frame_times[counts[1]] - t) / h)
+                _move(0, size, rows, state, curve + DEGREE, h, slopes, weights, slots, terms)
             else:
-                _on_curve(flat, state, course.curve, (time - t) / h, size)
+                copy(0, size, rows, 0, new, 0)
             for f in range(system.fields):
-                copy(course.frames[f, counts[1]], system.rows[f], system.u + 1)
+                _save(0, system.u + 1, frames, f, counts[1], rows, f * width)
             counts[1] += 1
         if delayed:
-            step = history.count[0]
-            for m in range(len(history.nodes)):
-                part = history.nodes[m]
-                _on_curve(flat, state, course.curve, part, size)
-                evaluate(system, feeds, history, t + part * h, -1.0 if part == 1 else 1.0, True)
-                for n in range(len(system.operations)):
-                    operation = system.operations[n]
-                    if operation[0] == RECALL:
-                        copy(
-                            history.values[step, m, operation[3]],
-                            system.rows[operation[2]],
-                            system.u + 1,
-                        )
-            history.times[step + 1] = end
-            history.count[0] += 1
+            held[0] += 1
+            history.times[held[0]] = end
 
-        copy(state, new, size)
+        copy(0, size, state, 0, new, 0)
         clock[0] = end
         # The last stage is the next step's first, unless something jumps in between.
-        counts[2] = method.adaptive and end < feeds.stops[stop] * (1 - CLOSE)
+        counts[2] = adaptive and end < stops[stop] * (1 - CLOSE)
         if counts[2]:
-            copy(slopes[0], slopes[method.stages], size)
+            copy(0, size, slopes, 0, slopes, last * size)
     return FINISHED if clock[0] >= t_end * (1 - CLOSE) else RUNNING

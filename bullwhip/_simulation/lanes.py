@@ -47,6 +47,7 @@ class _Value:
         """A plain number as a constant in every lane."""
         if isinstance(other, _Value):
             return other
+        other = float(other) if isinstance(self, Lanes) else other
         constant = other if self.width == 1 else [other] * self.width
         return type(self)(self.builder, ir.Constant(self.value.type, constant))
 

@@ -6,24 +6,43 @@ hide the latency of a long formula. These loops state their vectors outright.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from .lanes import DOUBLE, WORD, Lanes, Number, shaped, spread
+from .lanes import DOUBLE, INDEX, WORD, Lanes, shaped, spread, where
 
 # No fast-math: results must not depend on what the compiler makes of a particular loop.
 # Kernels allocate nothing, and without numba's runtime (_nrt) no step pays for counting references.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 inline = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
+FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+NARROW = 8 if "+avx512f" in FEATURES.split(",") else 4
 # The widest fills several registers, so that the processor has independent work to overlap.
-WIDTHS = WIDE, NARROW, SINGLE = 16, 4, 1
+WIDE, SINGLE = 4 * NARROW, 1
+WIDTHS = WIDE, NARROW, SINGLE
+LANES = 32  # a multiple of the widths on every processor
+
+
+def aligned(*shape: int, first: int = 0) -> np.ndarray:
+    """Zeros, whose rows are padded so that column `first` of each starts a cache line.
+
+    The values just before and just after the array may be read.
+    """
+    shape = *shape[:-1], -(-shape[-1] // 8) * 8
+    memory = np.zeros(math.prod(shape) + 24)
+    skip = 8 + -(memory.ctypes.data // 8 + first) % 8
+    return memory[skip : skip + math.prod(shape)].reshape(shape)
 
 
 class Index:
@@ -38,6 +57,13 @@ class Index:
 
     __radd__ = __add__
 
+    def __rmul__(self, factor: int) -> Index:
+        return Index(self.builder, self.builder.mul(self.value, WORD(factor)))
+
+    def __floordiv__(self, period: int) -> Index:
+        """As for %, the period must be a multiple of the width. So all lanes agree."""
+        return Index(self.builder, self.builder.udiv(self.value, WORD(period)))
+
     def __mod__(self, period: int) -> Index | int:
         """A period other than 1 must be a multiple of the width, like the loop's start."""
         if period == 1:
@@ -50,91 +76,136 @@ def _word(index: Index | int) -> ir.Value:
 
 
 class _Array:
-    """A contiguous array of float64. Only its last index may run. No index is checked."""
+    """A contiguous array of float64 or int64. A single index counts through all of it.
 
-    def __init__(self, builder: ir.IRBuilder, array: Any, width: int) -> None:
-        self.builder, self.width = builder, width
-        self.data, self.shape = array.data, cgutils.unpack_tuple(builder, array.shape)
+    Only the last index may run, or be a list with one for each lane. No index is checked.
+    """
 
-    def _address(self, key: Any) -> tuple[ir.Value, bool]:
-        indices, offset = key if isinstance(key, tuple) else (key,), WORD(0)
-        for length, index in zip(self.shape, indices, strict=True):
+    def __init__(
+        self, builder: ir.IRBuilder, data: Any, shape: list, whole: bool, width: int
+    ) -> None:
+        self.data, self.shape, self.whole, self.width = data, shape, whole, width
+        self.builder, self.before_loop = builder, builder.block
+
+    def _address(self, indices: tuple[Any, ...], width: int = 1) -> ir.Value:
+        offset = _word(indices[0])
+        for length, index in zip(self.shape[1:], indices[1:], strict=len(indices) > 1):
             offset = self.builder.add(self.builder.mul(offset, length), _word(index))
-        runs = getattr(indices[-1], "runs", False)
-        kind = shaped(DOUBLE, self.width if runs else 1).as_pointer()
-        return self.builder.bitcast(self.builder.gep(self.data, [offset]), kind), runs
+        kind = shaped(WORD if self.whole else DOUBLE, width).as_pointer()
+        return self.builder.bitcast(self.builder.gep(self.data, [offset]), kind)
 
-    def __getitem__(self, key: Any) -> Lanes:
-        address, runs = self._address(key)
-        value = self.builder.load(address, align=8)
-        return Lanes(self.builder, value) if runs else spread(self.builder, value, self.width)
+    def _load(self, indices: tuple[Any, ...], width: int = 1) -> ir.Value:
+        return self.builder.load(self._address(indices, width), align=8)
+
+    def __getitem__(self, key: Any) -> Any:
+        builder, indices = self.builder, key if isinstance(key, tuple) else (key,)
+        *outer, last = indices
+        runs = getattr(last, "runs", False)
+        if self.whole:
+            if not runs:
+                return Index(builder, self._load(indices))
+            return [Index(builder, self._load((*outer, last + n))) for n in range(self.width)]
+        if runs:
+            return Lanes(builder, self._load(indices, self.width))
+        if isinstance(last, list):
+            gathered = shaped(DOUBLE, self.width)(ir.Undefined)
+            for lane, index in enumerate(last):
+                one = self._load((*outer, index))
+                gathered = builder.insert_element(gathered, one, INDEX(lane))
+            return Lanes(builder, gathered)
+        if all(isinstance(index, int) for index in indices):
+            # LLVM would read it anew in each round, for fear that the loop had changed it.
+            with builder.goto_block(self.before_loop):
+                return spread(builder, self._load(indices), self.width)
+        return spread(builder, self._load(indices), self.width)
 
     def __setitem__(self, key: Any, number: Lanes) -> None:
-        self.builder.store(number.value, self._address(key)[0], align=8)
+        indices = key if isinstance(key, tuple) else (key,)
+        self.builder.store(number.value, self._address(indices, self.width), align=8)
 
 
-def across(*widths: int) -> Callable[[Callable[..., None]], Any]:
+def across(*widths: int) -> Callable[[Callable[..., Lanes | None]], Any]:
     """From `body(j, *arguments)`, make `loop(start, stop, *arguments)` for numba's code to call.
 
     The loop takes as many j as it can at each of the `widths` in turn, so the last must divide
     its length. The body works on `Lanes`, and must not read what another j writes. Its arguments
-    are floats, whole numbers, and contiguous arrays of floats.
+    are floats, whole numbers, and contiguous arrays of either. If it returns a number, the loop
+    returns the largest, or 0 if that is larger. NaN counts as infinite.
     """
     return partial(_loop, widths)
 
 
-def _loop(widths: tuple[int, ...], body: Callable[..., None]) -> Any:
+def _loop(widths: tuple[int, ...], body: Callable[..., Lanes | None]) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, packed: Any) -> Any:
         def wrapped(kind: Any, value: ir.Value, width: int) -> Any:
             if isinstance(kind, types.Array):
-                return _Array(builder, context.make_array(kind)(context, builder, value), width)
+                array = context.make_array(kind)(context, builder, value)
+                shape = cgutils.unpack_tuple(builder, array.shape)
+                return _Array(builder, array.data, shape, kind.dtype == types.int64, width)
+            if isinstance(kind, types.CPointer):
+                return _Array(builder, value, [], kind.dtype == types.int64, width)
             if isinstance(kind, types.Float):
                 return spread(builder, value, width)
             return Index(builder, context.cast(builder, value, kind, types.int64))
 
         given = list(zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True))
         start, stop = (wrapped(*pair, 1).value for pair in given[:2])
+        largest = Lanes(builder, DOUBLE(0))
         for width in widths:
             end = builder.sub(stop, builder.srem(builder.sub(stop, start), WORD(width)))
-            with cgutils.for_range_slice(builder, start, end, WORD(width)) as (j, _):
-                body(Index(builder, j, runs=True), *(wrapped(*pair, width) for pair in given[2:]))
-            start = end
-        return context.get_dummy_value()
+            peak = _Variable(spread(builder, largest.value, width))
+            arguments = [wrapped(*pair, width) for pair in given[2:]]
+            with _counting(builder, start, end, width) as j:
+                if (result := body(Index(builder, j, runs=True), *arguments)) is not None:
+                    peak.set(_larger(where(result < math.inf, result, math.inf), peak.get()))
+            start, largest = end, largest if result is None else _largest_lane(peak.get())
+        return largest.value
 
     def loop(context: Any, *arguments: Any) -> Any:
-        return types.none(types.StarArgTuple.from_types(arguments)), generate
+        return types.float64(types.StarArgTuple.from_types(arguments)), generate
 
     return intrinsic(loop)
 
 
-def traced(formula: Callable[..., tuple[Number, ...]]) -> Any:
-    """Let numba's code call a function of `Lanes` with floats, for a tuple of floats."""
-
-    def results(builder: ir.IRBuilder, values: list[ir.Value]) -> list[ir.Value]:
-        numbers = formula(*(Lanes(builder, value) for value in values))
-        return [x.value if isinstance(x, Lanes) else DOUBLE(x) for x in numbers]
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, packed: Any) -> Any:
-        values = results(builder, cgutils.unpack_tuple(builder, packed[0]))
-        return context.make_tuple(builder, signature.return_type, values)
-
-    def function(context: Any, *arguments: Any) -> Any:
-        # numba must know how many results there are before it has a place for their code.
-        draft = ir.Function(ir.Module(), ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments)), "f")
-        count = len(results(ir.IRBuilder(draft.append_basic_block()), list(draft.args)))
-        floats = types.StarArgTuple.from_types([types.float64] * len(arguments))
-        return types.UniTuple(types.float64, count)(floats), generate
-
-    return intrinsic(function)
+@contextmanager
+def _counting(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, step: int) -> Iterator[Any]:
+    """A loop that LLVM neither unrolls nor vectorises, which would only slow the compilation."""
+    with cgutils.for_range_slice(builder, start, stop, WORD(step)) as (j, _):
+        yield j
+        last = builder.block
+    module = builder.module
+    hints = ir.MDValue(module, [], name=str(len(module.metadata)))  # It must name itself first.
+    hints.operands = hints, module.add_metadata(["llvm.loop.disable_nonforced"])
+    last.terminator.set_metadata("llvm.loop", hints)
 
 
-@intrinsic
-def prefer_wide_vectors(context: Any) -> Any:
-    """Let LLVM's vectoriser use 512 bits in the calling function. On Intel it would stop at 256."""
+class _Variable:
+    def __init__(self, first: Lanes) -> None:
+        self.builder = first.builder
+        self.place = cgutils.alloca_once_value(first.builder, first.value)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # llvmlite's own add() admits only attributes without a value.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
+    def get(self) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self.place))
 
-    return types.none(), generate
+    def set(self, number: Lanes) -> None:
+        self.builder.store(number.value, self.place)
+
+
+def _larger(a: Lanes, b: Lanes) -> Lanes:
+    return where(a > b, a, b)
+
+
+def _largest_lane(x: Lanes) -> Lanes:
+    builder, gap = x.builder, x.width
+    while gap := gap // 2:
+        partners = shaped(INDEX, x.width)([lane ^ gap for lane in range(x.width)])
+        x = _larger(x, Lanes(builder, builder.shuffle_vector(x.value, x.value, partners)))
+    return x if x.width == 1 else Lanes(builder, builder.extract_element(x.value, INDEX(0)))
+
+
+def summed(first: Lanes, start: Index | int, stop: Index, term: Callable[[Index], Lanes]) -> Lanes:
+    """first + term(start) + … + term(stop − 1), within the body of a loop."""
+    builder, total = first.builder, _Variable(first)
+    with _counting(builder, _word(start), stop.value, 1) as n:
+        total.set(total.get() + term(Index(builder, n)))
+    return total.get()

@@ -25,7 +25,7 @@ IMPORTS = f"""\
 from math import nan
 
 from bullwhip._simulation.lanes import where
-from bullwhip._simulation.loops import across, inline, prefer_wide_vectors, traced
+from bullwhip._simulation.loops import across, inline
 from bullwhip._simulation.vector_math import (
     {", ".join(_IMPORTED[:12])},
     {", ".join(_IMPORTED[12:])},
@@ -91,7 +91,7 @@ class KernelPrinter(AbstractPythonCodePrinter):
     def _print_Heaviside(self, expr: sp.Heaviside) -> str:
         return self._call("heaviside", *expr.args)
 
-    # SymPy writes these where it cannot tell that a root or a logarithm is real. Here it is, or NaN.
+    # SymPy writes these where it cannot tell that a root or a logarithm is real. It is, or is NaN.
     def _print_re(self, expr: sp.re) -> str:
         return f"({self._print(expr.args[0])})"
 

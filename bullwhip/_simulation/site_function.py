@@ -11,7 +11,10 @@ import sympy as sp
 
 from .._model.law import Law
 from .._model.symbols import INSIDE, Place, place_of, places_in, spelled_out
+from .loops import NARROW, WIDE
 from .printer import TAKEN, KernelPrinter
+
+_LONG = 1000  # characters of a formula that gives the processor enough to overlap by itself
 
 
 class SiteFunction(NamedTuple):
@@ -35,6 +38,11 @@ def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> Site
         symbol.name: e for e, symbol in arguments.names.items() if e not in arguments.moving
     }
     return SiteFunction(source.rstrip(), tuple(equations), places, constants)
+
+
+def widest(function: SiteFunction) -> tuple[int, ...]:
+    """The vectors for its loop. A long formula would only compile more slowly in wide ones."""
+    return (NARROW,) if len(function.source) > _LONG else (WIDE, NARROW)
 
 
 class _Arguments:

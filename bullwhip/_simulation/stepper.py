@@ -13,7 +13,7 @@ from .._model.signals import Signal, Target
 from .._model.topology import Ring, Topology, inside_flags, sites_near_ends
 from .codegen import Program, program
 from .kernel_cache import kernel
-from .loops import NARROW
+from .loops import NARROW, aligned
 from .stepping import DISTURB, INPUT, PRESCRIBE, Method
 
 NEVER = 2**62  # a step that no run reaches
@@ -66,10 +66,10 @@ class Stepper:
         end = upstream + u + (downstream if self.ring else 0)
         self.end = slice(end, end + lanes)
         self.spare = upstream + u + downstream + lanes  # a column that nothing reads
-        self.y = _aligned(max(2, len(method.steps)), len(law.fields), self.spare + 1, upstream)
+        self.y = aligned(max(2, len(method.steps)), len(law.fields), self.spare + 1, first=upstream)
         self.y[:] = np.tile(steady, self.y.shape[2] // lanes + 1)[:, : self.y.shape[2]]
         self.clock = np.zeros(1, np.int64)
-        self.extremes = _aligned(1, 2, u, 0)[0]
+        self.extremes = aligned(2, u)
         self.extremes[:] = [[np.inf], [-np.inf]]
 
         inputs = [symbol.name for symbol in law.inputs]
@@ -161,11 +161,3 @@ def _constants(model: Model, code: Program, edges: list[int], u: int) -> tuple[A
     common = point.floats([*code.site.constants.values(), *code.at_end.constants.values()])
     rows = [point.floats(lifted, inside_flags(model._law, site, u)) for site in edges]
     return point.steady(), common, np.reshape(rows, (len(edges), len(lifted))).T
-
-
-def _aligned(slots: int, fields: int, columns: int, first: int) -> Array:
-    """An array in which column `first` of every row starts a cache line."""
-    width = -(-columns // 8) * 8
-    memory = np.empty(slots * fields * width + 8)
-    skip = -(memory.ctypes.data // 8 + first) % 8
-    return memory[skip : skip + slots * fields * width].reshape(slots, fields, width)

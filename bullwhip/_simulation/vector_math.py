@@ -10,7 +10,6 @@ from functools import reduce
 from math import inf, nan, pi
 
 from .lanes import Bits, Lanes, Number, rarely, where
-from .loops import OPTIONS, inline, prefer_wide_vectors  # noqa: F401
 from .polynomial_fit import fitted, mp, pieces
 
 _LN2, _LN2_HEAD, _LN2_TAIL = float(mp.ln2), *pieces(mp.ln2, 2)

@@ -1,0 +1,82 @@
+"""A model on a topology, as the arrays that the general time loop evaluates."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .._model import limits
+from .._model.dataflow import RATE, RECALL, SHIFT
+from .._model.errors import BullwhipError
+from .._model.lattice import Lattice
+from .._model.network import Network
+from .._model.numbers import Array
+from .._model.symbols import Place
+from .._model.topology import Ring
+from .loops import NARROW, aligned
+from .records import AT_END, BULK, IDLE, LINE, NEAR_END, NETWORK, RING, System
+from .row_code import ROLE, row_program
+
+
+def system(sites: Lattice, address: int) -> System:
+    law, flow, u = sites.model._law, sites.flow, sites.u
+    program = row_program(law)
+    if 8 * u * len(program.rows) > 4 * limits.FRAME_BYTES:
+        raise BullwhipError(f"This model is too large to run on {sites.topology}. Use fewer sites.")
+    rows = aligned(len(program.rows), u + 1)
+    for constant in program.constants:
+        rows[program.rows[constant], : u + 1] = sites.value(constant)
+    roles = rows[program.rows[ROLE]]
+    roles[:u], roles[u:] = BULK, IDLE
+    roles[sites.edges] = NEAR_END
+    roles[u] = IDLE if isinstance(sites.topology, Ring) else AT_END
+
+    late = [op.place for op in flow.operations if op.kind == RECALL]
+    remembered = flow.needed_for([place._replace(delay="") for place in late])
+
+    def encoded(kind: int, place: Place, reads: tuple[Place, ...]) -> tuple[int, ...]:
+        detail = (
+            law.fields.index(place.field)
+            if kind == RATE
+            else late.index(place)
+            if kind == RECALL
+            else place.offset or 0
+        )
+        read = program.rows[reads[0].symbol] if reads else 0
+        return (
+            kind,
+            program.rows[place.symbol],
+            read,
+            detail,
+            place.rate or place.masked,
+            place in remembered,
+        )
+
+    linked = isinstance(sites.topology, Network)
+    starts, customers, shares = _links(sites.downstream if linked else None, rows.shape[1])
+    return System(
+        rows=rows,
+        operations=np.array([encoded(*operation) for operation in flow.operations], np.int64),
+        beyond=np.array([sites.beyond(op.place) * (op.kind == SHIFT) for op in flow.operations]),
+        starts=starts,
+        customers=customers,
+        shares=shares,
+        edges=np.unique(sites.edges - sites.edges % NARROW).astype(np.int64),
+        shape=NETWORK if linked else RING if isinstance(sites.topology, Ring) else LINE,
+        u=u,
+        fields=len(law.fields),
+        address=address,
+    )
+
+
+def _links(matrix: sparse.csr_array | None, width: int) -> tuple[Array, Array, Array]:
+    """Each vector of sites takes one link of each site at a time. Shares of 0 fill the gaps."""
+    if matrix is None:
+        return np.zeros(0, np.int64), np.zeros((0, NARROW), np.int64), np.zeros((0, NARROW))
+    counts = np.pad(np.diff(matrix.indptr), (0, width - matrix.shape[0]))
+    starts = np.append(0, np.cumsum(counts.reshape(-1, NARROW).max(axis=1))).astype(np.int64)
+    sites = np.repeat(np.arange(width), counts)
+    places = starts[sites // NARROW] + np.arange(len(sites)) - matrix.indptr[sites], sites % NARROW
+    customers, shares = np.zeros((starts[-1], NARROW), np.int64), np.zeros((starts[-1], NARROW))
+    customers[places], shares[places] = matrix.indices, matrix.data
+    return starts, customers, shares
