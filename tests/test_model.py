@@ -206,3 +206,13 @@ def test_bad_input_gets_its_cause(call, message, tmp_path):
 def test_a_huge_power_of_parameters_is_never_multiplied_out():
     model = bw.Model({"y": "-a^b*y[i]"}, {"y": 0}, params={"a": 9, "b": 9**9})
     assert model.evaluate("log(a^b)") == pytest.approx(9**9 * np.log(9))
+
+
+def test_the_size_of_a_function_with_a_root():
+    model = bw.Model({"x": "abs(f(x[i+1])) - abs(f(x[i]))"}, {"x": 4}, {"f(y)": "1 - sqrt(y)"})
+    assert bw.dispersion(model).roots(1.0)[0] == pytest.approx((np.exp(1j) - 1) / 4)
+
+
+def test_strategies_are_compared_under_one_order_rate():
+    steep, flat = (bw.compare(["A"], order_rate=f"1 - x/{c}") for c in (2, 6))
+    assert ("unstable" in str(steep), "unstable" in str(flat)) == (True, False)

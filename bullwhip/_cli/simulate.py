@@ -94,6 +94,6 @@ def _last_stretch(run: bw.Run, arguments: dict[str, Any]) -> bw.Run:
     start = float(run.data["t"].sel(t=max(0, run.t_end - 400), method="ffill"))
     if start == 0:
         return run
-    again = dict(arguments, seed=run.seed, t_end=start)
+    again: dict[str, Any] = dict(arguments, seed=run.seed, t_end=start)
     again.update(initial=bw.simulate(**again), t_end=run.t_end)
     return bw.simulate(**again)

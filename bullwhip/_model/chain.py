@@ -122,9 +122,16 @@ def labelled_models(
             (f"model {n}" if isinstance(s, Model) else str(s), s)
             for n, s in enumerate(strategies, 1)
         ]
+    values = dict(values)
+    order_rate = values.pop("order_rate", None)
+    if order_rate is not None and any(isinstance(s, Model) for _, s in pairs):
+        raise BullwhipError(
+            "A Model has its own order rate. Leave out order_rate, or give weights."
+        )
     options = {name: name for name in OPTIONS if name in values}
     models = {
-        label: s if isinstance(s, Model) else supply_chain(s, params=options) for label, s in pairs
+        label: s if isinstance(s, Model) else supply_chain(s, order_rate, params=options)
+        for label, s in pairs
     }
     if len(models) < max(len(pairs), 1):
         raise BullwhipError("Give at least one strategy, and each only once.")

@@ -14,15 +14,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from . import limits
+from .building import Builder, NotReal, checked
 from .domains import Domains
 from .errors import BullwhipError, brief
 from .numbers import non_negative_number, positive_number
 from .parse import (
     BUILTINS,
     SPECIAL_FORMS,
-    NotReal,
     Scope,
-    checked,
     delay_of,
     delayed,
     normalise,
@@ -288,6 +287,8 @@ def _rebuilt(node: sp.Basic, args: tuple[sp.Basic, ...]) -> sp.Basic:
     try:
         if node.is_Pow or isinstance(node, sp.exp):
             return checked(node.func, *args)
+        if isinstance(node, sp.Abs | sp.sign) and not args[0].is_extended_real:
+            return Builder()(node.func, *args)
         return node.func(*args)
     except (ArithmeticError, TypeError, ValueError) as error:
         if isinstance(error, NotReal | TypeError | ValueError) and isinstance(node, sp.Expr):

@@ -25,7 +25,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from . import limits
-from .building import Builder, NotReal as NotReal, bits, checked as checked
+from .building import Builder, bits
 from .errors import BullwhipError, brief, unknown
 from .printing import source_text
 from .symbols import (
