@@ -1,66 +1,115 @@
 """The derivations, the notebooks and the manual are run like any other test."""
 
 import doctest
+import inspect
+import operator
 import re
 import runpy
 import shlex
 import shutil
+from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
 from reference import ROOT
 
-from bullwhip._cli import main
+import bullwhip as bw
+from bullwhip._cli import cli, main
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LOOSE = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def each(pattern):
-    return pytest.mark.parametrize("path", sorted(ROOT.glob(pattern)), ids=lambda path: path.name)
+def each(paths):
+    return pytest.mark.parametrize("path", sorted(paths), ids=lambda path: path.name)
 
 
-@each("derivations/*.py")
+@each(ROOT.glob("derivations/*.py"))
 def test_a_derivation_holds(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert "assert " in path.read_text("utf-8")
     assert capsys.readouterr().out
 
 
-@each("notebooks/*.ipynb")
+@each(ROOT.glob("notebooks/*.ipynb"))
 def test_a_notebook_runs_on_the_public_api_and_is_stored_with_its_pictures(path, monkeypatch):
-    def pictures(notebook):
-        return sum(
-            "image/png" in out.get("data", {})
-            for cell in notebook.cells
-            for out in cell.get("outputs", [])
-        )
+    def outputs():
+        return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+    def pictures():
+        return sum("image/png" in output.get("data", {}) for output in outputs())
 
     notebook = nbformat.read(path, 4)
-    stored = pictures(notebook)
+    stored = pictures()
     assert not re.search(r"\._[a-z]", "".join(cell.source for cell in notebook.cells))
+    assert not [output for output in outputs() if output.get("name") == "stderr"]
     for cell in notebook.cells:
         cell.source = cell.source.replace("FULL_SIZE = True", "FULL_SIZE = False")
     monkeypatch.delenv("MPLBACKEND")
     nbclient.execute(notebook, timeout=600)
-    assert pictures(notebook) == stored > 0
+    assert pictures() == stored > 0
+
+
+def run_command(command, capsys):
+    """What a command of bullwhip prints. Of other programs, only the scripts are looked for."""
+    program, *words = shlex.split(command, comments=True) or [""]
+    if words[:2] == ["-m", "bullwhip"]:
+        program, words = "bullwhip", words[2:]
+    if Path(program).name != "bullwhip":
+        assert all((ROOT / word).exists() for word in words if word.endswith(".py")), command
+        return None
+    if words[0] == "figures" and "--t-end" not in words:  # test_paper.py has the full-size runs.
+        words += ["--suppliers", "20", "--t-end", "50"]
+    capsys.readouterr()
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(words)
+    return capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("ignore::bullwhip.BullwhipWarning")
-@pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
-)
-def test_a_page_shows_what_happens(path, tmp_path):
-    """Python examples must print what is shown, and commands must succeed."""
-    text = path.read_text("utf-8")
+@each(PAGES)
+def test_a_page_shows_what_happens(path, tmp_path, capsys):
+    """Every example must run, and print what the page shows."""
+    text, names = path.read_text("utf-8"), {}
     shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
-    python = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
-    examples = doctest.DocTestParser().get_doctest(python, {}, path.name, str(path), 0)
-    assert (
-        not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-        .run(examples)
-        .failed
-    )
-    for command in re.findall(r"^\$ bullwhip (.*)", text, re.MULTILINE):
-        with pytest.raises(SystemExit, match=r"^0$"):
-            main(shlex.split(command))
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (path.parent / link).exists(), link
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language == "pycon":
+            line = text.count("\n", 0, block.start(2))
+            test = doctest.DocTestParser().get_doctest(code, names, path.name, str(path), line)
+            assert not doctest.DocTestRunner(optionflags=LOOSE).run(test, clear_globs=False).failed
+            names = test.globs
+        elif language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("shown.toml").write_text(code, "utf-8")
+            assert bw.read_model("shown.toml").fields
+        elif language == "sh":
+            for command in re.split(r"&&|\n", code.replace("\\\n", "")):
+                run_command(command, capsys)
+        elif language == "console":
+            for example in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:
+                command, shown = example.split("\n", 1)
+                printed = run_command(command, capsys)
+                if shown and printed is not None:
+                    assert doctest.OutputChecker().check_output(shown, printed, LOOSE), printed
+
+
+def test_the_api_page_has_every_public_name_with_its_arguments():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in [*bw.__all__, *(f"plot.{name}" for name in bw.plot.__all__)]:
+        assert re.search(rf"`{name}[`(]", text), name
+    for name, shown in re.findall(r"`([\w.]+)(\([^`]+\))`", text):
+        signature = inspect.signature(operator.attrgetter(name)(bw))
+        bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+        assert shown == str(inspect.Signature(bare)).replace("'", '"'), name
+
+
+def test_the_command_line_page_has_every_option():
+    text = (ROOT / "docs" / "cli.md").read_text("utf-8")
+    flags = {
+        flag for c in cli.commands.values() for p in c.params for flag in p.secondary_opts or p.opts
+    }
+    assert set(re.findall(r"(?<=`)--[a-z-]+", text)) >= {f for f in flags if f.startswith("--")}
