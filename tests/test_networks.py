@@ -78,6 +78,15 @@ def test_a_file_that_leaves_doubt_is_refused(text, message, tmp_path):
         bw.Network("links.csv")
 
 
+def test_labelled_values_are_never_taken_in_the_wrong_order():
+    stocks = pd.Series([4.0, 3, 2, 1], NAMES[::-1])
+    for values in (stocks, stocks.to_xarray()):
+        run = bw.simulate(bw.supply_chain("A"), bw.Network(LINKS), 1, initial={"N": values})
+        assert run.data["N"].values[0].tolist() == [1, 2, 3, 4]
+        with pytest.raises(bw.BullwhipError, match="in the sites' order"):
+            bw.supply_chain("A", T=values)
+
+
 def test_two_spellings_of_a_name_are_warned_of(tmp_path):
     (tmp_path / "links.csv").write_text("mill,a,0.5\nMill.,b,0.5")
     with pytest.warns(bw.BullwhipWarning, match="read as two suppliers"):

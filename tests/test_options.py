@@ -85,6 +85,12 @@ def test_buffers_bind_on_a_line_whose_stocks_would_pass_them():
     assert free["highest"].max() > 2 >= held["highest"].max() > 1.9
 
 
+@pytest.mark.parametrize("size", [2, 3.01])
+def test_a_line_rests_just_below_buffers_that_are_too_small(size):
+    stocks = bw.simulate(bw.supply_chain("A", buffer=size), LINE, 5).data["N"].values
+    assert stocks == pytest.approx(size - 0.1 * RATE)
+
+
 def test_a_buffer_that_is_never_reached_changes_nothing():
     options = {"drive": {"N": bw.Sine(0.2, 0.4)}, "method": "euler", "dt": 0.01}
     run = bw.simulate(bw.supply_chain("A", buffer=10), LINE, 10, **options)

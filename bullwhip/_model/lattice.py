@@ -169,7 +169,7 @@ class Lattice:
     @cached_property
     def steady(self) -> Array:
         """The steady state. Where a total is conserved, it keeps the value that it has at rest."""
-        if is_uniform(self.model):
+        if is_uniform(self.model, self.topology):
             return self.rest
 
         def shaped(flat: Array) -> Array:

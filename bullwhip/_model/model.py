@@ -14,12 +14,13 @@ from flint import acb
 from .errors import BullwhipError, brief, require_type
 from .exact import PRECISIONS, Evaluator, Straddles, Value, is_finite, precision, rational, to_float
 from .law import Definition, Law, Pairs, law_of
-from .numbers import Array, exact_number, real_array
+from .numbers import Array, exact_number, in_site_order, real_array
 from .parse import Scope, parse
 from .point import Point
 from .printing import display, equation, plain, source_text
 from .steady import steady_state
 from .symbols import OPTIONS, RESERVED, Place, function, k, look_up, match_name, valid_name, z
+from .topology import Ring, Topology
 
 
 class Model:
@@ -221,9 +222,11 @@ def _why_not_uniform(model: Model) -> str | None:
     return None if model._law.definition.uniform else model._point.unsteady(open_counts=True)
 
 
-def is_uniform(model: Model) -> bool:
-    """Whether all sites are alike, and have one steady state."""
-    return _why_not_uniform(model) is None
+def is_uniform(model: Model, topology: Topology | None = None) -> bool:
+    """Whether all sites are alike and have one steady state, also at the topology's ends."""
+    if _why_not_uniform(model):
+        return False
+    return topology is None or isinstance(topology, Ring) or model._point.steady_at_ends(topology.u)
 
 
 def require_uniform(model: Model) -> None:
@@ -252,7 +255,7 @@ def exact_value(value: object, name: str) -> sp.Expr:
 
 
 def _site_values(values: object, name: str) -> Array:
-    array = real_array(values, f"The values of {name}")
+    array = real_array(in_site_order(values, name), f"The values of {name}")
     if array.ndim != 1 or not array.size:
         raise BullwhipError(
             f"The values of {name} have the shape {array.shape}. Give one number, or a list with "

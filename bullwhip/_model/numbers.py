@@ -109,6 +109,24 @@ def real_array(values: object, what: str) -> Array:
     return array
 
 
+def in_site_order(values: Any, name: str, topology: Any = None) -> Any:
+    """A pandas Series or a DataArray in the order of the sites, so that no label is ignored."""
+    if hasattr(values, "to_series") and hasattr(values, "dims") and values.ndim == 1:
+        values = values.to_series()
+    if not (hasattr(values, "iloc") and values.ndim == 1):
+        return values
+    own, sites = list(values.index), [] if topology is None else topology.labels.tolist()
+    if len(own) == len(sites) and set(own) == set(sites):
+        position = {label: n for n, label in enumerate(own)}
+        return values.iloc[[position[label] for label in sites]]
+    if own in ([*range(len(own))], [*range(1, len(own) + 1)]):
+        return values
+    raise BullwhipError(
+        f"The values of {name} carry the labels {brief(own)}, which cannot be matched to sites "
+        "here. Give them in the sites' order, as in values.loc[topology.labels].to_numpy()."
+    )
+
+
 def rounding_only(excess: sp.Expr, terms: list[sp.Expr]) -> bool:
     """Whether a sum misses its target by no more than floats would: 0.7 + (1 - 0.7)."""
     return bool(abs(excess) <= 1e-14 * sum(abs(term) for term in terms))

@@ -15,6 +15,7 @@ from .law import Law
 from .numbers import Array
 from .printing import plain
 from .steady import enclose_root, steady_state, uniform
+from .topology import inside_flags, sites_near_ends
 
 
 @lru_cache(maxsize=8192)
@@ -116,16 +117,30 @@ class Point:
                 if not open_counts:
                     continue
                 residual = core
-            terms = sp.Add.make_args(residual) if residual.is_Add else _spread(residual)
-            total, *parts = self.enclose([residual, *terms], PRECISIONS[0])
-            if is_finite(total) and not sign(total):
-                continue
-            # A steady value that was typed as a float misses by its rounding.
-            if is_finite(total) and abs(total) < sum(map(abs, parts), fmpq(0)) / 10**13:
-                continue
-            outcome = f"{to_float(total):.6g}, not 0" if is_finite(total) else "no real number"
-            return self._unsteady(name, outcome)
+            if outcome := self._excess(residual):
+                return self._unsteady(name, outcome)
         return None
+
+    def steady_at_ends(self, u: int) -> bool:
+        """Whether the rules for the ends of a line keep the uniform state, as far as is known."""
+        law, (near, beyond) = self.law, _end_residuals(self.law)
+        sites = [(near, inside_flags(law, site, u)) for site in sites_near_ends(law, u)]
+        return not any(
+            self._excess(residual, flags)
+            for residuals, flags in [(beyond, {}), *sites]
+            for residual in residuals
+            if not self.missing([residual])
+        )
+
+    def _excess(self, residual: sp.Expr, flags: dict | None = None) -> str | None:
+        terms = sp.Add.make_args(residual) if residual.is_Add else _spread(residual)
+        total, *parts = self.enclose([residual, *terms], PRECISIONS[0], flags)
+        if not is_finite(total):
+            return "no real number"
+        # A steady value that was typed as a float misses by its rounding.
+        if not sign(total) or abs(total) < sum(map(abs, parts), fmpq(0)) / 10**13:
+            return None
+        return f"{to_float(total):.6g}, not 0"
 
     def _unsteady(self, name: str, outcome: str) -> str:
         state = ", ".join(f"{f} = {plain(v)}" for f, v in steady_state(self.law).values.items())
@@ -140,6 +155,15 @@ def _residuals(law: Law) -> dict[str, sp.Expr]:
     state = steady_state(law)
     residuals = {name: uniform(law, rate, state.values) for name, rate in law.rates.items()}
     return {n: r for n, r in residuals.items() if r != 0 and r not in state.implicit.values()}
+
+
+@lru_cache(maxsize=256)
+def _end_residuals(law: Law) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    near = [rate for name, rate in law.near_ends.items() if rate != law.rates[name]]
+    values = steady_state(law).values
+    return [uniform(law, r, values) for r in near], [
+        uniform(law, r, values) for r in law.at_end.values()
+    ]
 
 
 def _spread(product: sp.Expr) -> tuple[sp.Expr, ...]:

@@ -14,7 +14,14 @@ from .._model import limits
 from .._model.errors import BullwhipError, require_type, unknown, warn
 from .._model.law import Law
 from .._model.model import Model, is_uniform, require_model
-from .._model.numbers import Array, positive_number, real_array, real_number, whole_number
+from .._model.numbers import (
+    Array,
+    in_site_order,
+    positive_number,
+    real_array,
+    real_number,
+    whole_number,
+)
 from .._model.signals import Signal, Target, read_drive
 from .._model.symbols import look_up
 from .._model.topology import Line, Ring, Topology, require_fit
@@ -210,7 +217,7 @@ def _steps_per_frame(save_every: float | None, dt: float, steps: int, frame_byte
 
 def _at_rest(model: Model, topology: Topology, steady: bool) -> Array:
     """The values that the model gives or, with `steady`, the steady state found from them."""
-    if not is_uniform(model):
+    if model._arrays or not (model._law.definition.uniform or is_uniform(model, topology)):
         from .._model.lattice import lattice
 
         sites = lattice(model, topology)
@@ -245,7 +252,7 @@ def _initial_state(
     state = _at_rest(model, topology, steady=not complete)
     for key, values in given.items():
         name = look_up("field", key, model.fields)
-        array = real_array(values, f"initial[{name!r}]")
+        array = real_array(in_site_order(values, name, topology), f"initial[{name!r}]")
         if array.shape not in ((), (topology.u,)):
             raise BullwhipError(
                 f"initial[{name!r}] has the shape {array.shape}, but {topology} has {topology.u} "
