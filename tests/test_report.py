@@ -32,6 +32,10 @@ MODELS = {
     "implicit steady state": lambda: bw.Model(
         {"x": "a - x[i] - sqrt(x[i]^2 + 1)*x[i+1]"}, {}, params={"a": 1}
     ),
+    "delay and buffer": lambda: bw.supply_chain(
+        "B", delay=0.1, buffer=5, forecast_error=0.1, T=None, tau=None
+    ),
+    "differing sites": lambda: bw.supply_chain("A", T=[1, 2, 3], loss=0.01),
     "names": lambda: bw.Model(
         {"größe": "库存*größe[i+1] - (a_b_c + Ω_1)*größe[i]"},
         {"größe": 0},
@@ -114,6 +118,7 @@ def test_another_model_is_simulated_on_a_ring():
         ("kink", 0, "The verdict depends on a"),
         ("implicit steady state", 1, "solves"),
         ("names", 2, "größe"),
+        ("differing sites", 1, "This line of 3 suppliers is stable, but amplifies"),
     ],
 )
 def test_any_model_gets_a_page(name, pictures, phrase):
@@ -137,6 +142,16 @@ def test_the_latex_compiles_and_keeps_to_the_page(name, tmp_path):
     assert not re.findall(
         "Overfull.*|Missing character.*", programs.compile_latex(tmp_path / "report.tex")
     )
+
+
+def test_a_supplier_s_name_stays_text(tmp_path):
+    options = {"topology": bw.Network([(AWKWARD, "[shop]", 1)]), "simulation": False}
+    model = bw.supply_chain("A", loss=0.01)
+    page = written(model, **options)
+    assert "<script" not in page
+    assert f"at site {AWKWARD}, for" in words(page)
+    assert r"\input" not in written(model, "report.tex", **options)
+    assert "Missing character" not in programs.compile_latex(tmp_path / "report.tex")
 
 
 def test_the_latex_holds_the_known_formulas():
@@ -217,15 +232,25 @@ def test_a_formula_that_is_cut_into_pieces_keeps_its_value(parts):
         lambda: analyze(
             str(reference.DATA / "chain-v1.toml"), "--no-simulation", "--report", "r.html"
         ),
+        lambda: bw.report(
+            bw.models.bando(a=[1, 2, 3]), "r.html", topology=bw.Ring(3), simulation=False
+        ),
+        lambda: bw.report(
+            bw.supply_chain("0: 0.6, 1: 0.4", T=[1, 2, 3], loss=0.01),
+            "r.html",
+            topology=bw.Network([("a, b", "c", 0.5), ("c", "<d>", 1 / 3)], ["c", "<d>", "a, b"]),
+            simulation=False,
+        ),
     ],
-    ids=["letter", "weights", "command", "file"],
+    ids=["letter", "weights", "command", "file", "catalogue", "network"],
 )
 def test_the_command_on_the_page_writes_the_same_page(first, tmp_path):
     first()
     page = (tmp_path / "r.html").read_text("utf-8")
     (tmp_path / "r.html").unlink()
-    command, *file = map(html.unescape, re.findall("<code>(.*?)</code>", page, re.DOTALL))
-    (tmp_path / "model.toml").write_text("".join(file), "utf-8")
+    command, *files = map(words, re.findall("<code>(.*?)</code>", page, re.DOTALL))
+    for name, text in zip(re.findall(r"It reads the \w+ from ([\w.]+)", page), files, strict=True):
+        (tmp_path / name).write_text(text, "utf-8")
     analyze(*shlex.split(command)[2:])
     assert (tmp_path / "r.html").read_text("utf-8") == page
     assert str(reference.DATA) not in page
@@ -237,6 +262,7 @@ def test_the_command_on_the_page_writes_the_same_page(first, tmp_path):
         ({"path": "report.pdf"}, "End it in .html or .tex"),
         ({"path": "none/report.html"}, "Cannot write"),
         ({"model": "A"}, "Give a Model"),
+        ({"topology": 4}, "Give Ring"),
         ({"order": 0}, "between 1 and"),
         ({"title": 1}, "Give text"),
     ],

@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from .._model.errors import BullwhipError
-from .common import Output, attributes, model_options, read_model, require_writable, run_data
+from .common import (
+    Output,
+    attributes,
+    model_options,
+    network_option,
+    read_model,
+    read_topology,
+    require_writable,
+    run_data,
+)
 
 if TYPE_CHECKING:
     from .._report.findings import Findings
+    from .._verify import Verification
 
+T = TypeVar("T")
 _VERDICT_KEYS = (
-    *("verdict", "exact", "growth_rate", "wavenumber", "wavelength"),
+    *("verdict", "exact", "kind", "growth_rate", "frequency", "wavenumber", "wavelength"),
     *("phase_speed", "group_speed", "direction", "long_wave_verdict"),
 )
 
@@ -22,6 +34,9 @@ _VERDICT_KEYS = (
 @click.command()
 @click.argument("model")
 @model_options
+@click.option("--suppliers", "--sites", type=int, help="A finite chain's length.")
+@click.option("--ring", is_flag=True, help="Close the chain to a ring.")
+@network_option
 @click.option("--order", type=int, default=2, show_default=True, help="Of the long-wave series.")
 @click.option(
     "--simulation/--no-simulation", default=True, help="Whether to simulate, and check the theory."
@@ -33,33 +48,47 @@ def analyze(
     settings: tuple[str, ...],
     order_rate: str | None,
     as_json: bool,
+    suppliers: int | None,
+    ring: bool,
+    network: str | None,
     order: int,
     simulation: bool,
     report: str | None,
     title: str | None,
 ) -> None:
-    """Derive a MODEL's stability, and check it by simulation."""
+    """Derive a MODEL's stability, and check it by simulation.
+
+    The verdict is that of the infinite chain, unless a finite one is chosen or the model needs one.
+    """
     from .._model import limits
     from .._model.numbers import whole_number
     from .._report import SUFFIXES, write
-    from .._report.findings import Findings
+    from .._report.findings import USUAL_LENGTH, Findings
 
     whole_number(order, "--order", 1, limits.ORDER)
     require_writable(report, SUFFIXES)
     if title is not None and report is None:
         raise BullwhipError("--title names a report. Add --report FILE, or leave it out.")
-    findings = Findings(read_model(model, settings, order_rate), order, simulation)
+    subject, topology = read_model(model, settings, order_rate), None
+    if ring or suppliers is not None or network is not None:
+        topology = read_topology(subject, USUAL_LENGTH, suppliers, network, ring)
+    findings = Findings(subject, order, simulation, topology)
+    if report is None:
+        _require_theory(findings)
+
     output = Output(as_json)
-    if isinstance(findings.dispersion, BullwhipError) and report is None:
-        raise findings.dispersion
+    # Every document has every key. A part that is null for a reason has it under "reasons".
+    output.document = dict.fromkeys(
+        ("stability", "sites", "dispersion", "long_wave", "run", "gain_check", "verify")
+    )
+    output.document |= {"limits": {}, "open": findings.open, "files": [], "reasons": {}}
     if not findings.open:
         _verdict(findings, output)
     _limits(findings, output)
     _derivation(findings, output)
     if findings.open:
         example = " ".join(f"--set {name}=..." for name in findings.open[:4])
-        advice = f"For a verdict and a simulation, give values: {example}"
-        output.section("Next", advice, open=findings.open)
+        output.section("Next", f"For a verdict and a simulation, give values: {example}")
     elif simulation:
         _simulation(findings, output)
     if report is not None:
@@ -71,10 +100,41 @@ def analyze(
     output.close()
 
 
+def _require_theory(findings: Findings) -> None:
+    if findings.open or not isinstance(findings.dispersion, BullwhipError):
+        return
+    if isinstance(refusal := findings.stability, BullwhipError):
+        is_our_choice = findings.topology != findings.chosen and not findings.model._arrays
+        raise BullwhipError(f"{refusal}{' --suppliers sets the length.' * is_our_choice}")
+
+
+def _part(
+    output: Output, title: str, key: str, result: T | BullwhipError, data: Callable[[T], Any]
+) -> None:
+    if isinstance(result, BullwhipError):
+        output.document["reasons"][key] = str(result)
+    else:
+        output.document[key] = data(result)
+    output.section(title, result)
+
+
 def _verdict(findings: Findings, output: Output) -> None:
-    result = findings.stability
-    data = None if isinstance(result, BullwhipError) else attributes(result, *_VERDICT_KEYS)
-    output.section("Verdict, for all wavelengths", result, stability=data)
+    topology = findings.topology
+    title = "Verdict, for all wavelengths" if topology is None else "Verdict"
+    where = {"topology": topology and type(topology).__name__, "sites": topology and topology.u}
+    _part(
+        output,
+        title,
+        "stability",
+        findings.stability,
+        lambda found: where | attributes(found, *_VERDICT_KEYS),
+    )
+    if sites := findings.sites:
+        keys = ("peak_gain", "log10_peak_gain", "peak_period")
+        if isinstance(sites.response, BullwhipError):
+            output.document["reasons"]["peak_gain"] = str(sites.response)
+        gains = {key: getattr(sites.response, key, None) for key in keys}
+        output.section("Site by site", sites, sites=attributes(sites, "labels", "steady") | gains)
 
 
 def _limits(findings: Findings, output: Output) -> None:
@@ -89,19 +149,23 @@ def _limits(findings: Findings, output: Output) -> None:
 
 def _derivation(findings: Findings, output: Output) -> None:
     from .._model.printing import plain
+    from .._report import slack
 
     model, relation = findings.model, findings.dispersion
     equations = {name: plain(rate) for name, rate in model.equations.items()}
     output.section("Model", model, model={"equations": equations, "params": dict(model.params)})
-    if isinstance(relation, BullwhipError):
-        output.document |= {"dispersion": None, "long_wave": None}
-        return
-    title = "Dispersion relation, for waves exp(ikj + zt)"
-    output.section(title, relation, dispersion=str(relation))
+    if findings.linear is not model:
+        output.section("Small deviations", slack.NOTE)
+    where = "" if findings.topology is None else " on the infinite chain"
+    _part(
+        output, f"Dispersion relation{where}, for waves exp(ikj + zt)", "dispersion", relation, str
+    )
 
     title, series = "Long waves, z = z1*(ik) + z2*(ik)^2 + ...", findings.long_wave
     if isinstance(series, BullwhipError):
-        output.section(title, series, long_wave=None)
+        output.document["reasons"]["long_wave"] = str(series)
+        if series is not relation:
+            output.section(title, series)
         return
     values = findings.value(series.coefficients)
     numbers = ", ".join(f"z{n} = {value:.6g}" for n, value in enumerate(values or (), 1))
@@ -120,14 +184,15 @@ def _derivation(findings: Findings, output: Output) -> None:
 
 
 def _simulation(findings: Findings, output: Output) -> None:
-    run = findings.experiment.run
-    data = None if isinstance(run, BullwhipError) else run_data(run)
-    output.section(f"Simulation, {findings.experiment.setting}", run, run=data)
+    experiment = findings.experiment
+    _part(output, f"Simulation, {experiment.setting}", "run", experiment.run, run_data)
+    if (gains := findings.gain_check) is not None:
+        keys = ("agrees", "omega", "predicted", "simulated")
+        _part(output, "Check, on the gains", "gain_check", gains, lambda c: attributes(c, *keys))
+    _part(output, "Check, on single waves", "verify", findings.check, _check_data)
 
-    title, check = "Check, on single waves", findings.check
-    if isinstance(check, BullwhipError):
-        output.section(title, check, verify=None)
-        return
+
+def _check_data(check: Verification) -> dict[str, Any]:
     waves = [
         {
             "k": k,
@@ -138,4 +203,4 @@ def _simulation(findings: Findings, output: Output) -> None:
         }
         for k, p, s in zip(check.wavenumbers, check.predicted, check.simulated, strict=True)
     ]
-    output.section(title, check, verify={"agrees": check.agrees, "waves": waves})
+    return {"agrees": check.agrees, "waves": waves}

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .._model.errors import BullwhipError, require_type
 from .._model.files import PathLike, as_path, replacing
 from .._model.model import Model
+from .._model.topology import Topology
 from .findings import Findings
 
 SUFFIXES = (".html", ".htm", ".tex")
@@ -16,6 +17,7 @@ def report(
     model: Model,
     path: PathLike,
     *,
+    topology: Topology | None = None,
     title: str | None = None,
     order: int = 2,
     simulation: bool = True,
@@ -24,11 +26,12 @@ def report(
 
     The page holds the verdict, the derivation step by step, pictures, the check against
     simulation, and the command that repeats it all. `order` is that of the long-wave series.
+    The verdict is that of the `topology`, by default the infinite chain where the model has one.
 
     >>> import bullwhip as bw
     >>> bw.report(bw.supply_chain("D", c0=0.7), "derivation.tex", title="Strategy D")
     """
-    write(Findings(model, order, simulation), path, title)
+    write(Findings(model, order, simulation, topology), path, title)
 
 
 def write(findings: Findings, path: PathLike, title: str | None, words: Sequence[str] = ()) -> None:

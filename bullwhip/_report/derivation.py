@@ -19,10 +19,19 @@ from .._model.parse import delay_of
 from .._model.printing import _LatexPrinter, equation, latex, latex_name
 from .._model.steady import steady_state
 from .._model.symbols import Place, calls_in, k, place_of, z
+from .._model.topology import Ring
+from . import slack
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings, attempt
 
 _LONGEST = 1500  # operations in a formula, which then fills about two pages
+_FINITE = (
+    "The steps below are for the infinite chain. The verdict comes from the same linearised "
+    "equations, but on these sites and with their ends. Waves that grow on the infinite chain may "
+    "leave a finite one, which is then stable and still amplifies.",
+    r"The steps below are for the infinite chain. A ring of $u$ sites holds only its waves with "
+    r"$k = 2\pi j/u$ for a whole number $j$, so the verdict counts only those.",
+)
 
 
 def formulas(expressions: Iterable[sp.Basic]) -> Iterator[Block]:
@@ -45,8 +54,14 @@ def listed(items: Iterable[str]) -> str:
 
 
 def steps(findings: Findings) -> Iterator[Block]:
-    yield from _steady_state(findings)
     relation = findings.dispersion
+    if not findings.is_uniform:
+        yield Text(str(relation))
+        yield from _site_by_site(findings)
+        return
+    if findings.topology is not None:
+        yield Prose(_FINITE[isinstance(findings.topology, Ring)])
+    yield from _steady_state(findings)
     if isinstance(relation, BullwhipError):
         yield Text(str(relation))
         return
@@ -58,6 +73,25 @@ def steps(findings: Findings) -> Iterator[Block]:
     else:
         yield from _long_waves(findings, relation, findings.long_wave)
     yield from _all_waves(findings, relation)
+
+
+def _site_by_site(findings: Findings) -> Iterator[Block]:
+    delayed = r" \exp(-z d)" if findings.model._law.delays else ""
+    yield Step("The steady state")
+    yield Prose(
+        "All rates of change are set to zero at every site, and solved numerically for the fields "
+        "$x$. On an open chain, the downstream end rests."
+    )
+    yield Step("Small deviations")
+    yield Prose(
+        "Each equation is differentiated in symbols, and evaluated at each site's own steady "
+        r"state. That gives the matrix $J$. A deviation $\delta x \propto e^{zt}$ then needs"
+    )
+    yield Formula(rf"\det(z - J{'(z)' if delayed else ''}) = 0")
+    yield Prose(
+        f"A slope that acts late by $d$ has the factor ${delayed.strip()}$. " * bool(delayed)
+        + r"The root with the largest $\mathrm{Re}\,z$ decides."
+    )
 
 
 def _at_these_values(findings: Findings, pairs: Iterable[tuple[str, sp.Expr]]) -> Iterator[Block]:
@@ -120,8 +154,10 @@ class _Marked(_LatexPrinter):
 
 
 def _linearisation(findings: Findings) -> Iterator[Block]:
-    model = findings.model
+    model = findings.linear
     yield Step("Small deviations")
+    if model is not findings.model:
+        yield Prose(slack.NOTE)
     yield Prose(
         r"Add a small deviation, marked by $\delta$, to each field, and keep the terms of first "
         "order."
@@ -204,8 +240,14 @@ def _bound(condition: sp.Rel, limit: float) -> str:
 
 
 def _all_waves(findings: Findings, relation: Dispersion) -> Iterator[Block]:
-    model = findings.model
+    model = findings.linear
     yield Step("All waves")
+    if model._law.delays:
+        yield Prose(
+            "With a delay the relation is no polynomial in $z$, and has infinitely many roots. The "
+            "verdict finds the rightmost ones numerically, over all $k$, with the delay kept exact."
+        )
+        return
     # In symbols, the conditions grow steeply with the fields and the stencil.
     if len(model.fields) > 3 or sp.count_ops(relation.expr) > 60:
         yield Prose(
@@ -229,7 +271,9 @@ def _all_waves(findings: Findings, relation: Dispersion) -> Iterator[Block]:
             + " The values are put in, and rounded to six digits."
             * (not short)
         )
-        yield from formulas(c if short else in_numbers(findings, c) for c in found.conditions)
+        shown = [c if short else in_numbers(findings, c) for c in found.conditions]
+        # Such as 1 > 0 says nothing, unless it is all that there is to say.
+        yield from formulas([c for c in shown if not (c.lhs.is_number and c.lhs > 0)] or shown)
 
 
 def in_numbers(findings: Findings, condition: sp.Rel) -> sp.Rel:

@@ -6,32 +6,41 @@ from functools import cached_property
 
 import numpy as np
 
-from .._analysis.dispersion import dispersion
 from .._model.errors import BullwhipError, DivergedError
-from .._model.model import Model
 from .._model.printing import latex_name
-from .._model.topology import Ring
+from .._model.topology import Line, Ring
 from .._paper_setup import NOISE, Setup
+from .._simulation.plan import Relative
 from .._simulation.run import Run
 from .._simulation.simulate import simulate
+from .findings import Findings, attempt
 
 _FRAMES = 400  # in a picture
 
 
 class Experiment:
-    """The paper's noisy market for a supply chain, and a bump on a ring for any other model.
+    """The paper's noisy market for an open supply chain, and else a bump at one site.
 
     The paper's times and noise mean nothing in another model's units, so those come from its rates.
     """
 
-    def __init__(self, model: Model, is_supply_chain: bool) -> None:
-        self.model, self.in_the_market = model, is_supply_chain
-        self.setting = "in the paper's set-up" if is_supply_chain else "of a small bump on a ring"
+    def __init__(self, findings: Findings) -> None:
+        self.findings, self.model = findings, findings.model
+        ring = Ring(max(100, 4 * self.model._law.width))
+        usual = Line(Setup.suppliers) if findings.is_supply_chain else ring
+        self.topology = findings.topology or usual
+        self.in_the_market = findings.is_supply_chain and not isinstance(self.topology, Ring)
+        self._shape = type(self.topology).__name__.lower()
+        if not self.in_the_market:
+            self.setting = f"of a small bump on a {self._shape}"
+        else:
+            papers = self.topology == usual
+            self.setting = "in the paper's set-up" if papers else "in the paper's noisy market"
 
     @cached_property
     def run(self) -> Run | BullwhipError:
         try:
-            return Setup().run(self.model) if self.in_the_market else self._on_a_ring()
+            return self._in_the_market() if self.in_the_market else self._from_a_bump()
         except BullwhipError as error:
             # The set-up is ours, so its failure is a finding about the model and not bad input.
             diverged = isinstance(error, DivergedError)
@@ -40,19 +49,19 @@ class Experiment:
 
     def describe(self, run: Run) -> str:
         """The set-up in words, with LaTeX between dollar signs."""
-        field, u = latex_name(self.model.fields[0]), run.topology.u
+        field, chain = latex_name(self.model.fields[0]), f"A {self._shape} of {run.topology.u:,}"
         start = (
-            f"A line of {u} suppliers starts at rest. The market's stock gets noise with the "
+            f"{chain} suppliers starts at rest. The market's stock gets noise with the "
             f"standard deviation {NOISE.sd:g}, drawn anew every {NOISE.hold:g} (seed {run.seed})."
             if self.in_the_market
-            else f"A ring of {u} sites starts at rest, but for a bump of ${field}$ at one site."
+            else f"{chain} sites starts at rest, but for a bump of ${field}$ at one site."
         )
         method = "Euler's method" if run.method == "euler" else f"The method {run.method}"
         return f"{start} {method} takes steps of {run.dt:.4g} up to the time {run.t_end:,g}."
 
     def close_up(self, run: Run) -> Run:
         """The run, or its continuation where its frames are too far apart to show the waves."""
-        window = _round(2 * run.topology.u / self._rates[1])
+        window = _round(2 * max(run.topology.u, 40) / self._rates[1])
         if run.t_end <= 3 * window:
             return run
         end = run.t_end + window
@@ -60,21 +69,34 @@ class Experiment:
 
     @cached_property
     def _rates(self) -> tuple[float, float]:
-        """The fastest growth of any wave, and the quickest change of any kind."""
-        try:
-            roots = dispersion(self.model).roots(np.linspace(0, np.pi, 51))
-        except BullwhipError:  # A model without a linear theory can still be simulated.
+        """The fastest growth of any disturbance, and the quickest change of any kind."""
+        relation, verdict = self.findings.dispersion, self.findings.stability
+        if isinstance(verdict, BullwhipError):  # Without a linear theory, a model can still run.
             return 0.0, 1.0
-        return float(roots.real.max()), float(np.nanmax(np.abs(roots))) or 1.0
+        rates = np.array([complex(verdict.growth_rate, verdict.frequency)])
+        if not isinstance(relation, BullwhipError):
+            roots = attempt(relation.roots, np.linspace(0, np.pi, 13))
+            if not isinstance(roots, BullwhipError):
+                # A delay's further roots lie far out, but die at once.
+                rates = np.append(rates, roots[:, 0] if self.model._law.delays else roots)
+        return verdict.growth_rate, float(np.abs(np.nan_to_num(rates)).max()) or 1.0
 
-    def _on_a_ring(self) -> Run:
-        ring, (growth, quickest) = Ring(max(100, 4 * self.model._law.width)), self._rates
-        growing = growth > 1e-9 * quickest
-        t_end = min(20 / growth, 20_000 / quickest) if growing else ring.u / quickest
-        rest = float(self.model._point.steady()[0])
-        bump = rest + (abs(rest) or 1) / 30 * ((np.arange(ring.u) == ring.u // 2) - 1 / ring.u)
-        initial = {self.model.fields[0]: bump}
-        return simulate(self.model, ring, _round(t_end), initial=initial, seed=0)
+    def _in_the_market(self) -> Run:
+        t_end = _round(self._part * Setup.t_end)
+        return Setup(t_end=t_end).run(self.model, topology=self.topology)
+
+    def _from_a_bump(self) -> Run:
+        u, (growth, quickest) = self.topology.u, self._rates
+        t_end = 20 / growth if growth > 1e-9 * quickest else max(u, 20) / quickest
+        t_end = _round(min(t_end, self._part * Setup.t_end / quickest))
+        bump = ((np.arange(u) == u // 2) - (u > 1) / u) / 30
+        initial = {self.model.fields[0]: bump.view(Relative)}
+        return simulate(self.model, self.topology, t_end, initial=initial, seed=0)
+
+    @property
+    def _part(self) -> float:
+        """A larger chain than the paper's runs for a shorter time, at about the same cost."""
+        return min(1, Setup.suppliers / self.topology.u)
 
 
 def _round(time: float) -> float:

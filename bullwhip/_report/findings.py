@@ -19,16 +19,22 @@ from .._analysis.stability import Stability, stability
 from .._model import limits
 from .._model.errors import BullwhipError
 from .._model.jacobian import bulk_slopes
-from .._model.model import Model, require_model, require_uniform
+from .._model.lattice import lattice
+from .._model.model import Model, is_uniform, require_model, require_uniform
 from .._model.numbers import whole_number
 from .._model.point import written_out
+from .._model.topology import Line, Ring, Topology
+from .slack import without_slack
 
 if TYPE_CHECKING:
     from .._verify import Verification
     from .experiment import Experiment
+    from .gain_check import GainCheck
+    from .sites import Sites
 
 T = TypeVar("T")
 _MOST_LIMITS = 4
+USUAL_LENGTH = 200  # of a chain that has no infinite form
 
 
 def attempt(compute: Callable[..., T], *arguments: Any) -> T | BullwhipError:
@@ -39,9 +45,19 @@ def attempt(compute: Callable[..., T], *arguments: Any) -> T | BullwhipError:
 
 
 class Findings:
-    def __init__(self, model: Model, order: int, simulation: bool) -> None:
+    """The verdict and the limits are those of the `topology`, where None is the infinite chain."""
+
+    def __init__(
+        self, model: Model, order: int, simulation: bool, topology: Topology | None = None
+    ) -> None:
         require_model(model)
-        self.model = model
+        self.model, self.chosen, self.is_uniform = model, topology, is_uniform(model)
+        if topology is None and not self.is_uniform:
+            topology = Line(next(map(len, model._arrays.values()), USUAL_LENGTH))
+        if topology is not None:
+            lattice(model, topology)  # It refuses one that does not fit.
+        self.topology = topology
+        self.linear = without_slack(model) if self.is_uniform else model  # for the formulas
         self.order = whole_number(order, "The order of the series", 1, limits.ORDER)
         self.simulation = simulation
         self.open = [name for name, value in model.params.items() if value is None]
@@ -49,18 +65,34 @@ class Findings:
 
     @cached_property
     def stability(self) -> Stability | BullwhipError:
-        if isinstance(self.dispersion, BullwhipError):
+        if self.topology is None and isinstance(self.dispersion, BullwhipError):
             return self.dispersion
-        return attempt(stability, self.model)
+        return attempt(stability, self.model, self.topology)
+
+    @cached_property
+    def sites(self) -> Sites | None:
+        """Of a finite chain with a verdict, unless it is a ring of like sites."""
+        from .sites import Sites
+
+        if self.topology is None or isinstance(self.stability, BullwhipError):
+            return None
+        if isinstance(self.topology, Ring) and self.is_uniform:
+            return None
+        return Sites(self.model, self.topology, self.stability.verdict == "stable")
 
     @cached_property
     def dispersion(self) -> Dispersion | BullwhipError:
-        refusal = attempt(require_uniform, self.model)
-        return refusal or attempt(dispersion, self.model)
+        if refusal := attempt(require_uniform, self.model):
+            # Its remedy is a finite chain, which these findings have already turned to.
+            reason = str(refusal).partition(" The theory of")[0]
+            return BullwhipError(f"{reason} So there is no theory of the infinite chain.")
+        return attempt(dispersion, self.linear)
 
     @cached_property
     def long_wave(self) -> LongWave | BullwhipError:
-        return attempt(long_wave, self.model, self.order)
+        if isinstance(self.dispersion, BullwhipError):
+            return self.dispersion
+        return attempt(long_wave, self.linear, self.order)
 
     @cached_property
     def long_wave_limit(self) -> float | None:
@@ -73,7 +105,7 @@ class Findings:
     @cached_property
     def levers(self) -> list[str]:
         """The parameters that act on the linear theory, and that can vary on their own."""
-        model = self.model
+        model = self.linear
         if isinstance(self.dispersion, BullwhipError):
             return []
         slopes = bulk_slopes(model._law).values()
@@ -87,28 +119,44 @@ class Findings:
     @cached_property
     def algebraic_levers(self) -> list[str]:
         """Those whose limits are roots of a polynomial. The others need a slower search."""
-        return [name for name in self.levers if enters_algebraically(self.model, name, None)]
+        return [name for name in self.levers if enters_algebraically(self.linear, name, None)]
 
     @cached_property
     def limits(self) -> dict[str, StableRange]:
         """The stable range of the only open parameter, or else of the first few quick ones."""
         names = self.open or self.algebraic_levers[:_MOST_LIMITS]
-        if len(self.open) > 1:
+        if len(self.open) > 1 or not isinstance(self.topology, Ring | None):
             return {}
-        found = {n: attempt(stable_range, self.model, n) for n in names if n in self.levers}
+        found = {
+            name: attempt(stable_range, self.model, name, None, self.topology)
+            for name in names
+            if name in self.levers
+        }
         return {name: limit for name, limit in found.items() if isinstance(limit, StableRange)}
 
     @cached_property
     def experiment(self) -> Experiment:
         from .experiment import Experiment
 
-        return Experiment(self.model, self.is_supply_chain)
+        return Experiment(self)
 
     @cached_property
     def check(self) -> Verification | BullwhipError:
         from .._verify import verify
 
+        if not self.is_uniform:
+            return BullwhipError("There is no check on single waves, since this chain has none.")
         return attempt(verify, self.model)
+
+    @cached_property
+    def gain_check(self) -> GainCheck | BullwhipError | None:
+        """None where there are no gains."""
+        from .gain_check import check_gains
+
+        found, verdict = self.sites and self.sites.response, self.stability
+        if not found or isinstance(found, BullwhipError) or isinstance(verdict, BullwhipError):
+            return None
+        return attempt(check_gains, found, -verdict.growth_rate)
 
     def value(self, expr: sp.Basic | tuple[sp.Basic, ...]) -> Any:
         """An expression's value, or None if it has none with these parameters."""

@@ -63,7 +63,8 @@ def _block(block: Block) -> str:
             row = "".join(_math(piece, True) for piece in (first, *(f"{{}} {p}" for p in others)))
             return f'<div class="formula">{row}</div>'
         case Code(text):
-            return f"<pre><code>{escape(text)}</code></pre>"
+            kept = re.sub(r"(?<= )--[a-z-]+", r"<span>\g<0></span>", escape(text))
+            return f"<pre><code>{kept}</code></pre>"
         case Table(headers, rows):
             return f'<div class="table">{table(headers, rows, as_html=True)}</div>'
         case Picture(png, description, caption):
@@ -83,5 +84,6 @@ def _math(latex: str, displayed: bool = False) -> str:
     if r"\frac" not in latex:  # Browsers draw brackets that may stretch wider than TeX does.
         latex = re.sub(r"\\(?:left|right)(?=[()])", "", latex)
     latex = re.sub(r"(?<=[\w})]) (?=\\(sin|cos|tan|log|exp))", r"\\,", latex)
+    latex = re.sub(r"\\(sin|cos) (?=\w)", r"\\\1\\,", latex)
     namespace = ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"'
     return str(convert(latex)).replace(namespace, ' displaystyle="true"' * displayed)

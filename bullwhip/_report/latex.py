@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from .._model.printing import latex_name
-from .blocks import Block, Code, Formula, Items, Prose, Section, Step, Text, Verdict
+from .blocks import Block, Code, Formula, Items, Prose, Section, Step, Table, Text, Verdict
 from .breaking import BRACKETS, pieces, spaced, width
 
 _DOCUMENT = r"""\documentclass[a4paper]{article}
@@ -63,6 +63,12 @@ def _block(block: Block) -> str:
             return rf"\subsection{{{_text(title)}}}"
         case Formula(latex):
             return _formula(_ascii(spaced(latex)))
+        case Table(headers, rows):
+            head, *body = (" & ".join(f"{{{_text(str(c))}}}" for c in r) for r in (headers, *rows))
+            cells = f"{head} \\\\ \\hline\n" + " \\\\\n".join(body)
+            table = f"\\begin{{tabular}}{{{'r' * len(headers)}}}\n{cells}\n\\end{{tabular}}"
+            fitted = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
+            return f"\\resizebox{{{fitted}}}{{!}}{{{table}}}"
         case Code(text):
             lines = (rf"\mbox{{}}{_text(line)}" for line in text.split("\n"))
             # The plain apostrophe is no curly one, so that a shell takes the copied command.

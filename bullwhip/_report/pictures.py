@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from .. import plot
 from .._analysis import maps
 from .._analysis.ranges import stable_range
+from .._analysis.response import Response
 from .._analysis.stability import stability
 from .._model.errors import BullwhipError
 from .._model.model import Model
@@ -45,8 +46,20 @@ def growth_curve(findings: Findings) -> Block:
     return _picture(
         plot.growth_rate(measured or findings.dispersion, ax=_axes()),
         "The growth rate of a wave over its wave number",
-        r"The largest growth rate at each wave number. A wave is $2\pi/k$ sites long, and grows "
-        "where the curve is above zero." + " Circles are measured by simulation." * bool(measured),
+        r"The largest growth rate at each wave number, on the infinite chain. A wave is $2\pi/k$ "
+        "sites long, and grows where the curve is above zero."
+        + " Circles are measured by simulation."
+        * bool(measured),
+    )
+
+
+def gain_curve(found: Response) -> Block:
+    field = latex_name(found.output)
+    return _picture(
+        plot.gain(found, ax=_axes()),
+        "The gain at a few sites over the frequency",
+        rf"By how much a small swing of ${field}$ at the downstream end, with the period "
+        r"$2\pi/\omega$, is multiplied at a site. Above the grey line it is amplified.",
     )
 
 

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import tomli_w
 
-from .. import __version__
-from .._model.chain import supply_chain
+from .. import __version__, models
+from .._model.chain import LETTERS, supply_chain
 from .._model.model import Model, as_document
 from .._model.model_file import VERSION
+from .._model.network import Network
+from .._model.symbols import OPTIONS
+from .._model.topology import Ring, Topology
 from .blocks import Block, Code, Prose, Section
 from .findings import Findings
 
-_LETTERS = ("A", "B", "C", "D", "D'", "E")
-_FILE = "model.toml"
+_MODEL, _NETWORK = "model.toml", "network.csv"
+_MOST_SITES = 40  # of a network that is printed, or of a list on the command line
 
 
 def repeating(findings: Findings, name: str, title: str | None, words: Sequence[str]) -> Section:
-    if not words and findings.is_supply_chain:
-        words = _by_letter(findings.model)
+    words = words or _by_name(findings)
     command = [
-        *("bullwhip", "analyze", *(words or [_FILE])),
+        *("bullwhip", "analyze", *(words or [_MODEL]), *_topology(findings.chosen)),
         *(["--order", str(findings.order)] if findings.order != 2 else []),
         *([] if findings.simulation else ["--no-simulation"]),
         *(["--title", title] if title else []),
@@ -34,23 +38,57 @@ def repeating(findings: Findings, name: str, title: str | None, words: Sequence[
         Code(" ".join(map(_quoted, command))),
     ]
     if not words:
-        document = {key: part for key, part in as_document(findings.model).items() if part}
+        parts = as_document(findings.model).items()
+        document = {key: part for key, part in parts if part or part is False}
         text = tomli_w.dumps({"format_version": VERSION} | document)
-        blocks += [Prose(f"It reads the model from {_FILE}:"), Code(text.rstrip())]
+        # One value to a line would fill pages.
+        text = re.sub(r"(?<=[\d\[,])\n +(?=-?\d)|(?<=\d,)\n(?=\])", " ", text)
+        blocks += [Prose(f"It reads the model from {_MODEL}:"), Code(text.rstrip())]
+    if isinstance(findings.chosen, Network):
+        blocks += _network(findings.chosen)
     return Section("To repeat it", blocks)
 
 
-def _by_letter(model: Model) -> list[str]:
-    """The words for one of the paper's strategies, or none if the model is another."""
-    for letter in _LETTERS:
-        usual = supply_chain(letter)
-        if usual._law.definition == model._law.definition and all(
-            model.params[name] is not None for name in usual._values
-        ):
-            given, defaults = as_document(model)["params"], as_document(usual)["params"]
+def _topology(topology: Topology | None) -> list[str]:
+    if topology is None:
+        return []
+    if isinstance(topology, Network):
+        return ["--network", _NETWORK]
+    return ["--sites", str(topology.u), *["--ring"] * isinstance(topology, Ring)]
+
+
+def _network(network: Network) -> list[Block]:
+    if network.u > _MOST_SITES:
+        return [Prose(f"It needs the network as {_NETWORK}, which is too large to print here.")]
+    text, labels = io.StringIO(), network.labels.tolist()
+    rows = [[s or 0 for s in row] for row in network.shares.toarray().tolist()]
+    csv.writer(text, lineterminator="\n").writerows(
+        [["supplier", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))]
+    )
+    note = f"It reads the shares from {_NETWORK}, where each column is a customer:"
+    return [Prose(note), Code(text.getvalue().rstrip())]
+
+
+def _by_name(findings: Findings) -> list[str]:
+    """The words for one of the paper's strategies or of the catalogue, or else none."""
+    model = findings.model
+    given = as_document(model)["params"]
+    if any(len(array) > _MOST_SITES for array in model._arrays.values()):
+        return []
+    for name, usual in _named(findings):
+        if usual._law.definition == model._law.definition and usual._values.keys() <= given.keys():
+            defaults = as_document(usual)["params"]
             changed = [f"{n}={value}" for n, value in given.items() if value != defaults.get(n)]
-            return [letter, *(word for setting in changed for word in ("--set", setting))]
+            return [name, *(word for setting in changed for word in ("--set", setting))]
     return []
+
+
+def _named(findings: Findings) -> Iterator[tuple[str, Model]]:
+    options = {name: name for name in OPTIONS if name in findings.model.symbols}
+    if not findings.is_supply_chain:
+        yield from ((name, getattr(models, name)()) for name in models.__all__)
+    elif options.keys().isdisjoint(findings.open):
+        yield from ((letter, supply_chain(letter, params=options)) for letter in LETTERS)
 
 
 def _quoted(word: str) -> str:

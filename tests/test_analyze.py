@@ -1,0 +1,113 @@
+"""`bullwhip analyze` for each kind of model."""
+
+import json
+import math
+from dataclasses import replace
+
+import pytest
+
+import bullwhip as bw
+from bullwhip._cli import main
+from bullwhip._report import experiment
+from bullwhip._report.gain_check import check_gains
+from bullwhip._report.slack import without_slack
+
+
+@pytest.fixture
+def analyze(capsys):
+    def run(command, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main(["analyze", *command.split(), "--json"])
+        out, err = capsys.readouterr()
+        assert stop.value.code == code, err
+        return err if code else json.loads(out)
+
+    return run
+
+
+def test_the_verdict_is_on_screen_before_the_simulation_starts(capsys, monkeypatch):
+    class Started(Exception):
+        pass
+
+    def start(*arguments, **options):
+        raise Started(capsys.readouterr().out)
+
+    monkeypatch.setattr(experiment.Setup, "run", start)
+    with pytest.raises(Started, match=r"(?s)^Verdict.*unstable \(proven\).*stable for T < 1\b"):
+        main(["analyze", "A"])
+
+
+def test_late_information(analyze):
+    found = analyze("A --set T=0.5 --set delay=0.6 --no-simulation")
+    assert (found["stability"]["verdict"], found["stability"]["exact"]) == ("unstable", False)
+    assert "exp(-delay*z)" in found["dispersion"]
+    assert found["long_wave"]["condition"] == "T < 1/(2*|W'(N0)|) - delay"
+
+
+def test_losses_are_analysed_site_by_site(analyze):
+    found = analyze("A --set loss=0.01 --suppliers 4")
+    assert found["sites"]["steady"]["N"] == pytest.approx([2.767564, 2.825256, 2.882987, 2.941110])
+    assert (found["stability"]["kind"], found["stability"]["sites"]) == ("convective", 4)
+    assert (found["run"]["sites"], found["gain_check"]["agrees"]) == (4, True)
+    assert found["dispersion"] is found["verify"] is None
+    assert "no theory of the infinite chain" in found["reasons"]["dispersion"]
+
+
+def test_a_list_sets_the_length(analyze):
+    found = analyze("A --set T=[2,2,2,2] --set conversion=1 --no-simulation")
+    assert found["sites"]["peak_gain"][0] == pytest.approx(16 / 9)
+    assert "4 values, but Line(5)" in analyze("A --set T=[2,2,2,2] --sites 5", code=2)
+
+
+def test_a_network_gets_its_own_verdict(analyze, tmp_path):
+    links = "".join(f"s{n},s{(n + 1) % 8},0.95\n" for n in range(8))
+    (tmp_path / "cycle.csv").write_text(links, "utf-8")
+    found = analyze("A --network cycle.csv --no-simulation")
+    assert found["stability"]["growth_rate"] == pytest.approx(0.0234147, abs=1e-7)
+    assert found["sites"]["labels"] == [f"s{n}" for n in range(8)]
+    assert found["sites"]["peak_gain"] is None
+    assert "upstream" in analyze("A --set buffer=5 --network cycle.csv", code=2)
+
+
+def test_a_ring_gets_its_own_limit(analyze):
+    [[_, limit]] = analyze("A --ring --sites 5 --no-simulation")["limits"]["T"]["intervals"]
+    assert limit == pytest.approx(1 / math.cos(math.pi / 5) ** 2)
+
+
+@pytest.mark.parametrize("option", ["capacity=0.6", "buffer=5", "forecast_error=0.1"])
+def test_an_option_that_small_waves_do_not_feel_leaves_the_formulas(analyze, option):
+    plain, found = (analyze(f"B {more} --no-simulation") for more in ("", f"--set {option}"))
+    assert found["model"] != plain["model"]
+    for key in ("dispersion", "long_wave"):
+        assert found[key] == plain[key]
+    assert found["stability"]["growth_rate"] == pytest.approx(0.0160587, abs=1e-7)
+
+
+def test_only_the_terms_that_are_not_taken_are_left_out():
+    def model(rate):
+        return bw.Model({"x": f"{rate} - 3*x[i]"}, {"x": 0}, params={"a": 2})
+
+    limited = model("Min(a*x[i+1], 1 + x[i]) + Max(-1, x[i-1])")
+    assert without_slack(limited).equations == model("a*x[i+1] + x[i-1]").equations
+    on_the_kink = model("Min(a*x[i+1], x[i])")
+    assert without_slack(on_the_kink) is on_the_kink
+
+
+def test_a_chain_without_a_steady_state_says_what_to_change(analyze):
+    assert "--suppliers sets the length" in analyze("A --set capacity=0.3", code=2)
+
+
+def test_the_check_of_the_gains_notices_a_wrong_theory():
+    right = bw.response(bw.supply_chain("A", loss=0.01), bw.Line(4))
+    wrong = replace(right, model=right.model.with_params(T=2.02))
+    vars(wrong).update(_gains=right._gains, _chain=right._chain)
+    assert check_gains(right, 0.25).error < 1e-4
+    assert not check_gains(wrong, 0.25).agrees
+
+
+@pytest.mark.parametrize("name", bw.models.__all__)
+def test_the_catalogue(analyze, name):
+    found = analyze(f"{name} --no-simulation")
+    expected = "stable" if name == "hilliges_weidlich" else "unstable"
+    assert found["stability"]["verdict"] == expected
+    assert (found["long_wave"]["values"][1] > 0) == (expected == "stable")
