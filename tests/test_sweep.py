@@ -1,3 +1,4 @@
+import dataclasses
 import multiprocessing
 import sqlite3
 import subprocess
@@ -76,7 +77,10 @@ def test_a_diverging_run_is_marked_and_the_sweep_goes_on():
 
 
 def test_finished_points_survive_a_kill(tmp_path):
-    script = "import bullwhip as bw; bw.sweep(bw.supply_chain('B'), bw.Line(200), {'T': range(1, 21)}, 1500, drive={'N': bw.Noise(0.25)}, store='store', workers=1)"
+    script = (
+        "import bullwhip as bw; bw.sweep(bw.supply_chain('B'), bw.Line(200), {'T': range(1, 21)},"
+        " 1500, drive={'N': bw.Noise(0.25)}, store='store', workers=1)"
+    )
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         wait_until(lambda: stored("store") >= 3)
         process.kill()
@@ -114,6 +118,55 @@ def test_a_store_from_another_sweep_is_refused(change, tmp_path):
     with pytest.raises(bw.BullwhipError, match="different sweep"):
         bw.sweep(**call | change)
     assert (tmp_path / "store").read_bytes() == before
+
+
+FORK = [("a", "b", 0.6), ("a", "c", 0.4)]
+GENERAL = {
+    "model": bw.supply_chain("B", delay=0.5, N0=[3, 2.9, 3.1]),
+    "topology": bw.Network(FORK),
+    "over": {"delay": [0, 0.3, 1]},
+    "t_end": 30,
+    "drive": {"N": bw.Noise(0.25, 1), ("lam", "b"): bw.Sine(0.1, 1)},
+    "rtol": 1e-6,
+}
+
+
+@pytest.mark.parametrize("topology", [bw.Network(FORK), bw.Line(3)], ids=["network", "line"])
+def test_delays_arrays_networks_and_tolerances_are_swept(topology):
+    call = GENERAL | {"topology": topology, "drive": {"N": bw.Noise(0.25, 1)}}
+    grid, model = bw.sweep(**call, workers=3), call["model"].with_params(delay=0.3)
+    run = bw.simulate(model, topology, 30, drive=call["drive"], rtol=1e-6, seed=0)
+    assert grid["amplitude"].sel(delay=0.3).item() == run.amplitude
+    assert len(np.unique(grid["amplitude"])) == 3
+    assert bw.sweep(**call, workers=1).identical(grid)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"model": GENERAL["model"].with_params(N0=[3, 3.1, 2.9])},
+        {"model": GENERAL["model"].with_params(delay=None, T=1)},
+        {"topology": bw.Network([("a", "b", 0.5), ("a", "c", 0.5)])},
+        {"topology": bw.Network([("a", "b", 0.6), ("b", "c", 0.4)])},
+        {"drive": {"N": bw.Noise(0.25, 1), ("lam", "c"): bw.Sine(0.1, 1)}},
+        {"rtol": 1e-7},
+        {"atol": 1e-6},
+        {"method": "rk45"},
+    ],
+)
+def test_a_store_knows_arrays_links_and_tolerances(change):
+    assert bw.sweep(**GENERAL, store="store").identical(bw.sweep(**GENERAL, store="store"))
+    with pytest.raises(bw.BullwhipError, match="different sweep"):
+        bw.sweep(**GENERAL | change, store="store")
+
+
+def test_a_store_knows_the_past_of_a_continued_run():
+    model = bw.supply_chain("B", delay=0.5)
+    run = bw.simulate(model, bw.Line(3), 5, drive={"N": bw.Sine(0.5, 1)})
+    other = dataclasses.replace(run, _past=run._past._replace(values=run._past.values + 0.1))
+    bw.sweep(model, bw.Line(3), {"T": [1]}, 10, initial=run, store="store")
+    with pytest.raises(bw.BullwhipError, match="differs: continued run"):
+        bw.sweep(model, bw.Line(3), {"T": [1]}, 10, initial=other, store="store")
 
 
 def test_other_files_are_never_taken_for_a_store(tmp_path):
@@ -176,6 +229,7 @@ def test_a_dask_cluster_that_loses_a_worker_halfway():
     ("change", "message"),
     [
         ({"over": {"T": [1, -1]}}, "T > 0"),
+        ({"over": {"T": [1, 0.001, 2]}, "dt": 0.01}, "At T = 0.001: dt = 0.01 is too large"),
         ({"over": {"Tau": [1]}}, "Did you mean"),
         ({"over": {"T": 2}}, "list of values"),
         ({"over": {"T": []}}, "between 1 and"),

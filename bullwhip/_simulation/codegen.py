@@ -6,20 +6,24 @@ import inspect
 from functools import lru_cache
 from typing import NamedTuple
 
+from .._model.errors import unknown
 from .._model.law import Law
 from .._model.model import Model, require_model
 from .._model.printing import plain
 from .._model.symbols import Place
-from . import stepping
+from .._model.topology import Line, Ring, Topology, require_fit
+from . import evaluation, integrator, stepping
 from .loops import NARROW, SINGLE
 from .printer import IMPORTS
+from .row_code import row_program
 from .site_function import SiteFunction, site_function, widest
+from .tableaus import ADAPTIVE
 
 _TEMPLATE = """\
 from __future__ import annotations
 
 {imports}
-from bullwhip._simulation.stepping import DISTURB, INPUT, PRESCRIBE, SIGNATURE, combine, measure
+from bullwhip._simulation.stepping import DISTURB, PRESCRIBE, SIGNATURE, combine, measure
 
 fields, lanes = {fields}, {lanes}
 upstream, downstream = {upstream} * lanes, {downstream} * lanes
@@ -123,8 +127,11 @@ def _mover(
     )
 
 
-def kernel_source(model: Model) -> str:
+def kernel_source(model: Model, topology: Topology | None = None, *, method: str = "rk4") -> str:
     """The Python source that numba compiles for this model, below a key to its names.
+
+    Delays, sites that differ, a `Network` and an adaptive `method` run on the general time loop.
+    Then the source is the model's part, followed by the part that all such models share.
 
     >>> import bullwhip as bw
     >>> print(bw.kernel_source(bw.supply_chain("A")))
@@ -135,10 +142,31 @@ def kernel_source(model: Model) -> str:
     ...
     """
     require_model(model)
-    code = program(model._law)
-    key = [plain(formula) for formula in model._formulas()]
-    for name in ("site", "near_ends", "at_end"):
-        constants = getattr(code, name).constants.items()
+    law, key = model._law, [plain(formula) for formula in model._formulas()]
+    if topology is not None:
+        require_fit(law, topology)
+    if not isinstance(method, str) or method.lower() not in (*stepping.METHODS, *ADAPTIVE):
+        raise unknown("method", method, [*stepping.METHODS, *ADAPTIVE], "simulate")
+
+    if is_in_a_row(model, topology) and method.lower() not in ADAPTIVE:
+        code = program(law)
+        source = code.source
+        functions = {name: getattr(code, name) for name in ("site", "near_ends", "at_end")}
+    else:
+        source, rows, _, functions = row_program(law)
+        source += "".join(
+            f"\n\n# {module.__name__}\n{inspect.getsource(module)}"
+            for module in (evaluation, integrator)
+        )
+        key += ["", "The rows:", *(f"  {n}: {plain(row)}" for row, n in rows.items())]
+    for name, function in functions.items():
+        constants = function.constants.items()
         if lifted := [f"  {n} = {plain(expr)}" for n, expr in constants if n != plain(expr)]:
             key += ["", f"In {name}:", *lifted]
-    return "".join(f"# {line}".rstrip() + "\n" for line in key) + "\n" + code.source
+    return "".join(f"# {line}".rstrip() + "\n" for line in key) + "\n" + source
+
+
+def is_in_a_row(model: Model, topology: Topology | None) -> bool:
+    """Whether the sites are alike, in a row, and read no past, as this kernel needs."""
+    plain_law = not (model._arrays or model._law.delays or model._law.noise)
+    return plain_law and isinstance(topology, Line | Ring | None)

@@ -58,7 +58,7 @@ class _Value:
 class Bits(_Value):
     """The bits of floats as unsigned integers, or the truth values that comparisons give."""
 
-    __add__, __sub__ = _instruction("add"), _instruction("sub")
+    __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
     __and__, __or__, __xor__ = _instruction("and_"), _instruction("or_"), _instruction("xor")
     __lshift__, __rshift__ = _instruction("shl"), _instruction("lshr")
 
@@ -118,6 +118,10 @@ class Lanes(_Value):
 
     def bits(self) -> Bits:
         return Bits(self.builder, self.builder.bitcast(self.value, shaped(WORD, self.width)))
+
+    def truncated(self) -> Bits:
+        """The whole part, as an integer."""
+        return Bits(self.builder, self.builder.fptosi(self.value, shaped(WORD, self.width)))
 
     def call(self, name: str, *others: Number) -> Lanes:
         """One of LLVM's own functions, of this number and the others."""

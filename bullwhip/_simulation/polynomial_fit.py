@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-from mpmath import MPContext
+from mpmath import MPContext  # type: ignore[import-untyped]
 
 from .lanes import Lanes
 
@@ -41,7 +41,7 @@ def _horner(coefficients: Sequence[float], x: Lanes) -> Any:
 
 
 def pieces(number: Any, count: int) -> list[float]:
-    """Floats that sum to the number. All but the last have 32 bits, so short multiples are exact."""
+    """Floats that sum to the number. All but the last have 32 bits, for exact multiples."""
     if count == 1:
         return [float(number)]
     head = mp.fadd(number, 0, prec=32)

@@ -19,7 +19,7 @@ from .stepping import METHODS, PRESCRIBE
 from .tiles import Tiles, tile_length
 
 _BURST = 0.05  # seconds in the kernel, during which Python cannot see Ctrl-C
-_SAMPLES = 2**14  # of one signal in one burst, few enough to stay in the processor's cache
+_SAMPLES = 2**15  # of one signal in one burst, few enough to stay in the processor's cache
 
 
 class RowJob:
@@ -46,12 +46,13 @@ class RowJob:
         self.stepper.snapshot = self.saved
 
     def finite_lanes(self, state: Array) -> Array:
-        return np.isfinite(state).reshape(-1, self.lanes).all(axis=0)
+        return np.asarray(np.isfinite(state).reshape(-1, self.lanes).all(axis=0))
 
     def complete(self, bar: Any, stop: threading.Event | None) -> bool:
         """Step to the end, or to the last state in which any lane is finite."""
         plan, stepper = self.plan, self.stepper
         samples = len(METHODS[plan.method].nodes) * max(1, len(plan.drive) // 4)
+        samples *= max(1, stepper.sampler.lanes // 8)
         most = max(1, _SAMPLES // samples) if plan.drive else sys.maxsize
         burst = 2_000_000 // (self.saved.state.size * (1 + sum(plan.model._law.reach)))
         while (done := self.saved.steps) < plan.steps + bool(plan.rest):
@@ -78,12 +79,9 @@ class RowJob:
 
     def result(self, lane: int = 0) -> Run:
         """The run up to the last burst that was completed."""
-        plan, (steps, _, extremes), own = (
-            self.plans[lane],
-            self.saved,
-            slice(lane, None, self.lanes),
-        )
-        times, frames = self._frames
+        plan, own = self.plans[lane], slice(lane, None, self.lanes)
+        steps, _, extremes = self.saved
+        times, frames = self.finished_frames
         frames = np.ascontiguousarray(frames[:, :, own]) if self.lanes > 1 else frames
         # The kernel measures each state as it steps away from it, which leaves the last one.
         last, (low, high) = frames[0, -1, :-1], extremes[:, own]
@@ -95,7 +93,7 @@ class RowJob:
         return Run(plan.model, plan.topology, *settings, times, frames, extremes)
 
     @cached_property
-    def _frames(self) -> tuple[Array, Array]:
+    def finished_frames(self) -> tuple[Array, Array]:
         """Their times, and the frames with the last state and the prescribed fields filled in."""
         plan, stepper, (steps, state, _) = self.plan, self.stepper, self.saved
         done = min(steps, plan.steps)
@@ -106,7 +104,7 @@ class RowJob:
         if steps == plan.steps + bool(plan.rest):
             times[-1] = plan.t_end
         frames = self.frames[:, : len(times)]
-        signals = zip(stepper.targets, stepper.drive_at(times), stepper.rests, strict=True)
+        signals = zip(stepper.targets, stepper.sampler.at(times), stepper.rests, strict=True)
         for (kind, field, _), values, rests in signals:
             if kind == PRESCRIBE:
                 frames[field, :, -self.lanes :] = values + rests

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,14 @@ from .._model.model import Model
 from .._model.numbers import Array
 from .._model.signals import Signal, Target
 from .._model.topology import Ring, Topology, inside_flags, sites_near_ends
-from .codegen import Program, program
+from .codegen import program
 from .kernel_cache import kernel
-from .loops import NARROW, aligned
+from .loops import LANES, NARROW, aligned
+from .sampler import Sampler
 from .stepping import DISTURB, INPUT, PRESCRIBE, Method
 
 NEVER = 2**62  # a step that no run reaches
 NO_FRAMES = np.empty((0, 0, 0))
-_NUDGE = 1e-14
 
 
 class Snapshot(NamedTuple):
@@ -52,9 +53,9 @@ class Stepper:
         upstream, downstream, u = (n * lanes for n in (*law.reach, topology.u))
 
         edges = [] if self.ring else sites_near_ends(law, topology.u)
-        values = {m: _constants(m, code, edges, topology.u) for m in dict.fromkeys(models)}
+        values = [_constants(each, lanes, topology) for each in models]
         steady, self.constants, near_ends = (
-            np.stack(part, axis=-1) for part in zip(*map(values.get, models), strict=True)
+            np.stack(part, axis=-1) for part in zip(*values, strict=True)
         )
         self.edge_constants = near_ends.reshape(len(near_ends), len(edges) * lanes).copy()
         head = min(upstream, u) if edges else 0
@@ -86,10 +87,7 @@ class Stepper:
         self.rests = np.zeros((len(drive), lanes))
         prescribed = self.targets[:, 0] == PRESCRIBE
         self.rests[prescribed] = steady[self.targets[prescribed, 1]]
-        # Lanes with one seed share their signals, which can cost more than the sites do.
-        seeds = seeds[:1] if len(set(seeds)) == 1 else seeds
-        self.signals = [(signal, list(map(key.stream, seeds))) for key, signal in drive.items()]
-        self.streams = len(seeds)
+        self.sampler = Sampler(drive, seeds)
         self._advance = kernel(code.source)
 
     @property
@@ -114,27 +112,6 @@ class Stepper:
     def snapshot(self, saved: Snapshot) -> None:
         self.clock[0], self.state, self.extremes[:, : self.u] = saved
 
-    def drive_at(self, times: Array, nudge: Array | float = _NUDGE) -> Array:
-        """Each signal's values by target, time and lane. One lane stands for all that are alike.
-
-        The nudge puts a time that should lie on a jump on its proper side, despite rounding.
-        """
-        values = np.empty((len(self.signals), *times.shape, self.streams))
-        nudged = times * (1 + nudge)
-        for row, (signal, streams) in zip(values, self.signals, strict=True):
-            for lane, stream in enumerate(streams):
-                first = streams.index(stream)
-                row[..., lane] = signal._at(nudged, stream) if first == lane else row[..., first]
-        return values
-
-    def samples(self, origin: float, first: int, count: int, dt: float) -> Array:
-        """The drive at each stage of the steps from origin + first · dt on."""
-        nodes = np.array(self.method.nodes)
-        steps = np.arange(first, first + count * bool(self.signals), dtype=float)
-        # A step's last stage sees the drive as it was just before the step's end.
-        nudge = np.where(nodes == 1, -_NUDGE, _NUDGE)
-        return self.drive_at(origin + (steps[:, None] + nodes) * dt, nudge)
-
     def advance(
         self,
         origin: float,
@@ -147,7 +124,8 @@ class Stepper:
         samples: Array | None = None,
     ) -> None:
         """Take the steps that start at origin + first · dt, origin + (first + 1) · dt, …."""
-        samples = self.samples(origin, first, count, dt) if samples is None else samples
+        if samples is None:
+            samples = self.sampler.at_stages(self.method.nodes, origin, first, count, dt)
         self._advance(
             *(self.y, self.clock, count, dt * np.array(self.method.steps), self.u, self.ring),
             *(self.spans, self.constants, self.edge_constants, self.targets, self.rests, samples),
@@ -155,8 +133,11 @@ class Stepper:
         )
 
 
-def _constants(model: Model, code: Program, edges: list[int], u: int) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=8 * LANES)
+def _constants(model: Model, lanes: int, topology: Topology) -> tuple[Array, Array, Array]:
     """The steady state, the constants of the bulk and of site u+1, and those of each edge site."""
+    code, u = program(model._law, lanes), topology.u
+    edges = [] if isinstance(topology, Ring) else sites_near_ends(model._law, u)
     point, lifted = model._point, list(code.near_ends.constants.values())
     common = point.floats([*code.site.constants.values(), *code.at_end.constants.values()])
     rows = [point.floats(lifted, inside_flags(model._law, site, u)) for site in edges]

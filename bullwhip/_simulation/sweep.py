@@ -5,71 +5,34 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
-import os
 import queue
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._model import limits
-from .._model.errors import BullwhipError, DivergedError, brief, require_type, unknown
+from .._model.errors import BullwhipError, brief, require_type, unknown
 from .._model.files import PathLike
 from .._model.model import Model, exact_value, require_model
 from .._model.numbers import whole_number
 from .._model.symbols import look_up
 from .._model.topology import Topology
-from .plan import Plan, plan
+from .batches import BUILT_IN, Result, Task, batch_size, run_batch
+from .plan import plan
 from .progress import progress_bar
 from .run import Run
-from .simulate import execute
 from .sweep_store import Store, describe
+from .tiles import cores
 
 Measures = Mapping[str, Callable[[Run], Any]]
-_BUILT_IN = ("amplitude", "wavelength", "wave_speed")
-_TAKEN = (*_BUILT_IN, "direction", "diverged", "seed")
-_IN_FLIGHT = 2000  # points handed to the executor at any time
-
-
-@dataclass(frozen=True)
-class Task:
-    """What every point shares. It travels to other processes by pickling."""
-
-    model: Model
-    topology: Topology
-    t_end: float
-    arguments: dict[str, Any]
-    measures: dict[str, Callable[[Run], Any]]
-
-    def plan(self, values: dict[str, Any], seed: int) -> Plan:
-        return plan(
-            self.model.with_params(**values), self.topology, self.t_end, seed=seed, **self.arguments
-        )
-
-
-def run_point(
-    task: Task, values: dict[str, Any], seed: int, stop: threading.Event | None
-) -> dict[str, float]:
-    """A point's measures. A run that diverges has none."""
-    try:
-        run = execute(task.plan(values, seed), stop=stop)
-    except DivergedError:
-        return {}
-    results = {name: getattr(run, name) for name in _BUILT_IN}
-    for name, measure in task.measures.items():
-        value = measure(run)
-        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
-            raise BullwhipError(
-                f"The measure {name!r} gave {brief(value)}. Let it return one real number."
-            )
-        results[name] = float(value)
-    return results
+_TAKEN = (*BUILT_IN, "direction", "diverged", "seed")
+_IN_FLIGHT = 2000  # batches handed to the executor at any time
 
 
 def sweep(
@@ -95,7 +58,8 @@ def sweep(
     the same call picks up after a crash.
 
     >>> import bullwhip as bw
-    >>> grid = bw.sweep(bw.supply_chain("A"), bw.Line(20), {"T": [0.5, 2]}, 300, drive={"N": bw.Noise(0.25)})
+    >>> noise = {"N": bw.Noise(0.25)}
+    >>> grid = bw.sweep(bw.supply_chain("A"), bw.Line(20), {"T": [0.5, 2]}, 300, drive=noise)
     >>> dict(grid["amplitude"].sizes)
     {'T': 2, 'seed': 1}
     """
@@ -122,15 +86,18 @@ def sweep(
         results = {} if kept is None else kept.results()
         bar = stack.enter_context(closing(progress_bar(len(points), "run", progress, len(results))))
         pool, stop = _pool(executor, workers, stack)
-        waiting = [(n, (task, *point, stop)) for n, point in enumerate(points) if n not in results]
-        for n, result in stack.enter_context(closing(_finished(pool, waiting))):
-            results[n] = result
+        left = [n for n in range(len(points)) if n not in results]
+        size = batch_size(first, len(left), int(workers or cores()) if stop else 1)
+        batches = (left[start : start + size] for start in range(0, len(left), size))
+        waiting = ((batch, (task, [points[n] for n in batch], stop)) for batch in batches)
+        for finished in stack.enter_context(closing(_finished(pool, waiting))):
+            results |= finished
             if kept is not None:
-                kept.add(n, result)
-            bar.update()
+                kept.add(finished)
+            bar.update(len(finished))
 
     dims, ordered = (*axes, "seed"), [results[n] for n in range(len(points))]
-    names = (*_BUILT_IN, *task.measures)
+    names = (*BUILT_IN, *task.measures)
     columns = {name: np.array([result.get(name, np.nan) for result in ordered]) for name in names}
     columns |= {
         "direction": np.sign(columns["wave_speed"]),
@@ -197,8 +164,7 @@ def _pool(
 ) -> tuple[Executor, threading.Event | None]:
     """The executor, and for our own threads the event that stops their runs."""
     if executor is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        count = cores if workers is None else whole_number(workers, "workers", 1, 4096)
+        count = cores() if workers is None else whole_number(workers, "workers", 1, 4096)
         pool, stop = stack.enter_context(ThreadPoolExecutor(count)), threading.Event()
         stack.callback(stop.set)
         return pool, stop
@@ -211,15 +177,14 @@ def _pool(
 
 
 def _finished(
-    pool: Executor, waiting: list[tuple[int, tuple]]
-) -> Iterator[tuple[int, dict[str, float]]]:
+    pool: Executor, waiting: Iterator[tuple[list[int], tuple]]
+) -> Generator[dict[int, Result], None, None]:
     done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    running: dict[Future, int] = {}
-    rest = iter(waiting)
+    running: dict[Future, list[int]] = {}
     try:
         while True:
-            for n, arguments in itertools.islice(rest, _IN_FLIGHT - len(running)):
-                running[future := pool.submit(run_point, *arguments)] = n
+            for numbers, arguments in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+                running[future := pool.submit(run_batch, *arguments)] = numbers
                 future.add_done_callback(done.put)
             if not running:
                 return
@@ -227,10 +192,11 @@ def _finished(
                 future = done.get(timeout=0.2)  # Without a timeout, Windows would not see Ctrl-C.
             except queue.Empty:
                 continue
-            yield running.pop(future), future.result()
+            yield dict(zip(running.pop(future), future.result(), strict=True))
     except (BrokenExecutor, CancelledError) as error:
         raise BullwhipError(
-            f"The executor gave up ({error!r}). With store=, the same call picks up where it stopped."
+            f"The executor gave up ({error!r}). With store=, the same call picks up where it "
+            "stopped."
         ) from error
     finally:
         for future in running:

@@ -17,11 +17,13 @@ import numpy as np
 from .._model.errors import BullwhipError
 from .._model.files import PathLike, as_path
 from .._model.model import as_document
+from .._model.network import topology_as_document
 from .._model.signals import drive_as_document
 
 if TYPE_CHECKING:
+    from .batches import Task
     from .plan import Plan
-    from .sweep import Task
+    from .run import Run
 
 APPLICATION, VERSION = int.from_bytes(b"bwsw"), 1
 
@@ -35,10 +37,13 @@ def describe(
     return {
         "model": as_document(task.model.with_params(**dict.fromkeys(axes))),
         "topology": repr(task.topology),
+        "links": _digest(json.dumps(topology_as_document(task.topology)).encode()),
         "over": [[name, [str(value) for value in values]] for name, values in axes.items()],
         "seeds": seeds,
         "times": [first.start, first.t_end, first.measure_from],
         "method": first.method,
+        "tolerances": [first.rtol, first.atol],
+        "continued run": None if isinstance(initial, Mapping) else _handed_on(initial),
         **{
             name: None if given.get(name) is None else float(given[name])
             for name in ("dt", "save_every")
@@ -56,12 +61,20 @@ def describe(
     }
 
 
+def _handed_on(run: Run) -> list[Any]:
+    """What a continuation takes from a run, beside its last state."""
+    if (past := run._past) is None:
+        return [run.method, run.dt]
+    arrays = (np.asarray(array, "<f8").tobytes() for array in (past.times, past.values))
+    return [run.method, run.dt, past.names, past.born, *map(_digest, arrays)]
+
+
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
 def _essence(value: Any, depth: int = 0) -> Any:
-    """What a measure computes, as far as can be seen: its code and the plain values that it reads."""
+    """What a measure computes, as far as can be seen: its code and the plain values it reads."""
     if depth > 5:
         return None
     inner = functools.partial(_essence, depth=depth + 1)
@@ -128,7 +141,8 @@ class Store:
             )
         if (version := run("PRAGMA user_version").fetchone()[0]) > VERSION:
             raise BullwhipError(
-                f"{self.path} has format version {version}, and this bullwhip reads up to {VERSION}. Upgrade bullwhip."
+                f"{self.path} has format version {version}, and this bullwhip reads up to "
+                f"{VERSION}. Upgrade bullwhip."
             )
         stored = json.loads(run("SELECT description FROM sweep").fetchone()[0])
         if differing := [
@@ -146,11 +160,12 @@ class Store:
                 n: json.loads(text) for n, text in self._database.execute("SELECT * FROM points")
             }
 
-    def add(self, number: int, measures: dict[str, float]) -> None:
+    def add(self, points: Mapping[int, dict[str, float]]) -> None:
+        rows = [(number, json.dumps(measures)) for number, measures in points.items()]
         with self._explained():
-            self._database.execute(
-                "INSERT OR IGNORE INTO points VALUES (?, ?)", [number, json.dumps(measures)]
-            )
+            self._database.execute("BEGIN IMMEDIATE")
+            self._database.executemany("INSERT OR IGNORE INTO points VALUES (?, ?)", rows)
+            self._database.execute("COMMIT")
 
     def close(self) -> None:
         self._database.close()

@@ -58,7 +58,8 @@ class Tiles:
             for _ in range(min(count, self.u // length))
         ]
         tile = self.steppers[0]
-        self.targets, self.rests, self.drive_at = tile.targets.copy(), tile.rests, tile.drive_at
+        self.targets, self.rests, self.sampler = tile.targets.copy(), tile.rests, tile.sampler
+        self.nodes = method.nodes
         before, after = (reach * len(method.steps) for reach in model._law.reach)
         self.stride = max(1, int(length * _MARGINS) // max(before + after, 1))
         self.margin, self.core = before * self.stride, length - (before + after) * self.stride
@@ -82,7 +83,7 @@ class Tiles:
             self.snapshot, first = after, first + steps
 
     def _pass(self, timing: tuple[float, int, int, float], measure_from: int) -> Snapshot:
-        old, samples = self.snapshot, self.steppers[0].samples(*timing)
+        old, samples = self.snapshot, self.sampler.at_stages(self.nodes, *timing)
         new = Snapshot(old.steps + timing[2], np.empty_like(old.state), np.empty_like(old.extremes))
         waiting = deque(range(0, self.u, self.core))
 

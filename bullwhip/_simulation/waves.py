@@ -3,47 +3,131 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
+from .._model.dataflow import RATE, RECALL
+from .._model.floats import evaluate
 from .._model.model import Model
 from .._model.numbers import Array
-from .._model.topology import Ring, Topology
+from .._model.symbols import Place
+from .._model.topology import Line, Ring, Topology
+from .codegen import is_in_a_row
+from .past import Past
 from .stepper import Stepper
 from .stepping import METHODS
 
+Wave = tuple[float, float]  # its length and its speed
+_NONE = math.nan, math.nan
+_LEAP = 2.0**40  # a step so long that the state's own size costs its rate no digits
 
-def emerging_wave(model: Model, topology: Topology, frames: Array) -> tuple[float, float]:
+
+def emerging_wave(
+    model: Model, topology: Topology, frames: Array, past: Past | None = None
+) -> Wave:
     """The peak of the first field's spatial spectrum, and how fast that wave's phase turns.
 
-    The turning is read from d/dt in each frame, so frames may lie many periods apart.
+    The turning is read from d/dt in each frame, so frames may lie many periods apart. Where a
+    frame does not tell that, since the equation reads the past, the run's last steps do.
     """
+    if not isinstance(topology, Line | Ring):
+        return _NONE
+    if is_in_a_row(model, topology):
+        return emerging_waves([model], topology, frames)[0]
+    frames = _sampled(frames, topology.u)
+    return _wave(topology, frames[0], partial(_general_rates, model, topology, frames), past)
+
+
+def emerging_waves(models: Sequence[Model], topology: Topology, frames: Array) -> list[Wave]:
+    """Of runs of like sites in a row, whose frames lie side by side as in a `Stepper`."""
+    frames, lanes = _sampled(frames, topology.u), len(models)
+    together = cache(partial(_row_rates, models, topology, frames))
+
+    def rates(lane: int) -> Array:
+        return together()[:, lane::lanes].copy()
+
+    return [
+        _wave(topology, frames[0, :, lane::lanes].copy(), partial(rates, lane))
+        for lane in range(lanes)
+    ]
+
+
+def _sampled(frames: Array, u: int) -> Array:
+    return frames[:, :: max(1, frames.shape[1] // 50, frames.shape[1] * u // 200_000)]
+
+
+def _wave(
+    topology: Topology, values: Array, rates: Callable[[], Array | None], past: Past | None = None
+) -> Wave:
     u, ring = topology.u, isinstance(topology, Ring)
-    frames = frames[:, :: max(1, frames.shape[1] // 50, frames.shape[1] * u // 200_000)]
-    profiles = frames[0, :, :-1] - frames[0, :, :-1].mean(axis=1, keepdims=True)
-    if u < 2 or not profiles.size or not np.abs(profiles).max() > 1e-12 * np.abs(frames[0]).max():
-        return math.nan, math.nan
-    size = np.abs(profiles).max()
+    if u < 2 or not values.size or not np.isfinite(values).all():
+        return _NONE
+    profiles = _centred(values[:, :-1])
+    if not (size := np.abs(profiles).max()) > 1e-12 * np.abs(values).max():
+        return _NONE
 
     # A ring holds whole waves. A line is tapered, and padded to resolve any length.
     window, length = (1.0, u) if ring else (np.hanning(u + 2)[1:-1], 16 * u)
     spectra = np.fft.rfft(window * profiles / size, length)
     peak = 1 + int(np.argmax((np.abs(spectra[:, 1:]) ** 2).sum(axis=0)))
     k = 2 * np.pi * peak / length
+    if peak * u < length:  # What is longer than the chain cannot be told from a slope or a bump.
+        return _NONE
     if 2 * peak == length:
         return 2.0, 0.0
 
-    rates = _first_rates(model, topology, frames) / size
-    rates -= rates.mean(axis=1, keepdims=True)
-    wave, change = spectra[:, peak], (window * rates * np.exp(-1j * k * np.arange(u))).sum(axis=1)
-    return 2 * np.pi / k, float(-np.vdot(wave, change).imag / np.vdot(wave, wave).real / k)
+    def component(rows: Array) -> Array:
+        return (window * _centred(rows) / size * np.exp(-1j * k * np.arange(u))).sum(axis=-1)
+
+    if (changes := rates()) is not None:
+        wave = spectra[:, peak].conj()
+        turning = (wave * component(changes)).imag.sum() / (np.abs(wave) ** 2).sum()
+    elif past is not None:
+        # Every row of a travelling wave turns alike. The strongest tells it best.
+        turns = component(past.values[:, -1, :, :u]) * component(past.values[:, 0, :, :u]).conj()
+        turns = turns[:, np.abs(turns).sum(axis=0).argmax()]
+        span = (np.abs(turns) * np.diff(past.times)).sum()
+        turning = (np.abs(turns) * np.angle(turns)).sum() / span if span else math.nan
+    else:
+        turning = math.nan
+    return 2 * np.pi / k, float(-turning / k)
 
 
-def _first_rates(model: Model, topology: Topology, frames: Array) -> Array:
-    """d/dt of the first field in each frame: what one Euler step of length 1 adds to it."""
-    stepper, rates = Stepper(model, topology, METHODS["euler"], {}, 0), []
-    for state in frames.swapaxes(0, 1):
-        stepper.state = state
-        stepper.advance(0.0, 0, 1, 1.0)
-        rates.append(stepper.state[0, :-1] - state[0, :-1])
+def _centred(rows: Array) -> Array:
+    return rows - rows.mean(axis=-1, keepdims=True)
+
+
+def _row_rates(models: Sequence[Model], topology: Topology, frames: Array) -> Array:
+    """d/dt of the first field in each frame, from what one Euler step adds to it."""
+    stepper, rates = Stepper(models, topology, METHODS["euler"], {}, [0]), []
+    with np.errstate(all="ignore"):  # Some lanes may have diverged.
+        for state in frames.swapaxes(0, 1):
+            stepper.state = state
+            stepper.advance(0.0, 0, 1, _LEAP)
+            rates.append((stepper.state[0] - state[0])[: stepper.u] / _LEAP)
     return np.array(rates)
+
+
+def _general_rates(model: Model, topology: Topology, frames: Array) -> Array | None:
+    """The same by the dataflow, for all frames at once. None if it needs the past."""
+    from .._model.lattice import lattice
+
+    sites, first = lattice(model, topology), Place(model.fields[0], 0, rate=True)
+    rows = {Place(name, 0): row for name, row in zip(model.fields, frames, strict=True)}
+    needed = sites.flow.needed_for([first])
+    for kind, place, reads in (op for op in sites.flow.operations if op.place in needed):
+        if kind == RECALL:
+            if sites.delay(place).any():
+                return None
+            rows[place] = rows[reads[0]]
+        elif kind == RATE:
+            rows[place] = np.zeros(frames.shape[1:])
+            for expr, mask in sites._pieces(place.field):
+                [rate] = evaluate([expr], sites._arguments(expr, rows))
+                np.copyto(rows[place], rate, where=mask)
+        else:
+            matrix, constant = sites._mixing[place]
+            rows[place] = (matrix @ rows[reads[0]].T).T + constant
+    return rows[first][:, :-1]
