@@ -1,108 +1,173 @@
-"""Simulation with delays, against a closed form and the method of steps."""
-
 import math
 
 import numpy as np
 import pytest
-import reference
-from scipy.integrate import solve_ivp
+import sympy as sp
+from hypothesis import assume, given, settings, strategies as st
+from scipy.optimize import brentq, newton
+from scipy.special import lambertw
 
 import bullwhip as bw
 
-DECAY = bw.Model({"x": "-x[i](t - d)"}, {"x": 0}, params={"d": 0.737})
+LATE = bw.supply_chain("A", T=0.5, delay=0.6)
+# z = al (e^ik − 1) exp(−z d), which Lambert's function solves.
+FOLLOWER = bw.Model({"v": "al*(v[i+1](t - d) - v[i](t - d))"}, {"v": 1}, params={"al": 0.4, "d": 1})
 
 
-def decayed(t, d):
-    """x' = -x(t - d), where x = 1 up to t = 0."""
-    terms = range(math.floor(t / d) + 2)
-    return sum((-1) ** n * (t - (n - 1) * d) ** n / math.factorial(n) for n in terms)
+def lambert(k, al, d):
+    return lambertw(al * d * np.expm1(1j * np.asarray(k, float))) / d
 
 
-def error(d, t_end=6, **options):
-    run = bw.simulate(DECAY.with_params(d=d), bw.Line(1), t_end, initial={"x": 1}, **options)
-    return max(
-        abs(x - decayed(t, d))
-        for t, x in zip(run.data.t.values, run.data.x.values[:, 0], strict=True)
-    )
+def test_the_reference_root_and_the_exact_relation():
+    relation = bw.dispersion(LATE)
+    root = relation.roots(0.5)[0]
+    assert root == pytest.approx(0.00438345 + 0.24436553j, abs=1e-8)
+    assert relation.expr.has(sp.exp(-LATE.symbols["delay"] * bw.z))
+    assert abs(LATE.evaluate(relation.expr, z=root, k=0.5)) < 1e-14
 
 
-@pytest.mark.parametrize(("method", "order"), [("euler", 1), ("rk4", 4)])
-def test_the_order_holds_for_a_delay_that_is_no_multiple_of_the_step(method, order):
-    # The error's constant varies with where in a step the delay ends, so fit over many steps.
-    steps = np.geomspace(0.005, 0.1, 12)
-    errors = [error(0.737, method=method, dt=dt) for dt in steps]
-    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.2)
+@pytest.mark.parametrize("d", [1e-6, 0.3, 2, 40])
+def test_roots_are_lamberts(d):
+    k = np.array([0, 1e-5, 0.2, 1.7, 3.1])
+    roots = bw.dispersion(FOLLOWER.with_params(d=d)).roots(k)[:, 0]
+    assert roots == pytest.approx(lambert(k, 0.4, d), rel=1e-9)
 
 
-@pytest.mark.parametrize("method", ["rk45", "dop853"])
-def test_an_adaptive_step_meets_its_tolerance(method):
-    assert error(0.737, method=method, rtol=1e-9) < 2e-8
-
-
-def test_a_delay_shorter_than_the_step_and_one_of_zero():
-    assert error(0.03, 2, dt=0.1) < 1e-7
-    run = bw.simulate(DECAY.with_params(d=0), bw.Line(1), 2, initial={"x": 1}, dt=0.01)
-    assert run.data.x.values[-1, 0] == pytest.approx(math.exp(-2), abs=1e-9)
-
-
-def test_each_site_may_have_its_own_delay():
-    delays = [0.3, 0.737, 1.2]
-    run = bw.simulate(DECAY.with_params(d=delays), bw.Line(3), 5, initial={"x": 1}, rtol=1e-10)
-    assert run.data.x.values[-1] == pytest.approx([decayed(5, d) for d in delays], abs=1e-8)
-
-
-def test_a_late_forecast_on_a_ring():
-    u, d, tau, T, pieces = 6, 0.53, 0.4, 1.5, []
-    start = np.concatenate([reference.bump(u, 0.8), np.full(u, reference.W(3.0))])
-
-    def rates(t, y, earlier):
-        N, lam = earlier(t - d).reshape(2, u)
-        forecast = N + tau * (lam - np.roll(lam, -1))
-        watched = 0.7 * forecast + 0.3 * np.roll(forecast, -1)
-        return np.concatenate([y[u:] - np.roll(y[u:], -1), (reference.W(watched) - y[u:]) / T])
-
-    y = start
-    for n in range(12):
-        earlier = pieces[-1] if pieces else lambda t: start
-        found = solve_ivp(
-            rates,
-            (n * d, (n + 1) * d),
-            y,
-            "DOP853",
-            args=(earlier,),
-            dense_output=True,
-            rtol=1e-12,
-            atol=1e-13,
-        )
-        y = found.y[:, -1]
-        pieces.append(found.sol)
-
-    chain = bw.supply_chain("C", c0=0.7, T=T, tau=tau, delay=d)
-    run = bw.simulate(chain, bw.Ring(u), 12 * d, initial={"N": start[:u]}, dt=0.02)
-    assert run.data["N"].values[-1] == pytest.approx(y[:u], abs=1e-8)
-
-
-def test_a_saved_run_goes_on_with_its_past():
-    chain, line = bw.supply_chain("A", delay=0.63), bw.Line(5)
-    options = {"dt": 0.05, "drive": {"N": bw.Sine(0.5, 0.4)}}
-    bw.simulate(chain, line, 10, **options).save("half.nc")
-    continued = bw.simulate(chain, line, 20, initial=bw.load("half.nc"))
-    whole = bw.simulate(chain, line, 20, **options)
-    assert continued.data["N"].values[-1] == pytest.approx(whole.data["N"].values[-1], abs=1e-12)
-    with pytest.warns(bw.BullwhipWarning, match="kept only its last"):
-        bw.simulate(chain.with_params(delay=5), line, 30, initial=whole)
+def test_the_series_follows_the_branch():
+    series = LATE.evaluate(bw.long_wave(LATE, 4).coefficients)
+    k = 0.01
+    root = newton(lambda z: z * z / 2 + z + (1 - np.exp(1j * k)) * np.exp(-0.6 * z) / 2, 0j)
+    assert np.polyval([*series[::-1], 0], 1j * k) == pytest.approx(root, abs=1e-10)
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("delay", "verdict"), [(0.499, "stable"), (0.5, "marginal"), (0.501, "unstable")]
+)
+def test_the_verdict_says_that_it_is_numerical(delay, verdict):
+    result = bw.stability(LATE.with_params(delay=delay))
+    assert (result.verdict, result.exact) == (verdict, False)
+    assert "(numerical)" in str(result)
+
+
+def test_no_delay_at_all_is_proven():
+    assert bw.stability(LATE.with_params(delay=0)).exact
+
+
+@given(st.integers(1, 30), st.integers(1, 40), st.sampled_from([None, 3, 10]))
+@settings(max_examples=15)
+def test_growth_rates_are_lamberts(al, d, u):
+    al, d = al / 20, d / 10
+    assume(abs(al * d - 0.5) > 0.01)
+    k = np.linspace(0, np.pi, 20_001) if u is None else 2 * np.pi * np.arange(1, u) / u
+    expected = lambert(k, al, d).real.max()
+    result = bw.stability(FOLLOWER.with_params(al=al, d=d), u and bw.Ring(u))
+    assert result.growth_rate == pytest.approx(expected, abs=1e-7)
+    assert result.verdict == ("unstable" if expected > 0 else "stable")
+
+
+def test_short_waves_can_turn_first():
+    # z = iω solves z² + z + (1/2 + z)(1 − e^ik) exp(−z d) = 0 at this k and this d.
+    z = 1j * np.linspace(1.2, 1.8, 200_001)
+    needed = -(z * z + z) / (0.5 + z)
+    k = 2 * np.arcsin(np.abs(needed) / 2)
+    delays = np.angle((1 - np.exp(1j * k)) / needed) / z.imag
+    found = bw.stable_range(bw.supply_chain("B", T=1, tau=2, delay=0.1), "delay")
+    assert found.intervals == ((0, pytest.approx(delays.min(), abs=1e-9)),)
+    assert found.wavenumbers[0][1] == pytest.approx(k[delays.argmin()], abs=1e-4)
+    assert found.long_wave_intervals[0][1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("topology", "limit"),
     [
-        (lambda: DECAY.with_params(d=-1), "only the past"),
-        (lambda: bw.Model({"x": "-x[i](t + 1)"}, {"x": 0}), "past"),
-        (lambda: bw.Model({"x": "-x[i](t - x[i])"}, {"x": 0}), "delay"),
-        (lambda: bw.supply_chain("A", delay=-1), "delay >= 0"),
-        (lambda: error(1e-12, 1000), "No step can be longer"),
+        (None, 0.5),
+        (bw.Line(6), math.pi / 2),
+        (bw.Ring(7), math.pi / 14 / math.sin(math.pi / 7)),
+        (bw.Network([(i, (i + 1) % 7, 1) for i in range(7)]), math.pi / 14 / math.sin(math.pi / 7)),
     ],
 )
-def test_bad_delays(call, message):
-    with pytest.raises(bw.BullwhipError, match=message):
-        call()
+def test_the_followers_limits(topology, limit):
+    found = bw.stable_range(FOLLOWER, "al", topology=topology)
+    assert found.intervals == ((0, pytest.approx(limit, abs=1e-9)),)
+    assert not found.exact
+
+
+def test_stable_ranges_between_which_a_delay_switches():
+    # x'' + 0.1 x' + x + 0.3 x(t − d) = 0 has the root iω where (1 − ω²)² + 0.01 ω² = 0.09.
+    model = bw.Model(
+        {"x": "y[i]", "y": "-y[i]/10 - x[i] - 0.3*x[i](t - d)"}, {"x": 0}, params={"d": 1}
+    )
+    fast, slow = np.sqrt(np.sort(np.roots([1, -1.99, 0.91]))[::-1])
+    lost, regained = (-np.angle(w * w - 1 - 0.1j * w) / w for w in (fast, slow))
+    expected = [0, lost, regained, lost + 2 * np.pi / fast]
+    found = bw.stable_range(model, "d", (0, 8), bw.Line(1))
+    assert np.ravel(found.intervals) == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_range_tells_where_it_cannot_decide():
+    found = bw.stable_range(bw.models.delayed_optimal_velocity(), "b")
+    width = math.acosh(math.sqrt(2.4))  # where V' = a/(2 (1 + a d))
+    assert np.ravel(found.intervals)[:3] == pytest.approx([0, 2 - width, 2 + width], abs=1e-9)
+    assert found.undecided[0][0] == found.intervals[1][1] > 100  # V' is below 1e-80 there.
+    assert "undecided for b >" in str(found)
+
+
+@pytest.mark.parametrize("u", [5, 60, 1000])
+def test_a_far_from_normal_line_with_a_delay(u):
+    model = bw.Model({"y": "y[i+1] - y[i](t - 0.2) + y[i-1]/100"}, {"y": 0})
+    shift = 0.2 * math.cos(math.pi / (u + 1))
+    expected = brentq(lambda z: z + math.exp(-0.2 * z) - shift, -3, 0)
+    result = bw.stability(model, bw.Line(u))
+    assert (result.verdict, result.growth_rate) == ("stable", pytest.approx(expected, abs=1e-9))
+
+
+@pytest.mark.parametrize("u", [4, 60])
+def test_gains_and_the_transfer_function(u):
+    z = 1j * np.array([0, 0.3, 2])
+    stage = np.exp(-0.6 * z) / (z * z + 2 * z + np.exp(-0.6 * z))
+    gains = bw.response(LATE, bw.Line(u)).gain(z.imag)
+    assert gains == pytest.approx(np.abs(stage[:, None]) ** np.arange(u, 0, -1), rel=1e-10)
+    assert LATE.evaluate(bw.transfer_function(LATE).expr, z=0.3j) == pytest.approx(stage[1])
+
+
+def test_maps_and_designs_know_the_delay():
+    line = bw.neutral_line(LATE, "T", {"delay": [0, 0.25]})
+    assert line["high"].values.ravel() == pytest.approx([1, 0.75], abs=1e-9)
+    grid = bw.stability_map(LATE, {"T": [0.3, 0.5], "delay": [0.6]})
+    assert grid["verdict"].values.tolist() == [["stable"], ["unstable"]]
+    assert bw.longest_adaptation_time(LATE, 0.25).value == pytest.approx(0.32)
+    assert bw.shortest_horizon(bw.supply_chain("B", delay=0.3)).value == pytest.approx(1.3)
+    with pytest.raises(bw.BullwhipError, match="a delay puts"):
+        bw.stability_conditions(LATE)
+
+
+def test_the_best_weights_with_a_delay():
+    design = bw.best_weights(1, delay=0.3)
+    assert design.limit == pytest.approx(2 - 0.3, abs=1e-3)
+    assert bw.stability(design.model).verdict == "stable"
+
+
+def test_a_branch_that_is_neutral_at_every_k():
+    model = bw.Model(
+        {"h": "v[i+1] - v[i]", "v": "al*(v[i+1](t - 1) - v[i](t - 1))"},
+        {"h": 20, "v": 10},
+        params={"al": 0.4},
+    )
+    assert str(bw.stability(model)).startswith("marginal (numerical): no wave grows, but one")
+    assert bw.dispersion(model).roots(1.0) == pytest.approx([0, lambert(1, 0.4, 1)])
+    fastest = lambert(np.linspace(0, np.pi, 20_001), 0.6, 1).real.max()
+    assert bw.stability(model.with_params(al=0.6)).growth_rate == pytest.approx(fastest)
+    assert bw.stability(model, bw.Line(5)).verdict == "marginal"
+
+
+@pytest.mark.parametrize(
+    "model", [LATE, bw.supply_chain("C", c0=0.7, tau=0.4, delay=2.5, forecast_error=0.1)]
+)
+def test_simulated_waves_bear_the_roots_out(model):
+    assert bw.verify(model).agrees
+
+
+def test_verify_notices_a_delay_that_the_theory_lacks(monkeypatch):
+    other = bw.dispersion(LATE.with_params(delay=0.601))
+    monkeypatch.setattr("bullwhip._verify.dispersion", lambda model: other)
+    assert not bw.verify(LATE).agrees

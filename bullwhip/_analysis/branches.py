@@ -12,6 +12,17 @@ from .characteristic import W, Z, generator_values, linearised
 from .polynomials import Poly, by_power, univariate
 
 
+def by_real_part(roots: Array) -> Array:
+    """Each row from the right. Equal real parts, as at k = π, differ by rounding alone."""
+    order = np.argsort(-(roots.real + 1e-13 * np.abs(roots.real) * np.sign(roots.imag)), axis=1)
+    return np.take_along_axis(roots, order, axis=1)
+
+
+def moduli_of_roots(coefficients: Array) -> Array:
+    moduli = np.sort(np.abs(np.roots(coefficients[::-1])))
+    return np.append(moduli, np.full(len(coefficients) - 1 - len(moduli), np.inf))
+
+
 class Branches:
     """Solves in floats, and again at high precision wherever floats leave Re z in doubt."""
 
@@ -44,9 +55,7 @@ class Branches:
         # The textbook roots cancel as k → 0, where the sign of Re z decides stability.
         for n in np.flatnonzero((self._error(k, roots) > 1e-9 * np.abs(roots.real)).any(axis=1)):
             roots[n] = self._polished(float(k[n]), roots[n])
-        # Equal real parts, as at k = π, differ by rounding alone.
-        order = np.argsort(-(roots.real + 1e-13 * np.abs(roots.real) * np.sign(roots.imag)), axis=1)
-        return np.take_along_axis(roots, order, axis=1)
+        return by_real_part(roots)
 
     def leading(self, k: Array) -> Array:
         return self.roots(k)[:, 0]
@@ -60,9 +69,7 @@ class Branches:
 
     def spatial_roots(self, z: complex) -> Array:
         """The moduli of all w with δ ∝ w^j exp(zt), in rising order. Missing ones are infinite."""
-        coefficients = np.asarray(np.polynomial.polynomial.polyval(z, self.coefficients))
-        moduli = np.sort(np.abs(np.roots(coefficients[::-1])))
-        return np.append(moduli, np.full(len(coefficients) - 1 - len(moduli), np.inf))
+        return moduli_of_roots(np.asarray(np.polynomial.polynomial.polyval(z, self.coefficients)))
 
     def _in_z(self, k: Array, weights: Array | float = 1.0) -> Array:
         return np.einsum(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import count
 from math import factorial
@@ -69,6 +69,18 @@ class Characteristic:
     def conserved(self) -> int:
         """How many branches have z = 0 at k = 0, whatever the parameters are."""
         return next(j for j in count() if not self.taylor(j).subs({W: 1}).is_zero())
+
+    @cached_property
+    def idle(self) -> int:
+        """How many branches have z = 0 at every k, as a field has that nothing reads."""
+        return min(by_power(self.poly, Z))
+
+    @cached_property
+    def active(self) -> Characteristic:
+        """The relation of the other branches."""
+        if not self.idle:
+            return self
+        return replace(self, poly=self.poly / self.poly.context().gen(Z) ** self.idle)
 
     def taylor(self, j: int) -> Poly:
         """The coefficient of z^j, with each exp(−z d) expanded in powers of z."""

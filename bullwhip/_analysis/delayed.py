@@ -15,7 +15,7 @@ from .._model.jacobian import bulk_slopes
 from .._model.model import Model
 from .._model.numbers import Array
 from .._model.parse import delay_of
-from .branches import Branches
+from .branches import Branches, by_real_part, moduli_of_roots
 from .characteristic import FIRST, W, Z, is_delayed, linearised, rounded
 from .pencil import Pencil
 from .rightmost import leading_roots, polished
@@ -65,8 +65,9 @@ class DelayedBranches:
     """Like `Branches`. The relation is Σ coefficients · z^powers · exp(ik shifts − z lags) = 0."""
 
     def __init__(self, model: Model) -> None:
-        form, self.stencil = linearised(model), Stencil.of(model)
-        self.count, self.shift, self.conserved = len(model.fields), form.shift, form.conserved
+        self.idle, self.stencil = linearised(model).idle, Stencil.of(model)
+        form, self.count = linearised(model).active, len(model.fields) - self.idle
+        self.shift, self.conserved = form.shift, form.conserved
         fixed = [n for n in range(len(form.generators)) if FIRST + n not in form.lags]
         values = model._point.sharp([form.generators[n] for n in fixed])
         poly = form.fixing(dict(zip(fixed, map(rounded, values), strict=True)))
@@ -87,21 +88,24 @@ class DelayedBranches:
         sizes = np.bincount(self.powers.astype(int), np.abs(self.coefficients))[:-1]
         return float((sizes ** (1 / np.arange(self.count, 0, -1))).max())
 
-    def roots(self, k: Array, count: int | None = None) -> Array:
+    def pencil(self, k: Array) -> Pencil:
+        return self.stencil.pencil(1j * k, self.idle)
+
+    def roots(self, k: Array) -> Array:
         """The rightmost roots for each k of a flat array. NaN where they cannot be confirmed."""
-        roots = leading_roots(self.stencil.pencil(1j * k), count or self.count)
-        roots = self._sharpened(k, roots)
-        order = np.argsort(-(roots.real + 1e-13 * np.abs(roots.real) * np.sign(roots.imag)), axis=1)
-        return np.take_along_axis(roots, order, axis=1)
+        return by_real_part(np.pad(self._rightmost(k, self.count), [(0, 0), (0, self.idle)]))
 
     def leading(self, k: Array) -> Array:
+        """Without the branches that are idle."""
         # Of two roots that are all but level, floats may put the wrong one first.
-        return self.roots(k, min(2, self.count) if self.conserved > 1 else 1)[:, 0]
+        return by_real_part(self._rightmost(k, 2 if self.conserved > 1 else 1))[:, 0]
+
+    def _rightmost(self, k: Array, count: int) -> Array:
+        return self._sharpened(k, leading_roots(self.pencil(k), count))
 
     def follow(self, k: Array, root: complex) -> Array:
         """The branch through a root, at wave numbers close to its own."""
-        guesses = np.full((len(k), 1), root)
-        return self._sharpened(k, polished(self.stencil.pencil(1j * k), guesses))[:, 0]
+        return self._sharpened(k, polished(self.pencil(k), np.full((len(k), 1), root)))[:, 0]
 
     def terms(self, k: Array | float, z: Array | complex) -> Array:
         """Each term of the relation without its power of z, along a new last axis."""
@@ -125,8 +129,7 @@ class DelayedBranches:
         coefficients = np.zeros(len(self.offsets), complex)
         terms = self.terms(0.0, z) * z**self.powers
         np.add.at(coefficients, self.shifts.astype(int) + self.shift, terms)
-        moduli = np.sort(np.abs(np.roots(coefficients[::-1])))
-        return np.append(moduli, np.full(len(coefficients) - 1 - len(moduli), np.inf))
+        return moduli_of_roots(coefficients)
 
     def _sharpened(self, k: Array, roots: Array) -> Array:
         """Polish at high precision wherever floats leave Re z in doubt, as they do for k → 0."""

@@ -37,7 +37,7 @@ class Survey:
         """Long waves decay at the rate z₂k². NaN where that series does not exist."""
         if self.conserved != 1:
             return None
-        form, floats = linearised(self.model), self.model._point.floats
+        form, floats = linearised(self.model).active, self.model._point.floats
         if not floats([expanded(moments(form, 1)[1, 0], form.names)])[0]:
             return math.nan
         return float(floats([series(form, 2)[1]])[0])
@@ -45,8 +45,8 @@ class Survey:
     @cached_property
     def uniform(self) -> Growth:
         """At k = 0, without the conserved modes."""
-        pencil = self.branches.stencil.pencil(np.zeros(1), self.conserved)
-        if pencil.size == self.conserved and not pencil.longest.any():
+        pencil = self.branches.stencil.pencil(np.zeros(1), self.conserved + self.branches.idle)
+        if pencil.size == pencil.conserved and not pencil.longest.any():
             return Growth(-math.inf, -math.inf)
         return growth_of(pencil)
 
@@ -115,14 +115,16 @@ class Survey:
 
     def margin(self) -> tuple[float, float | None]:
         """A number that is positive where the sampled waves decay, and a wave that sets it."""
+        if self.branches.idle:
+            return -1.0, None
         found: list[tuple[float, float | None]] = []
-        if self.u is None and self.z2 is not None:
+        if self.u is None and self.z2:
             found.append((self.z2, 0.0))
             if self.z2 < 0:
                 return found[0]
         if (k := self._grid[:: 1 + len(self._grid) // 24]).size:
             # A very long delay has too many roots to count, but one that grows is soon found.
-            excess = self.excess(k, candidates(self.branches.stencil.pencil(1j * k), 8, 2)[:, 0])
+            excess = self.excess(k, candidates(self.branches.pencil(k), 8, 2)[:, 0])
             if (excess > 1e-3 * self.branches.scale / (1 + self.branches.scale * self._lag)).any():
                 return -float(np.nanmax(excess)), float(k[np.nanargmax(excess)])
         k, roots = self.waves
@@ -151,7 +153,7 @@ class Survey:
             start = self._grid[0] if self.u is not None else self._grid[3 if self.z2 == 0 else 1]
             if not axis_is_clear(self.branches, start if self.conserved else 0.0):
                 verdicts.append(UNDECIDED)
-        verdict = worst(verdicts)
+        verdict = worst([*verdicts, MARGINAL if self.branches.idle else STABLE])
         return Decision(verdict, self.long_waves, (0.0,) if verdict == MARGINAL else ())
 
 

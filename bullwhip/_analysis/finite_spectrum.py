@@ -73,6 +73,7 @@ def _zeros(pencil: Pencil) -> int:
 def _large(pencil: Pencil, rest: Growth, sign_only: bool) -> Growth:
     """Determinants where they are cheap, and else a march in time. Each backs the other up."""
     direct = pencil.is_banded
+    pencil = pencil.balanced() if direct else pencil
     first = growth_of(pencil, sign_only, rest.low) if direct else Growth()
     if first.is_sharp or first.high <= rest.low or (sign_only and first.verdict != UNDECIDED):
         return first

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -103,6 +104,16 @@ class _Signs:
                 return 0
         return found.pop() if len(found) == 1 else 0
 
+    def is_positive_sum(self, poly: Poly, names: Sequence[sp.Expr]) -> bool:
+        """Whether the domains leave no term negative, and one is a plain number."""
+        domains = self.model._law.domains
+        used = [name for name, degree in zip(names, poly.degrees(), strict=True) if degree]
+        return (
+            all(coefficient > 0 for coefficient in poly.coeffs())
+            and not all(map(any, poly.monoms()))
+            and all(name.is_Symbol and domains.interval(name.name)[0] >= 0 for name in used)
+        )
+
     def rely_on(self, expr: sp.Expr) -> int:
         """The sign of a factor, or 0 if it cannot be told."""
         if expr.is_number:
@@ -132,29 +143,49 @@ def _condition(top: Poly, bottom: Poly, form: Characteristic, signs: _Signs) -> 
 
 
 def _solved(poly: Poly, form: Characteristic, signs: _Signs) -> Boolean:
-    """poly > 0 as a bound on the first parameter that stands in it linearly."""
+    """poly > 0 as a bound on the first parameter that stands in it linearly.
+
+    If that one's factor may have either sign, a slope such as V'(b) is tried before the others.
+    """
     names = form.names
     parts_of = (name.free_symbols for name in names[FIRST : form.lags.start] if not name.is_Symbol)
     hidden = set().union(*parts_of)
-    for symbol in signs.model.symbols.values():
-        if symbol in hidden or symbol not in names:
-            continue
-        parts = by_power(poly, names.index(symbol))
-        if max(parts) != 1 or len(parts[1]) != 1:
-            continue
-        [(powers, coefficient)] = parts[1].terms()
-        factors = {names[n]: int(power) for n, power in enumerate(powers) if power}
-        if not all(map(signs.likely, factors)):
-            continue
-        sides = {name: signs.rely_on(name) for name in factors}
-        falling = {
-            name: -sp.Abs(name) for name, side in sides.items() if side < 0 and is_call(name)
-        }
-        bound = _ratio(-parts.get(0, 0 * poly), parts[1], form, falling)
-        rising = sign(coefficient) * sp.prod(sides[name] ** p for name, p in factors.items()) > 0
-        return (sp.Gt if rising else sp.Lt)(symbol, bound, evaluate=False)
+    free = [s for s in signs.model.symbols.values() if s in names and s not in hidden]
+    linear = [
+        name
+        for name in (*free[:1], *(names[n] for n in form.calls), *free[1:])
+        if poly.degrees()[names.index(name)] == 1
+    ]
+    if free and free[0] not in linear:
+        linear.sort(key=is_call)
+    for name in linear if set(linear) & set(free) else []:
+        parts = by_power(poly, names.index(name))
+        if (bound := _bound(name, parts.get(0, 0 * poly), parts[1], form, signs)) is not None:
+            return bound
     side, poly = upright(poly)
     return (sp.Gt if side > 0 else sp.Lt)(grouped(poly, names, form.calls), 0)
+
+
+def _bound(
+    name: sp.Expr, rest: Poly, factor: Poly, form: Characteristic, signs: _Signs
+) -> Boolean | None:
+    """factor · name + rest > 0, solved for the name, if the factor's sign can be told."""
+    names, common = form.names, factor.term_content()
+    side, total = upright(factor / common)
+    if len(total) > 1 and not signs.is_positive_sum(total, names):
+        return None
+    [(powers, _)] = common.terms()
+    factors = {names[n]: int(power) for n, power in enumerate(powers) if power}
+    if not all(map(signs.likely, factors)):
+        return None
+    sides = {name: signs.rely_on(name) for name in factors}
+    if len(total) > 1:
+        bound = factored(-side * rest, names, 1 / factored(side * factor, names))
+    else:
+        falling = {name: -sp.Abs(name) for name, s in sides.items() if s < 0 and is_call(name)}
+        bound = _ratio(-rest, factor, form, falling)
+    rising = side * sp.prod(sides[name] ** p for name, p in factors.items()) > 0
+    return (sp.Gt if rising else sp.Lt)(name, bound, evaluate=False)
 
 
 def _ratio(top: Poly, bottom: Poly, form: Characteristic, falling: dict) -> sp.Expr:

@@ -14,7 +14,7 @@ from .._model.exact import PRECISIONS, is_finite, is_sharp, to_float
 from .._model.model import Model
 from .._model.topology import Topology
 from .characteristic import Z, generator_values, is_delayed, linearised
-from .decision import STABLE, UNDECIDED
+from .decision import MARGINAL, STABLE, UNDECIDED
 from .delayed_verdict import Survey
 from .finite import has_waves, spectrum
 from .hurwitz import COS, reduced_minors
@@ -37,7 +37,7 @@ FAINT = Margin(math.nan)  # a slope too small for any precision, which is no sig
 def margin(model: Model, topology: Topology | None) -> Margin:
     if topology is not None and not has_waves(model, topology):
         found = spectrum(model, topology, sign_only=True)
-        if found.verdict == UNDECIDED:
+        if found.verdict == UNDECIDED or (found.verdict == MARGINAL and not found.exact):
             return Margin(math.nan)
         return Margin(abs(found.root.real) * (1 if found.verdict == STABLE else -1))
     u = None if topology is None else topology.u

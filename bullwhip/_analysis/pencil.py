@@ -121,6 +121,23 @@ class Pencil:
         ends = np.cumsum(np.bincount(first, minlength=self.size) - 1)
         return self.is_banded or float(np.square(ends, dtype=float).sum()) < 2e9
 
+    def balanced(self) -> Pencil:
+        """The first member in units that even out its entries, and so bring it nearer to normal.
+
+        The logarithms of the units solve a least-squares problem, and may exceed a float's range.
+        """
+        first = self[np.array([0])]
+        links = np.flatnonzero((first.values[0] != 0) & (first.rows[0] != first.columns[0]))
+        units = sparse.eye_array(self.size, format="csr")
+        change = units[first.columns[0, links]] - units[first.rows[0, links]]
+        logs = np.log(np.abs(first.values[0, links]))
+        laplacian = (change.T @ change + units[[0]].T @ units[[0]]).tocsc()
+        values = first.values.copy()
+        steps = change @ factorised(laplacian).solve(change.T @ (logs.mean() - logs))
+        values[0, links] *= np.exp(np.minimum(steps, 100))
+        better = steps.max() < 100 and np.abs(values).sum() < np.abs(first.values).sum()
+        return replace(first, values=values) if better else first
+
     def matrix(self, member: int, z: complex) -> sparse.csc_array:
         terms, places = self._terms(member, z), (self.rows[member], self.columns[member])
         reads = sparse.csc_array((terms, places), (self.size,) * 2)

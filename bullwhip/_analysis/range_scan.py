@@ -22,6 +22,7 @@ from .._model.errors import BullwhipError
 from .._model.exact import Straddles, to_float
 from .._model.jacobian import bulk_slopes
 from .._model.model import Model
+from .._model.network import Network
 from .._model.point import written_out
 from .._model.steady import steady_state
 from .._model.topology import Line, Topology
@@ -77,9 +78,9 @@ class Scan:
 
     def stable(self, topology: Topology | None) -> list[tuple[Edge, Edge]]:
         law = self.model._law
-        alike = law.definition.uniform and not self.model._arrays and not law.delays
+        alike = not self.model._arrays and (law.definition.uniform or topology is None)
         density = _LINE if isinstance(topology, Line) else _EXACT
-        if not (alike and (has_waves(self.model, topology) or isinstance(topology, Line))):
+        if law.delays or not alike or isinstance(topology, Network):
             density = _NUMERICAL
         measure = self._along(lambda model: margin(model, topology))
         runs = self._search(measure, density)
@@ -203,15 +204,17 @@ class Scan:
                 # It stops at any undecided value, so look whether there are many of those.
                 step = 1e-7 * (abs(zero) + 1e-3 * abs(self.centre)) * np.sign(inner - outer)
                 if kind_of(zero + step) == STABLE:
-                    return Edge(float(f"{zero:.11g}"), margin(zero + step).wavenumber)
+                    return Edge(_tidy(zero, 100 * tolerance, 11), margin(zero + step).wavenumber)
                 outer = zero
                 self.blurred.append(zero)
-            tolerance *= 1e9 if kind != STABLE else 1e4 if density is _NUMERICAL else 1
+            # Each failed search for a steady state is slow, so their edge is placed roughly.
+            rough = kind != STABLE or (density is _NUMERICAL and beyond != "unstable")
+            tolerance *= 1e8 if rough else 1e4 if density is _NUMERICAL else 1
             while abs(inner - outer) > tolerance:
                 middle = (inner + outer) / 2
                 inner, outer = (middle, outer) if kind_of(middle) == kind else (inner, middle)
             binding = margin(inner).wavenumber if beyond == "unstable" else None
-            return Edge(float(f"{outer:.13g}"), binding)
+            return Edge(_tidy(outer, tolerance, 5 if rough else 13), binding)
 
         def stretches() -> list[tuple[str, list[float]]]:
             return [(kind, list(run)) for kind, run in groupby(sorted(set(points)), kind_of)]
@@ -225,6 +228,10 @@ class Scan:
         inner_edges = [edge(left[-1], right[0]) for (_, left), (_, right) in pairwise(runs)]
         edges = [Edge(self.low), *inner_edges, Edge(self.high)]
         return [(kind, *ends) for (kind, _), ends in zip(runs, pairwise(edges), strict=True)]
+
+
+def _tidy(value: float, error: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}") if abs(value) > error else 0.0
 
 
 def _golden(f: Callable[[float], float], a: float, b: float, c: float) -> float:

@@ -12,7 +12,7 @@ from .._model.numbers import number_pair
 from .._model.printing import Printed, plain
 from .._model.symbols import look_up
 from .._model.topology import Topology, require_fit
-from .characteristic import pinned
+from .characteristic import form_of, pinned
 from .range_algebra import Edge, Slice, enters_algebraically
 from .range_scan import Interval, Scan
 
@@ -68,6 +68,11 @@ class StableRange(Printed):
                         else "the longest waves"
                     )
                     lines.append(f"  at {edge:.7g}, {'all waves' if math.isnan(k) else wave} turn")
+        if not self.intervals and form_of(self.model).idle:
+            lines.append(
+                "  one branch has z = 0 at every k, so the model is marginal at best. Leave out "
+                "the field that only follows the others, or see stability_map()"
+            )
         if self._undefined:
             missing = self._phrase(self._undefined)
             lines.append(f"  no steady state with a linear theory was found for {missing}")

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._model.errors import BullwhipError, brief, require_type, warn
 from .._model.lattice import lattice
+from .._model.law import Law
 from .._model.model import Model, require_model
 from .._model.numbers import Array, real_array
 from .._model.printing import Tabular
@@ -140,6 +141,16 @@ def _read_input(model: Model, topology: Topology, key: Any) -> Target:
     return next(iter(read_drive(model._law, topology, {key: Noise(0)})))
 
 
+def _require_felt(law: Law, target: Target) -> None:
+    if target.site is None and target.name in law.fields and target.name not in law.felt_from_end:
+        others = " or ".join(f"input={name!r}" for name in law.felt_from_end)
+        raise BullwhipError(
+            f"No equation reads {target.name} at site u+1, so every gain would be 0. "
+            f"{f'Use {others}' if others else 'Number the sites so that the leader is i+1'}, or "
+            f"disturb one site with input=({target.name!r}, 1)."
+        )
+
+
 def response(
     model: Model,
     topology: Topology,
@@ -163,8 +174,9 @@ def response(
             "every cycle sells something to the market."
         )
     key = model.fields[-1] if input is None else input
-    name = _read_input(model, topology, key).name
+    target = _read_input(model, topology, key)
     output = look_up("field", model.fields[-1] if output is None else output, model.fields)
+    _require_felt(model._law, target)
     found = spectrum(model, topology)
     verdict = Stability(
         model, topology, found.verdict, found.exact, found.root.real, 0.0, _bounds=found.bounds
@@ -176,6 +188,5 @@ def response(
             f"This chain never settles to a response, since it is {verdict} "
             "Use simulate(), or choose parameters at which it is stable."
         )
-    return Response(
-        model, topology, (name, key[1]) if isinstance(key, tuple) else name, output, found.root
-    )
+    key = (target.name, key[1]) if isinstance(key, tuple) else target.name
+    return Response(model, topology, key, output, found.root)

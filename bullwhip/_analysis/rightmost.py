@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from .._model.numbers import Array
 from .contour import UNKNOWN, count_roots, roots_around
-from .decision import STABLE, UNDECIDED, UNSTABLE
+from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 from .pencil import Pencil, factorised
 
 NO_ROOT = complex(math.nan, math.nan)
@@ -34,6 +34,8 @@ class Growth(NamedTuple):
 
     @property
     def verdict(self) -> str:
+        if self.low == self.high == 0:  # An unknown that neither reads itself nor lies on a loop.
+            return MARGINAL
         return UNSTABLE if self.low > 0 else STABLE if self.high < 0 else UNDECIDED
 
     @property
@@ -83,6 +85,10 @@ def _sorted(roots: Array) -> Array:
 
 def candidates(pencil: Pencil, order: int, count: int) -> Array:
     """Up to `count` roots of each member, from the right. Others may lie between them."""
+    return _sorted(polished(pencil, _guesses(pencil, order, count)))
+
+
+def _guesses(pencil: Pencil, order: int, count: int) -> Array:
     guesses = np.linalg.eigvals(pencil.collocated(order)).astype(complex)
     guesses = np.take_along_axis(guesses, np.argsort(np.abs(guesses), axis=1), axis=1)
     guesses = guesses[:, pencil.conserved :]
@@ -90,12 +96,14 @@ def candidates(pencil: Pencil, order: int, count: int) -> Array:
     reach = np.abs(guesses) * pencil.longest[:, None]
     guesses[(reach > order) & (np.arange(guesses.shape[1]) >= pencil.size)] = NO_ROOT
     guesses = np.pad(_sorted(guesses), [(0, 0), (0, count)], constant_values=NO_ROOT)
-    return _sorted(polished(pencil, guesses[:, :count]))
+    return guesses[:, :count]
 
 
 def leading_roots(pencil: Pencil, count: int) -> Array:
     """Each member's `count` rightmost roots, or NaN where the count does not bear them out."""
-    found, pending = np.full((len(pencil), count), NO_ROOT), np.arange(len(pencil))
+    found, pending = np.full((len(pencil), count), NO_ROOT), np.flatnonzero(pencil.longest)
+    if (prompt := np.flatnonzero(pencil.longest == 0)).size:  # As where a delayed term cancels.
+        found[prompt] = _guesses(pencil[prompt], 0, count)
     for order in _ORDERS:
         if not pending.size or pencil.collocated_size(order) > _LARGEST_GUESS:
             break
@@ -129,6 +137,8 @@ def _climbed(pencil: Pencil, z: complex) -> complex:
         slope = (matrix - pencil.matrix(0, z)) / step
         try:
             solve = factorised(matrix).solve
+            if not np.abs(solve(start)).max() < 1e100:
+                break
             operator = LinearOperator(
                 matrix.shape, lambda x, s=slope, f=solve: f(s @ x), dtype=complex
             )
@@ -240,6 +250,9 @@ def growth_of(
 
     With `sign_only`, or where it lies below the `floor`, it may get wide bounds.
     """
+    if (still := pencil.norm == 0).any():
+        rest = [growth_of(pencil[~still], sign_only)] if not still.all() else []
+        return largest([Growth(0.0, 0.0, 0j, True), *rest])
     known = []
     if pencil.size <= BATCHED and not pencil.longest.any() and len(pencil) > 1:
         best, doubtful = _by_eigenvalues(pencil)
@@ -247,8 +260,6 @@ def growth_of(
             return best
         known, pencil = [best], pencil[doubtful]
     search = _Search(pencil)
-    if not search.scale:
-        return largest([*known, Growth(0.0, 0.0, 0j, True)])
     if math.isfinite(floor) and search.test(floor, search.budget) and search.high <= floor:
         return Growth(high=floor)
     search.polish(guess)

@@ -97,6 +97,11 @@ class Stability(Printed):
         waves = (
             f"waves {self.wavelength:.4g} sites long (k = {k:.6g})" if k else "the longest waves"
         )
+        if self.verdict == MARGINAL and form_of(self.model).idle:
+            return [
+                "no wave grows, but one branch has z = 0 at every k: some pattern, once there, "
+                "stays for ever."
+            ]
         headline = {
             UNSTABLE: f"{waves} grow fastest, at the rate {rate:.6g}.",
             MARGINAL: f"no wave grows, but {waves} do not decay at the usual order."
@@ -213,6 +218,8 @@ def _leading_wave(
     model: Model, branches: AnyBranches, decision: Decision, ring: Topology | None
 ) -> tuple[float, complex]:
     conserved = form_of(model).conserved
+    if decision.verdict == MARGINAL and form_of(model).idle:
+        return 0.0, 0j
     if decision.verdict == MARGINAL:
         k = decision.neutral[0]
         return k, complex(branches.leading(np.array([k]))[0])

@@ -18,7 +18,7 @@ from .._model.exact import to_float
 from .._model.model import Model
 from .._model.numbers import Array, exact_number, non_negative_number, number_pair, whole_number
 from .._model.symbols import z
-from .characteristic import FIRST, W, Z, form_of, linearised, require_no_delay, rounded
+from .characteristic import FIRST, W, Z, form_of, linearised, rounded
 from .design import Design, is_safe, longest_adaptation_time
 from .hurwitz import hermite_matrix
 from .ranges import stable_range
@@ -42,7 +42,7 @@ def best_weights(
 
     `bounds` holds for every weight, or maps some offsets to their own. `order_rate` and `values`
     go to `supply_chain`. If they give T, the result keeps it; otherwise it has the longest T.
-    The search is numerical, from several starts. Its result is then proven stable.
+    The search is numerical, from several starts. Its result is then stable by `stability`.
 
     >>> import bullwhip as bw
     >>> design = bw.best_weights(2)
@@ -115,11 +115,13 @@ class _Search:
             template.symbols["T"]
         ]
         linearised(template.with_params(**{s.name: int(s == unknowns[0]) for s in unknowns[:-1]}))
-        require_no_delay(template, "The search for the best weights")
         form = form_of(template, eliminate=False)
         known = {n: g for n, g in enumerate(form.generators) if g not in unknowns}
         values = template._point.sharp([sp.S(1) if g.has(z) else g for g in known.values()])
-        terms = list(form.fixing(dict(zip(known, map(rounded, values), strict=True))).terms())
+        fixed = {
+            n: rounded(v) for n, v in zip(known, values, strict=True) if FIRST + n not in form.lags
+        }
+        terms = list(form.fixing(fixed).terms())
         powers = np.array([[int(p) for p in exponents] for exponents, _ in terms])
         self.coefficients = np.array([to_float(value) for _, value in terms])
         self.powers = np.column_stack(
@@ -131,6 +133,7 @@ class _Search:
             ]
         )
         self.z_powers, self.offsets = powers[:, Z], powers[:, W] - form.shift
+        self.lags = powers[:, form.lags] @ template._point.floats(form.delays)
         # The model's own unit of time is 1/|W'|, which is the size of the terms without z.
         self.unit = 1 / max(np.abs(self.coefficients[self.z_powers == 0]).max(initial=0), 1e-100)
         self.k = np.linspace(0.01, np.pi, 24 * (np.ptp(self.offsets) + 2))
@@ -141,6 +144,8 @@ class _Search:
         T = np.exp(x[-1])
         terms = self.coefficients * np.prod(np.append(x[:-1], T * self.unit) ** self.powers, axis=1)
         terms = terms * self.unit ** (1.0 - self.z_powers)
+        if self.lags.any():
+            return self._decay(terms)
         a = [
             self._waves[:, self.z_powers == j] @ terms[self.z_powers == j]
             for j in range(self.z_powers.max() + 1)
@@ -148,6 +153,18 @@ class _Search:
         h = np.moveaxis(np.array(hermite_matrix(a, [x.conj() for x in a], operator.mul)), -1, 0)
         minors = [np.linalg.det(h[:, :n, :n]).real / T for n in range(1, len(a))]
         return np.concatenate([*minors[:-1], minors[-1] / (1 - np.cos(self.k))]) / 4
+
+    def _decay(self, terms: Array) -> Array:
+        """−Re z/(1 − cos k) with the delay in Padé's form, which only steers the search."""
+        delay = self.lags.max() / self.unit
+        late = delay ** np.arange(4) * [1, -1 / 2, 1 / 10, -1 / 120]
+        a = np.zeros((len(self.k), self.z_powers.max() + 4), complex)
+        for n, factor in enumerate(late):
+            parts = self._waves * terms * np.where(self.lags > 0, factor, abs(factor))
+            np.add.at(a.T, self.z_powers + n, parts.T)
+        companion = np.tile(np.eye(a.shape[1] - 1, k=-1, dtype=complex), (len(a), 1, 1))
+        companion[:, :, -1] = -a[:, :-1] / a[:, -1:]
+        return -np.linalg.eigvals(companion).real.max(axis=1) / (1 - np.cos(self.k))
 
     def _climb(self, start: Array) -> Array | None:
         self._waves = np.exp(1j * np.outer(self.k, self.offsets))
