@@ -60,8 +60,9 @@ def run_command(command, capsys):
     if Path(program).name != "bullwhip":
         assert all((ROOT / word).exists() for word in words if word.endswith(".py")), command
         return None
-    if words[0] == "figures" and "--t-end" not in words:  # test_paper.py has the full-size runs.
-        words += ["--suppliers", "20", "--t-end", "50"]
+    if words[0] == "figures":  # test_paper.py draws them, so its arguments are only checked here.
+        cli.commands["figures"].make_context("figures", words[1:])
+        return None
     capsys.readouterr()
     with pytest.raises(SystemExit, match=r"^0$"):
         main(words)
@@ -73,7 +74,8 @@ def run_command(command, capsys):
 def test_a_page_shows_what_happens(path, tmp_path, capsys):
     """Every example must run, and print what the page shows."""
     text, names = path.read_text("utf-8"), {}
-    shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
+    for folder in (tmp_path, tmp_path / "docs" / "examples"):
+        shutil.copytree(ROOT / "docs" / "examples", folder, dirs_exist_ok=True)
     for block in BLOCK.finditer(text):
         language, code = block.groups()
         if language == "pycon":

@@ -4,6 +4,7 @@ import pytest
 from matplotlib.image import imread
 
 import bullwhip as bw
+from bullwhip._cli import main
 
 AMPLITUDES = [
     ("B", {}, "tau", {0: 3.36, 0.4: 2.37, 0.6: 1.1, 0.7: 0.26, 0.8: 0.08, 0.9: 0.08}),
@@ -29,9 +30,10 @@ def test_full_size_amplitudes(strategy, values, name, expected):
 
 
 def test_the_figures_come_with_their_data(tmp_path):
-    files = bw.paper.write_figures(
-        "out", strategy="-1: 0.1, 0: c0, 4: 0.9 - c0", suppliers=20, t_end=100
-    )
+    size = ["--suppliers", "20", "--t-end", "100"]
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["figures", "-1: 0.1, 0: c0, 4: 0.9 - c0", "--out", "out", *size])
+    files = list((tmp_path / "out").iterdir())
     assert len(files) == 27
     assert not any(b"/Type3" in path.read_bytes() for path in files if path.suffix == ".pdf")
     assert all(imread(path).std() > 0.02 for path in files if path.suffix == ".png")
