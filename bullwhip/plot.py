@@ -270,7 +270,8 @@ def demand(
     if isinstance(result, DemandComparison):
         for n, (label, replay) in enumerate(result.replays.items()):
             topology, ratios = replay.run.topology, replay.tiers["bullwhip_ratio"]
-            style = styles(n) | _over_sites(topology) | {"marker": _MARKERS[n % len(_MARKERS)]}
+            style = styles(n) | _over_sites(topology)
+            style["marker"] = _MARKERS[n % len(_MARKERS)]
             ax.plot(np.arange(topology.u) + 1, ratios, label=literal(label), **style)
         ax.axhline(1, color=GREY, linewidth=0.8)
         ax.set_ylabel("bullwhip ratio")
@@ -358,7 +359,7 @@ def coexistence(
     )
     for left, right, label in (
         (curve["low"], curve["neutral_low"], "metastable"),
-        (curve["neutral_high"], curve["high"], None),
+        (curve["neutral_high"], curve["high"], "_"),
     ):
         ax.fill_betweenx(y, left, right, where=left <= right, color=BLUE, label=label, **shade)
     ax.set(xlabel=f"level of ${latex(result.quantity)}$", ylabel=math_name(name))

@@ -239,6 +239,9 @@ def test_the_coexistence_curve():
             ),
             "subcritical",
         ),
+        (chain("A", loss=0.01), "uniform steady state"),
+        (chain("A", T=[1, 2]), "sites differ"),
+        (chain("A", delay=1.2), "outside the domain"),
         ("A", "supply_chain"),
     ],
 )
@@ -252,3 +255,15 @@ def test_what_the_kinks_leave_out_gets_a_warning():
         bw.saturation(chain("D", c0=0.77, T=2.3))
     with pytest.warns(bw.BullwhipWarning, match="still unstable"):
         bw.saturation(chain("B", tau=6, T=7.14))
+    with pytest.warns(bw.BullwhipWarning, match="noise error is left out"):
+        bw.saturation(chain("A", forecast_error=0.5))
+    with pytest.warns(bw.BullwhipWarning, match="changes its form before"):
+        bw.saturation(chain("A", T=1.1, capacity=0.7))
+    bw.saturation(chain("A", T=1.1, capacity=0.8, forecast_error=0))  # Plateaus order 0.73 at most.
+
+
+def test_a_delay_changes_the_kinks_as_predicted():
+    model = past_threshold(chain("B", delay=0.5), 1.04)
+    found = bw.saturation(model)
+    assert model.evaluate(found.threshold) == pytest.approx(1 + 0.4 - 0.5)
+    assert ring_of_kinks(model)[0] == pytest.approx(model.evaluate(found.half_range), rel=0.005)

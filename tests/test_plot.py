@@ -65,3 +65,75 @@ def test_users_text_stays_text(ax):
 def test_the_wrong_result_gets_a_message():
     with pytest.raises(bw.BullwhipError, match=r"simulate\(\)"):
         bw.plot.space_time(D)
+
+
+NAMES = ["mill", r"$\broken$", "shop"]
+NETWORK = bw.Network([(NAMES[0], NAMES[1], 0.6), (NAMES[0], NAMES[2], 0.4)])
+SHOWN = ["mill", r"\$\broken\$", "shop"]
+LATE = bw.supply_chain("A", T=0.5, delay=0.6)
+
+
+def ticks(ax):
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().texts]
+
+
+@pytest.mark.parametrize(
+    ("network", "shown"), [(NETWORK, SHOWN), (bw.Network([(7, 3)], [7, 3]), ["7", "3"])]
+)
+def test_a_run_on_a_network_shows_its_labels(ax, network, shown):
+    run = bw.simulate(LATE, network, 20, drive={"lam": bw.Sine(0.1, 0.4)})
+    [points] = bw.plot.profile(run, ax=ax).lines
+    assert points.get_xydata().tolist() == [[*x] for x in enumerate(run.data["N"].values[-1], 1)]
+    assert (points.get_linestyle(), ticks(ax)) == ("None", shown)
+    assert ticks(bw.plot.space_time(run, ax=ax)) == shown
+    assert (ax.collections[0].get_array() == run.data["N"].values).all()
+
+
+def test_a_delayed_network_has_gains(ax):
+    omega, shop = bw.plot.gain(bw.response(LATE, NETWORK), ax=ax).lines[2].get_data()
+    late = 0.5 * np.exp(-0.6j * omega)
+    assert shop == pytest.approx(np.abs(late / (late + 1j * omega - 0.5 * omega**2)))
+    assert legend(ax) == [f"site {name}" for name in SHOWN]
+
+
+def test_a_delay_has_growth_rates(ax):
+    k, growth = bw.plot.growth_rate(LATE, ax=ax).lines[0].get_data()
+    assert np.interp(0.5, k, growth) == pytest.approx(0.00438345, abs=1e-6)
+
+
+def test_demand_on_a_network(ax):
+    bw.plot.demand(bw.replay_demand(LATE, [4, 5, 6], NETWORK), ax=ax)
+    assert legend(ax) == ["demand", *SHOWN[::-1]]
+    assert ticks(bw.plot.demand(bw.compare_on_demand([LATE], [4, 5, 6], NETWORK), ax=ax)) == SHOWN
+
+
+@pytest.mark.parametrize(("name", "side"), [("T", 1), ("tau", -1)])
+def test_the_coexistence_curve_encloses_the_neutral_line(ax, name, side):
+    kinks = bw.saturation(bw.supply_chain("B", T=1.4), name)
+    outer, inner = bw.plot.coexistence(kinks, ax=ax).lines
+    level, value = inner.get_xydata()[np.isfinite(inner.get_xdata())].T
+    past = side * (value - {"T": 1.4, "tau": 0.4}[name])
+    assert past == pytest.approx((level - 3) ** 2)  # T − τ = cosh²(N0 − 3), to leading order
+    ratios = (outer.get_xdata() - 3) / (inner.get_xdata() - 3)
+    # A simulated ring has the half range 0.2487 at T = 1.02 · 1.4.
+    assert ratios[np.isfinite(ratios)] == pytest.approx(0.2487 / 0.028**0.5, rel=0.01)
+    with pytest.raises(bw.BullwhipError, match="no kinks"):
+        bw.plot.coexistence(kinks, [0.5], ax=ax)
+
+
+def test_a_bifurcation_diagram_and_the_convergence_of_exponents(ax):
+    chain = bw.supply_chain("A")
+    diagram = bw.bifurcation(chain, bw.Ring(6), {"T": [1, 1.34, 2]}, 2000, seed=0)
+    up, down, unsettled = bw.plot.bifurcation(diagram, ax=ax).lines
+    assert ({*up.get_xdata()}, {*unsettled.get_xdata()}) == ({1, 2}, {1.34})
+    assert np.ptp(down.get_ydata()) == pytest.approx(diagram["amplitude"].values.max(), rel=1e-3)
+    ax.clear()
+    assert legend(bw.plot.bifurcation(diagram.sel(direction="down"), ax=ax))[0] == "down"
+    ax.clear()
+    found = bw.lyapunov(chain, bw.Ring(6), 400, count=2, seed=0, save_every=2)
+    ends = [line.get_ydata()[-1] for line in bw.plot.convergence(found, ax=ax).lines[:2]]
+    assert ends == pytest.approx(found.exponents)

@@ -52,6 +52,7 @@ class Reduction(NamedTuple):
 
     quantity: sp.Expr
     coefficients: dict[Term, sp.Expr]
+    direction: tuple[sp.Expr, ...]  # how each field changes with U, to first order
 
 
 @lru_cache(maxsize=64)
@@ -79,7 +80,8 @@ def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
     weights = left.applyfunc(lowest_terms).xreplace(lattice.constants)
     quantity = weights.dot([Place(name, 0).symbol for name in law.fields])
     found, meanings = _as_conservation_law(rate, jets, quantity), [*lattice.constants.values()]
-    return Reduction(quantity, {term: as_expression(c, meanings) for term, c in found.items()})
+    coefficients = {term: as_expression(c, meanings) for term, c in found.items()}
+    return Reduction(quantity, coefficients, tuple(right.xreplace(lattice.constants)))
 
 
 class _Lattice:

@@ -15,6 +15,7 @@ from .._model.model import Model
 from .._model.numbers import Array, real_array
 from .._model.printing import Printed, display, equation, plain
 from .._model.steady import uniform
+from .._model.switches import switches
 from .amplitude import modified_kdv
 from .dispersion import dispersion
 from .jets import lowest_terms
@@ -158,6 +159,7 @@ def saturation(model: Model, parameter: str | None = None) -> Saturation:
         warn("The plateaus lie where uniform states are still unstable, so long ones may break up.")
 
     height, steepness, speed, shift = map(lowest_terms, found)
+    _warn_of_switches(expansion, height, shift)
     return Saturation(
         model,
         expansion.quantity,
@@ -190,3 +192,22 @@ def _warn_of_short_waves(expansion: Expansion) -> None:
             f"At these values, short waves from k = {k[second[0] + 1]:.3g} on grow too, which the "
             "kinks know nothing of. The formulas hold closer to the threshold."
         )
+
+
+def _warn_of_switches(expansion: Expansion, height: sp.Expr, shift: sp.Expr) -> None:
+    """The expansion knows only the branch that holds at the steady state, not a capacity beyond."""
+    model, law = expansion.model, expansion.model._law
+    if not (expansion.value(height) or 0) > 0:
+        return
+    steps = list(zip(model.steady.items(), expansion.direction, strict=True))
+    levels = 0, shift - sp.sqrt(height), shift + sp.sqrt(height)
+    states = [{name: rest + step * U for (name, rest), step in steps} for U in levels]
+    for name, rate in law.rates.items():
+        for switch in switches(law.expand(rate)):
+            at_rest, *plateaus = (expansion.value(uniform(law, switch, s)) or 0 for s in states)
+            if any(value * at_rest < 0 for value in plateaus):
+                warn(
+                    f"The equation of {name} changes its form before the plateaus are reached, "
+                    "which the kinks know nothing of. The formulas hold closer to the threshold."
+                )
+                return

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import product
 
 import sympy as sp
 
-from .._model.errors import BullwhipError
+from .._model.errors import BullwhipError, warn
 from .._model.model import Model, require_uniform
 from .._model.point import written_out
 from .._model.printing import plain
+from .._model.steady import uniform
 from .._model.symbols import is_call
 from .jets import lowest_terms
 from .long_wave import long_wave
@@ -40,13 +42,14 @@ class Expansion:
         long_wave(model)  # It refuses a model without exactly one conserved branch.
         require_uniform(model)
         self.model = model
-        self.quantity, self.general = reduction(model._law, smooth_rates(model))
+        self.quantity, self.general, self.direction = reduction(model._law, smooth_rates(model))
         for term, coefficient in self.general.items():
             if (value := self.value(coefficient)) is not None and not math.isfinite(value):
                 raise BullwhipError(
                     f"The coefficient of {term} is not finite, so the equations have no Taylor "
                     "series of fourth order at this steady state. Move it, or smooth the function."
                 )
+        self._warn_of_noise()
         self.name, self.threshold = self._solved(name)
         there = {} if self.name is None else {model.symbols[self.name]: self.threshold}
         self.neutral = {t: lowest_terms(c.xreplace(there)) for t, c in self.general.items()}
@@ -55,6 +58,19 @@ class Expansion:
         """None where a parameter is open."""
         point = self.model._point
         return None if point.missing([expr]) else float(point.floats([expr])[0])
+
+    def _warn_of_noise(self) -> None:
+        law = self.model._law
+        for noise, rate in product(
+            [s for s in law.inputs if s.name in law.noise], law.rates.values()
+        ):
+            slope = uniform(law, law.expand(rate).diff(noise), self.model.steady)
+            if self.value(slope) != 0:
+                warn(
+                    f"The noise {noise} is left out. It blurs the kinks and can move the "
+                    "threshold, so compare with simulate() unless it is small."
+                )
+                return
 
     def _solved(self, name: str | None) -> tuple[str | None, sp.Expr | None]:
         """The first parameter that stands in a factor of z₂ linearly, and its value at z₂ = 0."""
