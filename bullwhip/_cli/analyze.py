@@ -138,7 +138,7 @@ def _verdict(findings: Findings, output: Output) -> None:
 
 
 def _limits(findings: Findings, output: Output) -> None:
-    keys = ("intervals", "wavenumbers", "long_wave_intervals", "exact")
+    keys = ("intervals", "wavenumbers", "long_wave_intervals", "exact", "undecided")
     if ranges := findings.limits:
         output.section(
             "Limits, with the other values as they are",
