@@ -16,7 +16,7 @@ from .._model.dataflow import RECALL
 from .._model.errors import BullwhipError
 from .._model.lattice import lattice
 from .._model.numbers import Array
-from . import evaluation, integrator, records
+from . import evaluation, integrator
 from .feeds import Feeder
 from .history import as_past, as_ring
 from .kernel_cache import kernel
@@ -35,7 +35,7 @@ _BURST = 0.05  # seconds in the kernel, during which Python cannot see Ctrl-C
 @cache
 def _loop_source() -> str:
     """The time loop. What it imports goes along as a comment, to be part of its cache key."""
-    imported = "".join(map(inspect.getsource, (evaluation, records, dataflow)))
+    imported = "".join(map(inspect.getsource, (evaluation, dataflow)))
     return inspect.getsource(integrator) + "".join(f"\n# {line}" for line in imported.split("\n"))
 
 

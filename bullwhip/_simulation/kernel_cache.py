@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import itertools
 import os
 import shutil
 import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -27,12 +28,14 @@ import numba
 import platformdirs
 from llvmlite import binding
 
-from . import lanes, loops, polynomial_fit, stepping, vector_math
+from . import lanes, loops, polynomial_fit, records, stepping, vector_math
+from .workshop import Workshop, own_engine
 
 KEEP = 500  # kernels on disk; those unused for longest go first
+FEW = 32  # kernels that a process may make before it takes care to give their memory back
 
-_INLINED = (lanes, loops, polynomial_fit, stepping, vector_math)
-_LOCK = threading.Lock()
+_INLINED = (lanes, loops, polynomial_fit, records, stepping, vector_math)
+_LOCK, _MADE, _WORKSHOP = threading.Lock(), itertools.count(), Workshop()
 Kernel = Any
 
 
@@ -52,17 +55,30 @@ def cache_folder() -> Path:
 
 @lru_cache(maxsize=64)
 def _kernel(source: str) -> Kernel:
-    key = hashlib.sha256((source + _environment()).encode()).hexdigest()[:32]
-    folder = cache_folder() / key
+    folder, crowded = cache_folder() / _key(source), next(_MADE) >= FEW
     # numba raises all kinds of errors for a cache that it cannot read or write.
     with suppress(Exception):
-        if (folder / "checksum").read_text("ascii") == _checksum(folder):
+        if crowded and not _is_sound(folder):
+            _WORKSHOP.fill(source, str(folder.parent))
+    with suppress(Exception):
+        if _is_sound(folder):
             with suppress(OSError):
                 os.utime(folder)
-            return _compile(source, key, folder)
+            with own_engine() if crowded else nullcontext():
+                return _compile(source, folder)
     with suppress(Exception):
-        return _fill(source, key, folder)
-    return _compile(source, key, None)
+        return fill(source, str(folder.parent))
+    return _compile(source, None)
+
+
+def _key(source: str) -> str:
+    return hashlib.sha256((source + _environment()).encode()).hexdigest()[:32]
+
+
+def _is_sound(folder: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return (folder / "checksum").read_text("ascii") == _checksum(folder)
+    return False
 
 
 @cache
@@ -88,12 +104,14 @@ def _checksum(folder: Path) -> str:
     return digest.hexdigest()
 
 
-def _fill(source: str, key: str, folder: Path) -> Kernel:
+def fill(source: str, root: str) -> Kernel:
+    """Compile a kernel, and leave it in the cache."""
+    folder = Path(root, _key(source))
     folder.parent.mkdir(parents=True, exist_ok=True)
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
     try:
         (draft / "kernel.py").write_text(source, "utf-8")
-        compiled = _compile(source, key, draft)
+        compiled = _compile(source, draft)
         with suppress(OSError):  # Another process may have been faster.
             (draft / "checksum").write_text(_checksum(draft), "ascii")
             shutil.rmtree(folder, ignore_errors=True)
@@ -111,9 +129,9 @@ def _prune(root: Path) -> None:
             shutil.rmtree(path, ignore_errors=True)
 
 
-def _compile(source: str, key: str, folder: Path | None) -> Kernel:
+def _compile(source: str, folder: Path | None) -> Kernel:
     """The source that runs is always the one just generated, never the copy in the folder."""
-    module = ModuleType(f"bullwhip_kernel_{key}")
+    module = ModuleType(f"bullwhip_kernel_{_key(source)}")
     module.__file__ = f"<{module.__name__}>" if folder is None else str(folder / "kernel.py")
     exec(compile(source, module.__file__, "exec"), module.__dict__)
     sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
