@@ -1,5 +1,6 @@
 """`bullwhip analyze` for each kind of model."""
 
+import cmath
 import json
 import math
 from dataclasses import replace
@@ -40,6 +41,7 @@ def test_the_verdict_is_on_screen_before_the_simulation_starts(capsys, monkeypat
 def test_late_information(analyze):
     found = analyze("A --set T=0.5 --set delay=0.6 --no-simulation")
     assert (found["stability"]["verdict"], found["stability"]["exact"]) == ("unstable", False)
+    assert found["limits"]["T"]["intervals"] == [[0, pytest.approx(0.4)]]
     assert "exp(-delay*z)" in found["dispersion"]
     assert found["long_wave"]["condition"] == "T < 1/(2*|W'(N0)|) - delay"
 
@@ -66,6 +68,9 @@ def test_a_network_gets_its_own_verdict(analyze, tmp_path):
     assert found["stability"]["growth_rate"] == pytest.approx(0.0234147, abs=1e-7)
     assert found["sites"]["labels"] == [f"s{n}" for n in range(8)]
     assert found["sites"]["peak_gain"] is None
+    # T z² + z + a (1 − J) = 0 has z = iω where T a (Im J)² = 1 − Re J.
+    J = 0.95 * cmath.exp(2j * math.pi / 8)
+    assert found["limits"]["T"]["intervals"] == [[0, pytest.approx(2 * (1 - J.real) / J.imag**2)]]
     assert "upstream" in analyze("A --set buffer=5 --network cycle.csv", code=2)
 
 
@@ -78,7 +83,7 @@ def test_a_ring_gets_its_own_limit(analyze):
 def test_an_option_that_small_waves_do_not_feel_leaves_the_formulas(analyze, option):
     plain, found = (analyze(f"B {more} --no-simulation") for more in ("", f"--set {option}"))
     assert found["model"] != plain["model"]
-    for key in ("dispersion", "long_wave"):
+    for key in ("dispersion", "long_wave", "limits"):
         assert found[key] == plain[key]
     assert found["stability"]["growth_rate"] == pytest.approx(0.0160587, abs=1e-7)
 

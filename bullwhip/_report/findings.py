@@ -23,6 +23,7 @@ from .._model.lattice import lattice
 from .._model.model import Model, is_uniform, require_model, require_uniform
 from .._model.numbers import whole_number
 from .._model.point import written_out
+from .._model.steady import steady_state
 from .._model.topology import Line, Ring, Topology
 from .slack import without_slack
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _MOST_LIMITS = 4
+_MOST_SEARCHED = 50  # sites
 USUAL_LENGTH = 200  # of a chain that has no infinite form
 
 
@@ -108,8 +110,8 @@ class Findings:
         model = self.linear
         if isinstance(self.dispersion, BullwhipError):
             return []
-        slopes = bulk_slopes(model._law).values()
-        acting = {symbol for slope in slopes for symbol in written_out(model._law, slope)[1]}
+        parts = [*bulk_slopes(model._law).values(), *model._law.delays]
+        acting = {symbol for part in parts for symbol in written_out(model._law, part)[1]}
         return [
             name
             for name, symbol in model.symbols.items()
@@ -123,16 +125,24 @@ class Findings:
 
     @cached_property
     def limits(self) -> dict[str, StableRange]:
-        """The stable range of the only open parameter, or else of the first few quick ones."""
-        names = self.open or self.algebraic_levers[:_MOST_LIMITS]
-        if len(self.open) > 1 or not isinstance(self.topology, Ring | None):
-            return {}
-        found = {
-            name: attempt(stable_range, self.model, name, None, self.topology)
-            for name in names
-            if name in self.levers
-        }
+        found = {n: attempt(stable_range, self.model, n, None, self.topology) for n in self._varied}
         return {name: limit for name, limit in found.items() if isinstance(limit, StableRange)}
+
+    @property
+    def _varied(self) -> list[str]:
+        """The only open parameter, or else the first, the forecast horizon and the quick ones."""
+        topology = self.topology
+        if topology is None or (isinstance(topology, Ring) and self.is_uniform):
+            if self.open:
+                return [name for name in self.open if name in self.levers and len(self.open) == 1]
+            wanted = set(self.algebraic_levers)
+            if not steady_state(self.model._law).implicit:  # Such a state makes a search slow.
+                wanted |= {*self.levers[:1], *["tau"] * self.is_supply_chain}
+            return [name for name in self.levers if name in wanted][:_MOST_LIMITS]
+        # Site by site a search is slow, and only a chain that is unstable needs its answer.
+        is_unstable = not self.open and getattr(self.stability, "verdict", None) == "unstable"
+        numbers = [name for name in self.model.symbols if name not in self.model._arrays]
+        return numbers[:1] if is_unstable and topology.u <= _MOST_SEARCHED else []
 
     @cached_property
     def experiment(self) -> Experiment:

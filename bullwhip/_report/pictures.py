@@ -84,9 +84,11 @@ def space_time(findings: Findings) -> Iterator[Block]:
 
 
 def stability_map(findings: Findings) -> Block:
-    """Over the open parameters, or else over the first and the last that are quick to vary."""
+    """Over the open parameters, or else over the first one and one that is quick to vary."""
     quick = findings.algebraic_levers
-    ranked = [*findings.open, *quick[:1], *reversed(quick), *findings.levers]
+    delays = sorted(s.name for delay in findings.model._law.delays for s in delay.free_symbols)
+    ranked = [*findings.open, *quick[:1], *findings.levers[:1], *reversed(quick), *delays]
+    ranked += findings.levers
     names = [name for name in dict.fromkeys(ranked) if name in findings.levers]
     if len(names) < 2 or len(set(findings.open) & set(names)) > 2:
         return Prose(
@@ -94,7 +96,8 @@ def stability_map(findings: Findings) -> Block:
         )
     y, x = sorted(names[:2], key=[*quick, *findings.levers].index)
     ax = _axes()
-    if isinstance(failure := attempt(_draw_map, findings.model, x, y, y in quick, ax), Exception):
+    as_line = y in quick or bool(findings.model._law.delays)
+    if isinstance(failure := attempt(_draw_map, findings.model, x, y, as_line, ax), Exception):
         return Text(f"There is no map over {x} and {y}. {failure}")
     values = findings.model.params
     if placed := not {x, y} & set(findings.open):
@@ -120,7 +123,12 @@ def _draw_map(model: Model, x: str, y: str, as_line: bool, ax: Axes) -> None:
             break
         across, up = _halved(model, x, across), _halved(model, y, up)
     if as_line:
-        plot.neutral_line(maps.neutral_line(model, y, {x: np.linspace(*across, 80)}, up), ax=ax)
+        # With a delay each point is a search, which is quicker over the whole domain.
+        count, bounds = (21, None) if model._law.delays else (80, up)
+        line = maps.neutral_line(model, y, {x: np.linspace(*across, count)}, bounds)
+        for end, edge in zip(line.attrs["bounds"], up, strict=True):  # An end is no limit.
+            line = line.where(line != end, edge)
+        plot.neutral_line(line.assign_attrs(bounds=list(up)), ax=ax)
         ax.set_xlim(across)
     else:
         count = 12 if steady_state(model._law).implicit else 24  # Such a state is slow to find.
