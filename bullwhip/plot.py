@@ -282,7 +282,7 @@ def demand(
         field = look_up("field", field, result.run.model.fields)
         if field == "lam":
             ax.plot(data["t"], data["demand"], color="#AAAAAA", linewidth=1, label="demand")
-        else:
+        elif data[field].values.min() <= np.ptp(data[field].values):  # Zero is within reach.
             ax.axhline(0, color=GREY, linewidth=0.8)
         columns, word = _spread(topology.u, 4)[::-1], "tier " * (not isinstance(topology, Network))
         for column, name in zip(columns, _names(topology, columns), strict=True):

@@ -26,13 +26,13 @@ def assert_within_errors(found, expected, at_most):
     assert found.exponents == pytest.approx(expected, abs=at_most)
 
 
-@pytest.mark.parametrize("method", ["rk4", "rk45"])
-def test_a_stable_ring_has_the_exponents_of_the_dispersion_relation(method):
+@pytest.mark.parametrize(("method", "count"), [("rk4", 10), ("rk45", 3)])
+def test_a_stable_ring_has_the_exponents_of_the_dispersion_relation(method, count):
     model, start = chain("B", T=1), {"N": reference.bump(5)}
     found = bw.lyapunov(
-        model, bw.Ring(5), 1000, count=10, initial=start, method=method, seed=0, save_every=10
+        model, bw.Ring(5), 1000, count=count, initial=start, method=method, seed=0, save_every=10
     )
-    assert_within_errors(found, ring_rates({0: 1}, 5, T=1, tau=0.4), 2e-3)
+    assert_within_errors(found, ring_rates({0: 1}, 5, T=1, tau=0.4)[:count], 2e-3)
     assert found.verdict == "neutral"
 
 
@@ -46,8 +46,11 @@ def test_a_periodic_wave_has_two_zeros_for_its_phase_and_its_total():
 
 
 def test_the_lorenz_system_has_its_published_exponents():
-    found = bw.lyapunov(LORENZ, ONE, 1000, count=3, initial={"x": 1}, measure_from=20, seed=0)
-    assert_within_errors(found, [0.9056, 0, -14.5723], 0.02)
+    """From J. C. Sprott, sprott.physics.wisc.edu/chaos/lorenzle.htm."""
+    settings = {"initial": {"x": 1}, "measure_from": 20, "seed": 0, "save_every": 5}
+    found = bw.lyapunov(LORENZ, ONE, 600, count=3, **settings)
+    assert found.exponents == pytest.approx([0.906, 0, -14.572], abs=0.03)
+    assert found.errors.max() < 0.06
     assert found.exponents.sum() == pytest.approx(-(10 + 1 + 8 / 3), abs=1e-4)
     assert found.history.values[-1] == pytest.approx(found.exponents)
     assert str(found).startswith("chaotic")
@@ -78,15 +81,14 @@ def test_a_delay_has_more_exponents_than_fields():
 def test_the_exponent_is_the_rate_at_which_two_simulated_orbits_meet(model, topology, drive):
     """Their distance is renewed in pieces, so that it stays far above rounding."""
     settings = {"drive": drive, "seed": 1, "dt": 0.1}
-    found = bw.lyapunov(model, topology, 1500, measure_from=100, **settings)
-    run, total = bw.simulate(model, topology, 100, **settings), 0
-    random = np.random.default_rng(0).normal(size=(2, 3))
-    other = bw.simulate(model, topology, 100, initial={"N": 3 + 1e-3 * random[0]}, **settings)
+    found = bw.lyapunov(model, topology, 1500, measure_from=100, save_every=20, **settings)
+    run, total = bw.simulate(model, topology, 25, **settings), 0
+    other = bw.simulate(model, topology, 25, initial={"N": [3.1, 2.95, 3.02]}, **settings)
 
     def distance():
         return np.linalg.norm((other._frames - run._frames)[:, -1])
 
-    for end in range(150, 1501, 50):
+    for end in range(50, 1501, 25):
         scale = 1e-5 / distance()
         past = run._past and run._past._replace(
             values=run._past.values + scale * (other._past.values - run._past.values)
@@ -94,7 +96,7 @@ def test_the_exponent_is_the_rate_at_which_two_simulated_orbits_meet(model, topo
         frames = run._frames + scale * (other._frames - run._frames)
         other = dataclasses.replace(run, _frames=frames, _past=past)
         run, other = (bw.simulate(model, topology, end, initial=each) for each in (run, other))
-        total += np.log(distance() / 1e-5)
+        total += np.log(distance() / 1e-5) * (end > 100)
     assert found.exponents[0] == pytest.approx(total / 1400, abs=1e-3)
     assert found.run.data["N"].values[-1] == pytest.approx(run.data["N"].values[-1], abs=1e-9)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from .._model.errors import Interrupted
 from .._model.numbers import Array
 from .past import Past
 from .plan import Plan
@@ -38,4 +39,8 @@ def segment(
     start, every = base.start + first * base.dt, every or steps
     times = {"start": start, "measure_from": start, "t_end": base.start + (first + steps) * base.dt}
     frames = {"every": math.ceil(every), "save_every": every * base.dt}
-    return execute(replace(base, steps=steps, rest=0.0, state=state, past=past, **times, **frames))  # type: ignore[arg-type]
+    part = replace(base, steps=steps, rest=0.0, state=state, past=past, **times, **frames)  # type: ignore[arg-type]
+    try:
+        return execute(part)
+    except Interrupted:  # Its run is only this segment, which would pass for the whole.
+        raise KeyboardInterrupt from None
