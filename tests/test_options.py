@@ -36,9 +36,14 @@ def test_conversion_raises_the_rate_from_tier_to_tier():
 
 
 def test_a_chain_that_cannot_keep_up_has_no_steady_state():
-    for options in ({"conversion": 2}, {"capacity": 0.3}):
-        with pytest.raises(bw.BullwhipError, match="steady state"):
-            bw.simulate(bw.supply_chain("A", **options), LINE, 10)
+    for options, u in [({"conversion": 2}, 4), ({"conversion": 1.5}, 200), ({"capacity": 0.3}, 4)]:
+        with pytest.raises(bw.BullwhipError, match="No steady state"):
+            bw.simulate(bw.supply_chain("A", **options), bw.Line(u), 10)
+
+
+def test_a_steady_state_may_span_many_orders_of_magnitude():
+    run = bw.simulate(bw.supply_chain("A", "4 - x", conversion=1.5), bw.Line(40), 0.1)
+    assert run.data["lam"].values[0] == pytest.approx(1.5 ** np.arange(40, 0, -1), rel=1e-9)
 
 
 def test_options_and_differing_suppliers_combine():
@@ -89,6 +94,8 @@ def test_buffers_bind_on_a_line_whose_stocks_would_pass_them():
 def test_a_line_rests_just_below_buffers_that_are_too_small(size):
     stocks = bw.simulate(bw.supply_chain("A", buffer=size), LINE, 5).data["N"].values
     assert stocks == pytest.approx(size - 0.1 * RATE)
+    with pytest.raises(bw.BullwhipError, match="buffer is too small"):
+        bw.stability(bw.supply_chain("A", buffer=size))
 
 
 def test_a_buffer_that_is_never_reached_changes_nothing():

@@ -219,7 +219,13 @@ def as_document(model: Model) -> dict[str, Any]:
 def _why_not_uniform(model: Model) -> str | None:
     if model._arrays:
         return f"The sites differ in {', '.join(model._arrays)}, so no wave keeps its shape."
-    return None if model._law.definition.uniform else model._point.unsteady(open_counts=True)
+    if model._law.definition.uniform:
+        return None
+    if reason := model._point.unsteady(open_counts=True):
+        return reason
+    if not model._point.steady_at_ends(model._law.width):
+        return "The ends of a chain do not keep the uniform state, as when a buffer is too small."
+    return None
 
 
 def is_uniform(model: Model, topology: Topology | None = None) -> bool:

@@ -25,6 +25,10 @@ def find_root(
     That keeps to the root that the guess turns into. `block` unknowns belong to one site.
     """
     x, excess, left, stride = guess, f(guess), 1.0, 1.0
+    # The guess sets each field's least scale. An iterate must not: one that runs away would excuse
+    # any residual.
+    scales = np.abs(guess).reshape(-1, block).max(axis=0)
+    scales = np.tile(np.maximum(scales, 1e-6 * scales.max() or 1), len(guess) // block)
     for _ in range(200):
         if left == 0:
             return x
@@ -32,7 +36,7 @@ def find_root(
             break
         aim = max(left - stride, 0.0)
         with np.errstate(all="ignore"):
-            found = _newton(lambda y, s=aim: f(y) - s * excess, jacobian, x, block)  # type: ignore[misc]
+            found = _newton(f, aim * excess, jacobian, x, scales, block)
         if found is None:
             stride = (left - aim) / 4
         else:
@@ -41,15 +45,19 @@ def find_root(
 
 
 def _newton(
-    f: Callable[[Array], Array], jacobian: Callable[[Array], sparse.csr_array], x: Array, block: int
+    f: Callable[[Array], Array],
+    target: Array,
+    jacobian: Callable[[Array], sparse.csr_array],
+    x: Array,
+    scales: Array,
+    block: int,
 ) -> Array | None:
     before = np.inf
     for _ in range(30):
-        matrix, residual = jacobian(x), f(x)
+        matrix, residual = jacobian(x), f(x) - target
         if not (np.isfinite(matrix.data).all() and np.isfinite(residual).all()):
             return None
-        sizes = np.tile(np.abs(x).reshape(-1, block).max(axis=0), len(x) // block)
-        sizes = np.maximum(sizes, 1e-6 * sizes.max() or 1)
+        sizes = np.maximum(np.abs(x), scales)
         if (np.abs(residual) <= 2e-15 * (abs(matrix) @ sizes)).all():
             return x
         # A very long implicit Euler step. Unlike Newton's own, it exists where a total is
@@ -73,9 +81,8 @@ def _solve(matrix: sparse.sparray, vector: Array, block: int) -> Array:
     if np.quantile(spans, 0.99) * len(vector) > _BAND_ENTRIES:
         own = links.row // block == links.col // block
         sites = np.zeros((len(vector) // block, block, block))
-        sites[links.row[own] // block, links.row[own] % block, links.col[own] % block] = links.data[
-            own
-        ]
+        rows, columns = links.row[own], links.col[own]
+        sites[rows // block, rows % block, columns % block] = links.data[own]
         count = np.arange(len(sites) + 1)
         with suppress(np.linalg.LinAlgError):
             inverse = sparse.bsr_array((np.linalg.inv(sites), count[:-1], count)).tocsr()

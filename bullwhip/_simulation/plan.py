@@ -24,7 +24,8 @@ from .._model.numbers import (
 )
 from .._model.signals import Signal, Target, read_drive
 from .._model.symbols import look_up
-from .._model.topology import Line, Ring, Topology, require_fit
+from .._model.topology import Ring, Topology, require_fit
+from .codegen import is_in_a_row
 from .past import Past
 from .run import Run
 from .step_size import step_for
@@ -66,8 +67,7 @@ class Plan:
     @property
     def general(self) -> bool:
         """Whether the run needs more than the tuned kernel for like sites in a row offers."""
-        law, in_a_row = self.model._law, isinstance(self.topology, Line | Ring)
-        return bool(not in_a_row or self.model._arrays or law.delays or law.noise or self.rtol)
+        return not is_in_a_row(self.model, self.topology) or bool(self.rtol)
 
 
 def plan(
@@ -217,7 +217,7 @@ def _steps_per_frame(save_every: float | None, dt: float, steps: int, frame_byte
 
 def _at_rest(model: Model, topology: Topology, steady: bool) -> Array:
     """The values that the model gives or, with `steady`, the steady state found from them."""
-    if model._arrays or not (model._law.definition.uniform or is_uniform(model, topology)):
+    if not is_uniform(model):
         from .._model.lattice import lattice
 
         sites = lattice(model, topology)

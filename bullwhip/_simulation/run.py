@@ -80,7 +80,7 @@ class Run(Printed):
     @cached_property
     def _wave(self) -> tuple[float, float]:
         return emerging_wave(
-            self.model, self.topology, self._frames[:, self._times >= self.measure_from]
+            self.model, self.topology, self._frames[:, self._times >= self.measure_from], self._past
         )
 
     @property
