@@ -30,7 +30,7 @@ def assert_within_errors(found, expected, at_most):
 def test_a_stable_ring_has_the_exponents_of_the_dispersion_relation(method, count):
     model, start = chain("B", T=1), {"N": reference.bump(5)}
     found = bw.lyapunov(
-        model, bw.Ring(5), 1000, count=count, initial=start, method=method, seed=0, save_every=10
+        model, bw.Ring(5), 1000, count=count, initial=start, method=method, seed=0, save_every=25
     )
     assert_within_errors(found, ring_rates({0: 1}, 5, T=1, tau=0.4)[:count], 2e-3)
     assert found.verdict == "neutral"
@@ -38,7 +38,13 @@ def test_a_stable_ring_has_the_exponents_of_the_dispersion_relation(method, coun
 
 def test_a_periodic_wave_has_two_zeros_for_its_phase_and_its_total():
     found = bw.lyapunov(
-        chain("A"), bw.Ring(6), 4000, count=3, initial={"N": reference.bump(6)}, seed=0
+        chain("A"),
+        bw.Ring(6),
+        4000,
+        count=3,
+        save_every=50,
+        initial={"N": reference.bump(6)},
+        seed=0,
     )
     assert found.exponents[:2] == pytest.approx([0, 0], abs=1e-3)
     assert found.exponents[2] < -0.02
@@ -57,10 +63,12 @@ def test_the_lorenz_system_has_its_published_exponents():
 
 
 def test_a_delay_has_more_exponents_than_fields():
-    found = bw.lyapunov(LATE, ONE, 400, count=4, dt=0.05, seed=0)
+    found = bw.lyapunov(LATE, ONE, 400, count=4, dt=0.05, seed=0, save_every=5)
     assert_within_errors(found, lambertw(-1, [0, 0, 1, 1]).real, 5e-3)
     assert found.verdict == "contracting"
-    assert bw.lyapunov(LATE.with_params(d=0), ONE, 20).exponents == pytest.approx([-1], abs=1e-5)
+    assert bw.lyapunov(LATE.with_params(d=0), ONE, 20, save_every=1).exponents == pytest.approx(
+        [-1], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -81,7 +89,7 @@ def test_a_delay_has_more_exponents_than_fields():
 def test_the_exponent_is_the_rate_at_which_two_simulated_orbits_meet(model, topology, drive):
     """Their distance is renewed in pieces, so that it stays far above rounding."""
     settings = {"drive": drive, "seed": 1, "dt": 0.1}
-    found = bw.lyapunov(model, topology, 1500, measure_from=100, save_every=20, **settings)
+    found = bw.lyapunov(model, topology, 1500, measure_from=100, save_every=100, **settings)
     run, total = bw.simulate(model, topology, 25, **settings), 0
     other = bw.simulate(model, topology, 25, initial={"N": [3.1, 2.95, 3.02]}, **settings)
 
@@ -104,8 +112,8 @@ def test_the_exponent_is_the_rate_at_which_two_simulated_orbits_meet(model, topo
 def test_its_run_goes_on_like_any_other():
     model, start = chain("B", delay=0.5), {"N": reference.bump(5)}
     whole = bw.simulate(model, bw.Ring(5), 90, dt=0.1, initial=start, measure_from=60)
-    first = bw.lyapunov(model, bw.Ring(5), 30, dt=0.1, initial=start).run
-    second = bw.lyapunov(model, bw.Ring(5), 90, initial=first).run
+    first = bw.lyapunov(model, bw.Ring(5), 30, dt=0.1, initial=start, save_every=5).run
+    second = bw.lyapunov(model, bw.Ring(5), 90, initial=first, save_every=5).run
     assert second.data["N"].values[-1] == pytest.approx(whole.data["N"].values[-1], abs=1e-10)
     assert second.amplitude == pytest.approx(whole.amplitude)
 
