@@ -10,10 +10,11 @@ import sympy as sp
 
 from .._model.errors import BullwhipError
 from .._model.exact import sign
-from .._model.law import Law, substitute
+from .._model.law import Law
 from .._model.model import Model
 from .._model.printing import plain
 from .._model.steady import steady_state, uniform
+from .._model.substitution import substitute
 from .._model.switches import moves, switches
 from .._model.symbols import KINKS
 

@@ -49,11 +49,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             cli.main(words, prog_name="bullwhip", standalone_mode=False, windows_expand_args=False)
     except click.ClickException as error:
-        if "unexpected extra argument" in error.message:
-            error.message += (
-                ". Values go after --set, as in --set c0=0.7, and a file after its flag."
-            )
         error.show()
+        if "unexpected extra argument" in error.message:
+            click.echo(
+                "Values go after --set, as in --set c0=0.7, and a file after its flag.", err=True
+            )
         sys.exit(2)
     except click.Abort as error:
         click.echo(

@@ -8,30 +8,28 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, lru_cache
-from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import sympy as sp
 
 from . import limits
-from .building import Builder, NotReal, checked
 from .domains import Domains
 from .errors import BullwhipError, brief
+from .functions import read_functions
 from .numbers import non_negative_number, positive_number
 from .parse import (
-    BUILTINS,
-    SPECIAL_FORMS,
     Scope,
     delay_of,
     delayed,
     normalise,
     parse,
-    size,
 )
+from .substitution import rebuilt, substitute
 from .symbols import (
     INSIDE,
     RESERVED,
     Place,
+    distinct,
     is_call,
     look_up,
     parameter,
@@ -76,13 +74,13 @@ class Law:
 
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
-        self.fields = _distinct([_field_name(key) for key, _ in definition.equations])
+        self.fields = distinct([_field_name(key) for key, _ in definition.equations])
         if not 1 <= len(self.fields) <= limits.FIELDS:
             raise BullwhipError(
                 f"A model has 1 to {limits.FIELDS} fields, not {len(self.fields)}. "
                 "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}."
             )
-        self.functions = _read_functions(definition.functions)
+        self.functions = read_functions(definition.functions)
         self.scope = Scope(
             self.fields,
             {name: len(f.variables) for name, f in self.functions.items()},
@@ -151,7 +149,7 @@ class Law:
                     values = dict(zip(body.variables, args, strict=True))
                     done[node] = substitute(body.expr, values)
                 else:
-                    done[node] = node if args == node.args else _rebuilt(node, args)
+                    done[node] = node if args == node.args else rebuilt(node, args)
             return done[node]
 
         return visit(expr)
@@ -258,45 +256,11 @@ class Law:
         if self.domains.identity is not None:
             names |= {symbol.name for symbol in self.domains.identity.free_symbols}
         solved = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
-        _distinct([*self.fields, *solved, *self.functions, *(s.name for s in self.inputs), *names])
+        distinct([*self.fields, *solved, *self.functions, *(s.name for s in self.inputs), *names])
         for name in self.domains.bounds:
             look_up("parameter", name, [*sorted(names), *self.fields])
         first = [name for name in self.domains.bounds if name in names]
         return {name: parameter(name) for name in (*first, *sorted(names.difference(first)))}
-
-
-def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Like `xreplace`, within the limits on size and on powers."""
-    if size(expr, {key: size(value) for key, value in values.items()}) > limits.EXPRESSION_NODES:
-        raise BullwhipError(
-            f"Written out, an expression has more than the limit of {limits.EXPRESSION_NODES:,} "
-            "terms. Nest fewer functions, or shorten the stencil."
-        )
-    done = dict(values)
-
-    def visit(node: sp.Basic) -> sp.Basic:
-        if node not in done:
-            args = tuple(map(visit, node.args))
-            done[node] = node if args == node.args else _rebuilt(node, args)
-        return done[node]
-
-    return visit(expr)
-
-
-def _rebuilt(node: sp.Basic, args: tuple[sp.Basic, ...]) -> sp.Basic:
-    try:
-        if node.is_Pow or isinstance(node, sp.exp):
-            return checked(node.func, *args)
-        if isinstance(node, sp.Abs | sp.sign) and not args[0].is_extended_real:
-            return Builder()(node.func, *args)
-        return node.func(*args)
-    except (ArithmeticError, TypeError, ValueError) as error:
-        if isinstance(error, NotReal | TypeError | ValueError) and isinstance(node, sp.Expr):
-            return sp.nan  # It may lie in a branch of a Piecewise that is not taken.
-        raise BullwhipError(
-            f"{brief(node)} cannot be worked out for {brief(args)}: {error}. "
-            "Check the model's functions at its steady state."
-        ) from None
 
 
 def _field_name(key: str) -> str:
@@ -325,51 +289,3 @@ def _noise(name: str, *texts: str) -> tuple[float, ...]:
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:
     return {0} | {place.offset or 0 for expr in expressions for place in places_in(expr)}
-
-
-def _distinct(names: list[str]) -> tuple[str, ...]:
-    for position, name in enumerate(names):
-        if name in names[:position]:
-            raise BullwhipError(
-                f"The name {name!r} has two meanings in this model. Fields, functions, inputs "
-                "and parameters each need a name of their own."
-            )
-    return tuple(names)
-
-
-def _read_functions(definitions: Pairs) -> dict[str, sp.Lambda]:
-    heads = []
-    for head, _ in definitions:
-        match = re.fullmatch(r"\s*(\w+)\s*\(([^()]+)\)\s*", normalise(head))
-        if match is None:
-            raise BullwhipError(
-                f"{brief(head)} does not define a function. Name its arguments: 'V(x)'."
-            )
-        name = valid_name(match[1], "function")
-        if name in BUILTINS or name in SPECIAL_FORMS:
-            raise BullwhipError(f"{name} is a built-in function. Give yours another name.")
-        heads.append((name, _distinct([valid_name(a, "argument") for a in match[2].split(",")])))
-    _distinct([name for name, _ in heads])
-
-    arities = {name: len(arguments) for name, arguments in heads}
-    functions = {}
-    for (name, arguments), (_, text) in zip(heads, definitions, strict=True):
-        # Dummies, so that an argument never captures a parameter of the same name.
-        bound = {argument: sp.Dummy(argument, real=True) for argument in arguments}
-        body = parse(text, f"the function {name}", Scope((), arities, bound))
-        functions[name] = sp.Lambda(tuple(bound.values()), body)
-    _refuse_recursion(functions)
-    return functions
-
-
-def _refuse_recursion(functions: Mapping[str, sp.Lambda]) -> None:
-    calls = {
-        name: {call.defined_as for call in body.atoms(sp.Function) if is_call(call)}
-        for name, body in functions.items()
-    }
-    try:
-        TopologicalSorter(calls).prepare()
-    except CycleError as error:
-        raise BullwhipError(
-            f"The function {error.args[1][0]} is defined by itself. Write it out as a formula."
-        ) from None

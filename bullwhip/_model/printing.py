@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from .errors import BullwhipError, brief
@@ -103,7 +104,7 @@ def _decimal(number: sp.Rational) -> str | None:
     return f"{'-' if number < 0 else ''}{digits[:-20]}.{digits[-20:].rstrip('0')}"
 
 
-class _PlainPrinter(StrPrinter):
+class _AsInPapers(Printer):
     def _as_ordered_terms(self, expr: sp.Add, order: object = None) -> list[sp.Expr]:
         return _paper_order(expr)
 
@@ -113,6 +114,8 @@ class _PlainPrinter(StrPrinter):
     def _print_Rational(self, expr: sp.Rational) -> str:
         return _decimal(expr) or str(super()._print_Rational(expr))
 
+
+class _PlainPrinter(_AsInPapers, StrPrinter):
     def _print_Abs(self, expr: sp.Abs) -> str:
         return f"|{self._print(expr.args[0])}|"
 
@@ -163,16 +166,7 @@ def latex_name(name: str) -> str:
     return word(parts[1]) + (f"_{{{word(parts[2])}}}" if parts[2] else "")
 
 
-class _LatexPrinter(LatexPrinter):
-    def _as_ordered_terms(self, expr: sp.Add, order: object = None) -> list[sp.Expr]:
-        return _paper_order(expr)
-
-    def _print_Mul(self, expr: sp.Mul) -> str:
-        return str(super()._print_Mul(_factors(expr)))
-
-    def _print_Rational(self, expr: sp.Rational) -> str:
-        return _decimal(expr) or str(super()._print_Rational(expr))
-
+class _LatexPrinter(_AsInPapers, LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         place = place_of(expr)
         if place is None:

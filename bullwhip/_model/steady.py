@@ -13,8 +13,9 @@ from flint import arb, ctx, fmpq
 
 from .errors import BullwhipError
 from .exact import Evaluator, Value, is_finite, midpoint, precision, sign, to_float
-from .law import Law, substitute
+from .law import Law
 from .numbers import exact_number
+from .substitution import substitute
 from .symbols import INSIDE, KINKS, is_call, places_in
 
 

@@ -164,3 +164,13 @@ def look_up(kind: str, name: object, known: Collection[str]) -> str:
     if found is None:
         raise unknown(kind, name, known)
     return found
+
+
+def distinct(names: list[str]) -> tuple[str, ...]:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise BullwhipError(
+                f"The name {name!r} has two meanings in this model. Fields, functions, inputs "
+                "and parameters each need a name of their own."
+            )
+    return tuple(names)

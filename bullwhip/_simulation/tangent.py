@@ -11,9 +11,10 @@ import sympy as sp
 
 from .._model import limits
 from .._model.errors import BullwhipError, warn
-from .._model.law import Law, substitute
+from .._model.law import Law
 from .._model.model import Model, as_document
 from .._model.printing import plain, source_text
+from .._model.substitution import substitute
 from .._model.switches import moves, switches
 from .._model.symbols import Place, place_of, places_in
 
