@@ -1,10 +1,10 @@
 """The derivation beside plain SymPy, and the time that verdicts take."""
 
-import time
+from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
-from timing import one_core, take_turns, timed
+from timing import CLOCK, Row, duration, faster, one_core, take_turns, takes, timed
 
 import bullwhip as bw
 
@@ -25,21 +25,25 @@ def with_series_and_solve(chain: bw.Model) -> list[sp.Expr]:
     return [value.subs(slope, sp.Rational(-1, 2)) for value in solved.values()]
 
 
-def series() -> None:
+def series() -> Iterator[Row]:
+    one_core()
     bw.long_wave(bw.supply_chain("A"))  # Loads the modules. Neither side has seen this stencil.
-    start = time.perf_counter()
+    start = CLOCK()
     chain = bw.supply_chain({l: f"c{l}" for l in range(WEIGHTS)})
     ours = bw.long_wave(chain, 4).coefficients
-    our_time = time.perf_counter() - start
+    our_time = CLOCK() - start
     their_time, theirs = timed(lambda: with_series_and_solve(chain))
     valued = chain.with_params(tau=0.3, **{f"c{l}": f"{l + 1}/28" for l in range(WEIGHTS)})
     np.testing.assert_allclose(valued.evaluate(ours), valued.evaluate(theirs), rtol=1e-12)
-    print(
-        f"z1..z4 for {WEIGHTS} symbolic weights: {our_time:.3f} s, {their_time / our_time:.0f} times faster than series and solve"
+    work, detail = (
+        f"z₁ to z₄ for {WEIGHTS} symbolic weights",
+        f"{duration(our_time)} against {duration(their_time)}",
     )
+    yield faster(work, "`sympy.series` with `solve`", their_time / our_time, 10, detail)
 
 
-def verdicts() -> None:
+def verdicts() -> Iterator[Row]:
+    one_core()
     near, falling = bw.supply_chain("D'", c0=0.8), 0.9 ** np.arange(51)
     far = bw.supply_chain(dict(enumerate(falling / falling.sum())), tau=0.3, N0=2.7)
     stocks = np.linspace(1, 5, 200)
@@ -58,11 +62,5 @@ def verdicts() -> None:
         },
         rounds=3,
     )
-    for name, duration in seconds.items():
-        print(f"{name}: {duration * 1000:,.0f} ms")
-
-
-if __name__ == "__main__":
-    one_core()
-    series()
-    verdicts()
+    for name, time in seconds.items():
+        yield takes(name, time, 0.01 if "reach 3" in name else None if "gains" in name else 2)

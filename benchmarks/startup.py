@@ -1,31 +1,73 @@
-"""What a new process pays: with an empty kernel cache, and with a warm one."""
+"""What a new process pays, what whole commands take, and what many models leave behind."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
+from timing import Row, duration, takes, timed, two_cores
+
+import bullwhip as bw
+
+COMMAND = [sys.executable, "-m", "bullwhip"]
 FIRST_RUN = """
-import time, bullwhip as bw
-chain, simulate = bw.supply_chain("D", c0=0.9), bw.simulate
-start = time.perf_counter()
-simulate(chain, bw.Line(200), 1)
-print(f"{time.perf_counter() - start:.2f} s")
+import bullwhip as bw
+from timing import timed
+chain, simulate = bw.supply_chain("D", c0=0.9, delay={}), bw.simulate
+print(timed(lambda: simulate(chain, bw.Line(200), 1, drive={{"N": bw.Noise(0.25)}}))[0])
 """
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["BULLWHIP_CACHE_DIR"] = cache
-        for state in ("empty", "warm"):
-            seconds = subprocess.check_output([sys.executable, "-c", FIRST_RUN], text=True)
-            print(f"first simulate() with the cache {state}: {seconds.strip()}")
-        command = [sys.executable, "-m", "bullwhip", "analyze", "0: c0, 2: 1-c0", "--set", "c0=0.9"]
-        start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            process.stdout.readline()
-            verdict = time.perf_counter() - start
-            process.stdout.read()
-        print(
-            f"bullwhip analyze: the verdict after {verdict:.1f} s, all after {time.perf_counter() - start:.1f} s"
-        )
+
+def first_run(delay: float | None, cache: str) -> float:
+    command, env = [sys.executable, "-c", FIRST_RUN.format(delay)], {"BULLWHIP_CACHE_DIR": cache}
+    return float(subprocess.check_output(command, cwd=Path(__file__).parent, env=os.environ | env))
+
+
+def analyze() -> tuple[float, float]:
+    """The time until the verdict, and until the end."""
+    command, start = [*COMMAND, "analyze", "0: c0, 2: 1-c0", "--set", "c0=0.9"], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        lines = [(line, time.perf_counter() - start) for line in process.stdout]
+    assert process.returncode == 0
+    verdict = next(when for line, when in lines if "unstable" in line.lower())
+    return verdict, time.perf_counter() - start
+
+
+def startup() -> Iterator[Row]:
+    two_cores()
+    for name, delay in (("the first `simulate`", None), ("the same with a delay", 0.5)):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = first_run(delay, cache), first_run(delay, cache)
+        yield takes(f"{name}, cache empty", cold, 5, f"{duration(warm)} in the next process")
+    analyze()
+    verdict, whole = map(statistics.median, zip(*(analyze() for _ in range(3)), strict=True))
+    yield takes(
+        "`bullwhip analyze`, cache warm", whole, 4, f"the verdict after {duration(verdict)}"
+    )
+
+
+def figures() -> Iterator[Row]:
+    two_cores()
+    with tempfile.TemporaryDirectory() as out:
+        command = [*COMMAND, "figures", "--out", out]
+        seconds, _ = timed(lambda: subprocess.check_output(command), time.perf_counter)
+    yield takes("`bullwhip figures` on two cores", seconds, 120)
+
+
+def models() -> Iterator[Row]:
+    resident = {}
+    for n in range(1, 501):
+        coupling = f"tanh(x[i] + {1 + n % 100}*x[i+{1 + n // 100}])^2"
+        bw.simulate(bw.Model({"x": f"{coupling} - x[i]"}, {"x": 0}), bw.Line(9), 1)
+        if n in (1, 100, 300, 500):  # Linux only
+            pages = int(Path("/proc/self/statm").read_text().split()[1])
+            resident[n] = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+    files = Path(os.environ["BULLWHIP_CACHE_DIR"]).rglob("*")
+    folder = sum(path.stat().st_size for path in files if path.is_file()) / 2**20
+    sizes = ", ".join(f"{size:.0f}" for size in resident.values())
+    work = f"memory after {', '.join(map(str, resident))} models with different equations"
+    yield Row(work, "", f"**{sizes} MiB** (the cache folder: {folder:.0f} MiB)")

@@ -5,22 +5,17 @@ Each peer is handed the market's noise ready-made, while our time includes drawi
 
 import ctypes
 import math
-import os
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from timing import one_core, take_turns
+import numba
+import numpy as np
+from timing import Row, costs, duration, faster, one_core, take_turns
 
-one_core()
-os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
-
-import jax  # noqa: E402
-import numba  # noqa: E402
-import numpy as np  # noqa: E402
-
-import bullwhip as bw  # noqa: E402
+import bullwhip as bw
 
 U, STEPS, DT, C0, T = 200, 2_000_000, 0.01, 0.7, 2.0
 TOP = 1 - math.tanh(3) / 2
@@ -29,10 +24,10 @@ CHAIN = bw.supply_chain("C", c0=C0, T=T)
 Result = tuple[np.ndarray, float]  # the last stocks, and the amplitude
 
 
-def run(topology: bw.Line, **options: float) -> bw.Run:
+def run(topology: bw.Line, chain: bw.Model = CHAIN, **options: float) -> bw.Run:
     drive = {"N": bw.Noise(0.25)}
     return bw.simulate(
-        CHAIN,
+        chain,
         topology,
         STEPS * DT,
         method="euler",
@@ -44,8 +39,8 @@ def run(topology: bw.Line, **options: float) -> bw.Run:
     )
 
 
-def ours() -> Result:
-    result = run(bw.Line(U))
+def ours(chain: bw.Model) -> Result:
+    result = run(bw.Line(U), chain)
     return result.data["N"].values[-1], result.amplitude
 
 
@@ -68,6 +63,8 @@ def plain_numba(market: np.ndarray) -> Result:
 
 
 def with_jax(market: np.ndarray) -> Callable[[], Result]:
+    import jax  # Only now, so that its threads keep to the one core.
+
     jax.config.update("jax_enable_x64", True)
     jnp = jax.numpy
 
@@ -116,25 +113,30 @@ def with_c(market: np.ndarray, folder: str) -> Callable[[], Result]:
     return call
 
 
-def main() -> None:
+def paper() -> Iterator[Row]:
+    one_core()
     market = run(bw.Line(1), save_every=DT).end["N"].values[:-1].copy()
+    linear = bw.supply_chain("C", "2 - x/2", c0=C0, T=T)
     with tempfile.TemporaryDirectory() as folder:
-        seconds, results = take_turns(
-            {
-                "bullwhip": ours,
-                "plain numba": lambda: plain_numba(market),
-                "JAX": with_jax(market),
-                "C, -Ofast, libmvec": with_c(market, folder),
-            }
+        rivals = {
+            "ours": partial(ours, CHAIN),
+            "without tanh": partial(ours, linear),
+            "C with `-Ofast` and libmvec": with_c(market, folder),
+            "JAX": with_jax(market),
+            "plain numba": lambda: plain_numba(market),
+        }
+        seconds, results = take_turns(rivals)
+    each = {name: time / U / STEPS for name, time in seconds.items()}
+    mine, plain = each.pop("ours"), each.pop("without tanh")
+    work = "the paper's run, with its noise and its amplitude"
+    for name in sorted(each, key=each.get):
+        for got, expected in zip(results["ours"], results[name], strict=True):
+            np.testing.assert_allclose(got, expected, rtol=1e-9)
+        least, detail = (
+            6 if "numba" in name else 2.5,
+            f"{duration(mine)} against {duration(each[name])}",
         )
-    stock, amplitude = results["bullwhip"]
-    print(f"Strategy C, {U} suppliers, {STEPS:,} Euler steps, amplitude {amplitude:.4f}")
-    for name, time in seconds.items():
-        np.testing.assert_allclose(results[name][0], stock, rtol=1e-9)
-        np.testing.assert_allclose(results[name][1], amplitude, rtol=1e-9)
-        cost, ratio = time / U / STEPS * 1e9, time / seconds["bullwhip"]
-        print(f"  {name:20}{cost:6.2f} ns per supplier and step, {ratio:5.2f} times ours")
-
-
-if __name__ == "__main__":
-    main()
+        yield faster(work, name, each[name] / mine, least, detail)
+        work = "the same"
+    detail = f"{duration(mine)} against {duration(plain)}"
+    yield costs(work, "our loop with a linear W", mine / plain, 2, detail)
