@@ -10,7 +10,7 @@ from timing import Row, duration, faster, one_core, take_turns
 
 import bullwhip as bw
 
-U, STEPS, DT = 200, 200_000, 0.01
+U, STEPS, DT = 200, 500_000, 0.01
 plain = numba.njit(fastmath=True, error_model="numpy")
 
 
@@ -72,7 +72,7 @@ def functions() -> Iterator[Row]:
         first, second = (model.evaluate(model.steady[field]) for field in model.fields)
         start = [first * wave, np.full(U, second)]
         seconds, results = take_turns(
-            {"ours": partial(ours, model, start), "numba": partial(loop_for(rates), *start)}
+            {"ours": partial(ours, model, start), "numba": partial(loop_for(rates), *start)}, 3
         )
         for got, expected in zip(results["ours"], results["numba"], strict=True):
             np.testing.assert_allclose(got, expected, rtol=1e-8)

@@ -58,7 +58,7 @@ def side_by_side_and_alone(monkeypatch, *arguments, **options):
     ids=str,
 )
 def test_lanes_give_the_bits_of_single_runs(topology, options, monkeypatch):
-    over = {"T": [0.5, 0.6, 1.5, 2, 2.5, 3, 4], "c0": [0.3, 0.5, 0.7], "N0": [3, 2.8]}
+    over = {"T": [0.5, 0.6, 1.5, 2, 2.5, 3, 4], "c0": [0.3, 0.5, 0.7], "tau": [0, 0.3]}
     measures = {"all": lambda run: run.data["lam"].values.sum() + run.end["N"].values.sum()}
     together, alone = side_by_side_and_alone(
         monkeypatch,
@@ -144,3 +144,15 @@ def test_no_wave_is_reported_where_none_can_be_seen():
         run = bw.simulate(chain, topology, 2000, drive=drive)
         assert run.amplitude > 0.01
         assert np.isnan([run.wavelength, run.wave_speed]).all()
+
+
+def test_a_term_that_is_switched_off_still_has_to_be_defined():
+    model = bw.Model(
+        {"x": "-x[i] + p*x[i+1] + q*sqrt(x[i])"}, {"x": 0}, domains=["p >= 0", "q >= 0"]
+    )
+    off = model.with_params(p=0, q=0)
+    assert bw.kernel_source(model).count("known_zero(") == 1
+    run = bw.simulate(off, bw.Ring(3), 1, initial={"x": 1}, dt=0.01)
+    assert run.data["x"].values[-1] == pytest.approx(np.exp(-1), rel=1e-9)
+    with pytest.raises(bw.DivergedError):
+        bw.simulate(off, bw.Ring(3), 1, initial={"x": -1}, dt=0.01)

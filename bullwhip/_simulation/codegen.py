@@ -67,6 +67,16 @@ def program(law: Law, lanes: int = 1) -> Program:
     constants = [f"constants[{n}, lane]" for n in range(own + beyond)]
     functions = [site.source, _mover(law, "site", site, constants[:own], widths[0])]
     body = [f"move_site(first, last, upstream, {_SHARED})"]
+    if site.switches and lanes == 1:
+        off = [constants[n] for n, name in enumerate(site.constants) if name in site.switches]
+        lean = [f"known_zero({each})" if each in off else each for each in constants[:own]]
+        functions.append(_mover(law, "site", site, lean, widths[0], "_lean"))
+        body = [
+            f"if {' and '.join(f'{each} == 0' for each in off).replace('lane', '0')}:",
+            f"    move_site_lean(first, last, upstream, {_SHARED})",
+            "else:",
+            f"    {body[0]}",
+        ]
     if near_ends.fields:
         by_site = [f"constants[{n}, k]" for n in range(len(near_ends.constants))]
         functions += [near_ends.source, _mover(law, "near_ends", near_ends, by_site, widths[1])]
@@ -103,9 +113,14 @@ def _site_functions(law: Law) -> tuple[SiteFunction, SiteFunction, SiteFunction]
 
 
 def _mover(
-    law: Law, name: str, function: SiteFunction, constants: list[str], widths: tuple[int, ...]
+    law: Law,
+    name: str,
+    function: SiteFunction,
+    constants: list[str],
+    widths: tuple[int, ...],
+    suffix: str = "",
 ) -> str:
-    """A loop that feeds a site function from `y[source]`, and steps from `y[base]` to `y[out]`."""
+    """A loop that feeds a site function `y[source]`, and steps from `y[base]` to `y[out]`."""
 
     def cell(place: Place) -> str:
         offset = f" + {place.offset} * lanes" if place.offset else ""
@@ -117,7 +132,7 @@ def _mover(
     rows = [law.fields.index(field) for field in function.fields]
     return "\n    ".join(
         [
-            f"@across({', '.join(map(str, widths))})\ndef move_{name}(k, origin, {_SHARED}):",
+            f"@across({', '.join(map(str, widths))})\ndef move_{name}{suffix}(k, origin, {_SHARED}):",
             "j, lane = origin + k, k % lanes",
             f"rates = {name}(",
             *(f"    {argument}," for argument in arguments),

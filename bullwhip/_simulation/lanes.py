@@ -134,6 +134,27 @@ class Lanes(_Value):
         return Lanes(self.builder, self.builder.call(function, values))
 
 
+class _Zero(Lanes):
+    def like(self, other: Any) -> Any:
+        return self.rounded().like(other)
+
+    def __mul__(self, other: Number) -> Lanes:
+        return self
+
+    def __add__(self, other: Number) -> Lanes:
+        return self.like(other).rounded()  # type: ignore[no-any-return]
+
+    def __neg__(self) -> Lanes:
+        return self
+
+    __rmul__, __radd__ = __mul__, __add__
+
+
+def known_zero(x: Lanes) -> Lanes:
+    """A product with this factor costs nothing, and a sum gives the bits that it would with it."""
+    return _Zero(x.builder, x.like(0.0).value)
+
+
 def spread(builder: ir.IRBuilder, value: ir.Value, width: int) -> Lanes:
     """One float in every lane."""
     if width > 1:

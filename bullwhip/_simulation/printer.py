@@ -24,7 +24,7 @@ _LONGEST_PRODUCT = 8  # Each factor of a whole power adds half an ulp, so higher
 IMPORTS = f"""\
 from math import nan
 
-from bullwhip._simulation.lanes import where
+from bullwhip._simulation.lanes import known_zero, where
 from bullwhip._simulation.loops import across, inline
 from bullwhip._simulation.vector_math import (
     {", ".join(_IMPORTED[:12])},

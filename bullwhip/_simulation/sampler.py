@@ -28,7 +28,7 @@ class Sampler:
         self.lanes = len(seeds) if self.streams and len(set(seeds)) > 1 else 1
         self._draw = kernel(_noise_source()) if self.streams else None
 
-    def at(self, times: Array, nudge: Array | float = NUDGE) -> Array:
+    def at(self, times: Array, nudge: float = NUDGE) -> Array:
         """Each signal's values by target, time and lane.
 
         The nudge puts a time that should lie on a jump on its proper side, despite rounding.
@@ -36,7 +36,7 @@ class Sampler:
         size = times.size * self.lanes
         memory = np.zeros(len(self.signals) * size + LANES)
         values = memory[:-LANES].reshape(len(self.signals), *times.shape, self.lanes)
-        nudged = (times * (1 + nudge))[..., None]
+        nudged = (times * (1 + nudge) if nudge else times)[..., None]
         for n, signal in enumerate(self.signals):
             if isinstance(signal, Noise) and self._draw:
                 values[n] = nudged

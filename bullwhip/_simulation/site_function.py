@@ -24,6 +24,7 @@ class SiteFunction(NamedTuple):
     fields: tuple[str, ...]  # whose d/dt it returns
     places: list[Place]
     constants: dict[str, sp.Expr]  # by the name of the argument
+    switches: tuple[str, ...]  # the constants that may be 0, and then switch terms off
 
 
 def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> SiteFunction:
@@ -37,7 +38,27 @@ def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> Site
     constants = {
         symbol.name: e for e, symbol in arguments.names.items() if e not in arguments.moving
     }
-    return SiteFunction(source.rstrip(), tuple(equations), places, constants)
+    switches = _switches(law, constants, sp.Tuple(*body))
+    return SiteFunction(source.rstrip(), tuple(equations), places, constants, switches)
+
+
+def _switches(law: Law, constants: dict[str, sp.Expr], body: sp.Basic) -> tuple[str, ...]:
+    """Those that vanish with the parameters whose domain begins at 0, as a forecast's horizon does.
+
+    They must multiply only polynomials, since 0 times NaN is no term to leave out.
+    """
+    off = {
+        symbol: sp.S.Zero
+        for name, symbol in law.parameters.items()
+        if law.domains.interval(name)[0] == 0 and law.domains.violated(name, sp.S.Zero) is None
+    }
+    found = []
+    for name, expr in constants.items():
+        if expr.has(*off) and expr.is_polynomial() and expr.xreplace(off) == 0:
+            symbol = sp.Symbol(name, real=True)
+            terms = [term for term in body.atoms(sp.Mul) if symbol in term.as_powers_dict()]
+            found += [name] * (bool(terms) and all(term.is_polynomial() for term in terms))
+    return tuple(found)
 
 
 def widest(function: SiteFunction) -> tuple[int, ...]:
