@@ -279,6 +279,19 @@ def test_the_theory_of_the_infinite_chain_says_what_to_call(function, option):
         function(bw.supply_chain("B", **option))
 
 
+def test_a_map_survives_a_cell_without_a_steady_state():
+    model = bw.supply_chain("A", conversion=1)
+    with pytest.warns(bw.BullwhipWarning, match="conversion = 3: No steady state"):
+        grid = bw.stability_map(model, {"T": [1], "conversion": [1, 3]}, bw.Line(2))
+    assert grid["verdict"].values.tolist() == [["stable", "undecided"]]
+
+
+def test_a_state_that_is_steady_only_in_the_bulk_is_refused():
+    model = bw.Model({"y": "y[i+1] - y[i]"}, {"y": 1}, ends={"y": "inside[i+1]*y[i+1] - y[i]"})
+    with pytest.raises(bw.BullwhipError, match="moves at an end"):
+        bw.stability(model, bw.Line(50))
+
+
 def test_what_cannot_be_answered_is_refused():
     with pytest.raises(bw.BullwhipError, match="no end to drive"):
         bw.response(A.with_params(T=0.5), cycle(4, 1))
@@ -290,3 +303,5 @@ def test_what_cannot_be_answered_is_refused():
         bw.response(bw.models.bando(), bw.Line(3), input="h")
     with pytest.raises(bw.BullwhipError, match="No steady state"):
         bw.stability(bw.supply_chain("A", conversion=2), bw.Line(5))
+    with pytest.raises(bw.BullwhipError, match="floats cannot tell from 0"):
+        bw.response(A.with_params(N0=30), bw.Line(3))

@@ -38,6 +38,8 @@ def finite_growth(sites: Lattice, sign_only: bool = False) -> Growth:
     pencils = [*blocks.distinct_pencils(np.setdiff1d(blocks.active, list(conserving)))]
     growth = largest([])
     for pencil in [*pencils, *conserving.values()]:
+        if pencil.size == pencil.conserved and not pencil.longest.any():
+            continue
         if pencil.size <= BATCHED:
             growth = largest([growth, growth_of(pencil, sign_only)])
             continue

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._model.errors import BullwhipError, require_type
+from .._model.errors import BullwhipError, require_type, warn
 from .._model.model import Model
 from .._model.numbers import Array, real_array
 from .._model.topology import Topology
+from .decision import UNDECIDED
 from .ranges import stable_range, variable
-from .stability import stability
+from .stability import Stability, stability
 
 
 def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, Array]:
@@ -55,6 +56,10 @@ def neutral_line(
     ranges = [
         stable_range(model.with_params(**{axis: value}), name, bounds, topology) for value in values
     ]
+    for value, found in zip(values, ranges, strict=True):
+        if found.undecided:
+            warn(f"What is undecided does not count as stable. At {axis} = {value:g}: {found}")
+            break
     columns: dict[tuple[str, str], list[Any]] = {
         ("low", "high"): [found.intervals for found in ranges],
         ("low_wavenumber", "high_wavenumber"): [found.wavenumbers for found in ranges],
@@ -83,13 +88,26 @@ def stability_map(
     """
     axes = _axes(model, over, 2)
     (first, xs), (second, ys) = axes.items()
-    grid = [
-        [stability(model.with_params(**{first: x, second: y}), topology) for y in ys] for x in xs
-    ]
+    models = [[model.with_params(**{first: x, second: y}) for y in ys] for x in xs]
+    errors: list[tuple[Model, BullwhipError]] = []
+
+    def cell(model: Model) -> Stability:
+        try:
+            return stability(model, topology)
+        except BullwhipError as error:
+            errors.append((model, error))
+            return Stability(model, topology, UNDECIDED, False, np.nan, np.nan)
+
+    grid = [[cell(model) for model in row] for row in models]
+    if len(errors) == xs.size * ys.size:
+        raise errors[0][1]
+    if errors:
+        at = ", ".join(f"{name} = {errors[0][0].params[name]:g}" for name in axes)
+        warn(f"{len(errors)} of the cells are left undecided. At {at}: {errors[0][1]}")
 
     def layer(name: str, missing: object) -> tuple[tuple[str, str], Array]:
         rows = [
-            [missing if (value := getattr(cell, name)) is None else value for cell in row]
+            [missing if (value := getattr(one, name)) is None else value for one in row]
             for row in grid
         ]
         return (first, second), np.array(rows)

@@ -102,11 +102,6 @@ def stable_range(
     if topology is not None:
         require_fit(model._law, topology)
     low, high = _bounds(model, name, bounds)
-    if name in model._arrays:
-        raise BullwhipError(
-            f"{name} has a value for each site, but a stable range varies one number. To give all "
-            f"sites the same, start from model.with_params({name}=1)."
-        )
     if topology is None and model.symbols[name] in dict(pinned(model)):
         require_uniform(model.with_params(**{name: None}))
     exact = enters_algebraically(model, name, topology)
@@ -131,6 +126,11 @@ def variable(model: Model, name: object) -> str:
     """The name of a parameter that can be varied on its own."""
     require_model(model)
     found, identity = look_up("parameter", name, model.symbols), model._law.domains.identity
+    if found in model._arrays:
+        raise BullwhipError(
+            f"{found} has a value for each site, so it cannot vary as one number. To give all "
+            f"sites the same, start from model.with_params({found}=1)."
+        )
     if identity is not None and model.symbols[found] in identity.free_symbols:
         raise BullwhipError(
             f"{found} cannot vary alone, since the weights must keep their sum: {plain(identity)}. "

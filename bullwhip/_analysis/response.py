@@ -72,6 +72,8 @@ class Response(Tabular):
     def log10_gain(self, omega: ArrayLike) -> Array:
         """The logarithm of `gain`."""
         frequencies, output = real_array(omega, "omega"), self.model.fields.index(self.output)
+        if (np.abs(frequencies) > 1e20).any():
+            raise BullwhipError("omega is too large to work with. Keep it below 1e20.")
         parts = self._gains.logs(frequencies.ravel(), self._target) if frequencies.size else []
         rows = [row[:-1, output].copy() for part in parts for row in part]
         return np.reshape(rows, (*frequencies.shape, self.topology.u)) / math.log(10)
@@ -137,7 +139,8 @@ class Response(Tabular):
 
 
 def _read_input(model: Model, topology: Topology, key: Any) -> Target:
-    require_type(key, Hashable, "input", "a field, or a pair such as ('lam', 2)")
+    for part in key if isinstance(key, tuple) else [key]:
+        require_type(part, Hashable, "input", "a field, or a pair such as ('lam', 2)")
     return next(iter(read_drive(model._law, topology, {key: Noise(0)})))
 
 
@@ -178,15 +181,21 @@ def response(
     output = look_up("field", model.fields[-1] if output is None else output, model.fields)
     _require_felt(model._law, target)
     found = spectrum(model, topology)
-    verdict = Stability(
-        model, topology, found.verdict, found.exact, found.root.real, 0.0, _bounds=found.bounds
-    )
-    if verdict.verdict == UNDECIDED:
-        warn(f"The response only means something if the chain is stable, which is {verdict}")
-    elif verdict.verdict != STABLE:
+    if found.verdict != STABLE:
+        told = Stability(
+            model, topology, found.verdict, found.exact, found.root.real, 0.0, _bounds=found.bounds
+        )
+        headline = str(told).splitlines()[0]
+        if found.verdict != UNDECIDED:
+            raise BullwhipError(
+                f"This chain never settles to a response, since it is {headline} "
+                "Use simulate(), or choose parameters at which it is stable."
+            )
+        warn(f"The response only means something if the chain is stable, which is {headline}")
+    if abs(found.root) < 1e-14 * FrequencyResponse(lattice(model, topology), found.root).scale:
         raise BullwhipError(
-            f"This chain never settles to a response, since it is {verdict} "
-            "Use simulate(), or choose parameters at which it is stable."
+            f"The slowest mode has the rate {abs(found.root):.2g}, which floats cannot tell from 0 "
+            "beside the fastest. Move the steady state to where the sites react to each other."
         )
     key = (target.name, key[1]) if isinstance(key, tuple) else target.name
     return Response(model, topology, key, output, found.root)
