@@ -11,11 +11,11 @@ from .._model.lattice import lattice
 from .._model.model import Model, is_uniform
 from .._model.topology import Line, Ring, Topology
 from .characteristic import linearised
-from .decision import UNDECIDED
 from .finite_spectrum import finite_growth
-from .line_spectrum import Spectrum, rightmost
+from .line_spectrum import Spectrum, exact_spectrum, followed
 
 MAX_SITES = 1_000_000
+_COUNTED = 250  # unknowns of the short line from which the roots of a long one are followed
 
 
 def has_waves(model: Model, topology: Topology | None) -> bool:
@@ -33,15 +33,23 @@ def spectrum(model: Model, topology: Topology, sign_only: bool = False) -> Spect
         _require_steady_ends(model, topology)
     if isinstance(topology, Line) and is_uniform(model):
         linearised(model)
-        if not model._law.delays:
-            found = rightmost(model, topology)
-            if found.verdict != UNDECIDED:
-                return found
+        if not model._law.delays and (found := _on_uniform_line(model, topology)):
+            return found
     growth = finite_growth(lattice(model, topology), sign_only)
     if growth.high == -math.inf:  # Nothing moves but a conserved total.
         return Spectrum(growth.verdict, False, 0j)
     bounds = None if growth.is_sharp else (growth.low, growth.high)
     return Spectrum(growth.verdict, False, complex(growth.rate, growth.root.imag), bounds)
+
+
+def _on_uniform_line(model: Model, line: Line) -> Spectrum | None:
+    if found := exact_spectrum(model, line):
+        return found
+    short = max(_COUNTED // len(model.fields), 5 * sum(model._law.reach))
+    if line.u <= 4 * short:
+        return None
+    growth = finite_growth(lattice(model, Line(short)))
+    return followed(model, growth.root, short, line.u) if growth.is_sharp else None
 
 
 def _require_steady_ends(model: Model, topology: Topology) -> None:

@@ -53,8 +53,9 @@ class Gains:
         The last site is u+1. With `apart`, each site has a drive of its own, and the squares add.
         """
         drive, shape = self.drive(target), (-1, self.u + 1, self.fields)
-        is_long_line = isinstance(self.sites.topology, Line) and self.u > 10
-        along_line = is_long_line and is_uniform(self.model) and not apart
+        is_long_line = isinstance(self.sites.topology, Line) and self.u > 50
+        from_end = target.site is None and target.name in self.model.fields
+        along_line = is_long_line and from_end and is_uniform(self.model)
         columns = np.flatnonzero(drive)
         cells = len(drive) * len(omega) * (len(columns) if apart else 1)
         for part in np.array_split(omega, min(len(omega), 1 + cells // _CELLS)):
@@ -93,7 +94,7 @@ class Gains:
             outside[read[free]] = np.linalg.solve(
                 z * np.eye(len(free)) - slopes[:, free], slopes @ drive[read]
             )
-        source = outside[: self.size].copy()
+        source = np.zeros(self.size, complex)
         terms = outer.values * np.exp(-z * outer.delays) * outside[outer.columns]
         np.add.at(source, outer.rows, terms)
         driven = np.flatnonzero(source)

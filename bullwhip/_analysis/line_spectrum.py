@@ -2,8 +2,8 @@
 
 The Jacobian is so far from normal that a dense solver's rounding moves its eigenvalues visibly.
 So it is split into its irreducible blocks. Small ones, which is all of them where a stencil looks
-one way, are solved from their exact characteristic polynomials. For a large one, the eigenvalues
-of a short chain are followed as its length doubles, by inverse iteration on the banded matrix,
+one way, are solved from their exact characteristic polynomials. For a very large one, eigenvalues
+of a shorter chain are followed as its length doubles, by inverse iteration on the banded matrix,
 scaled so that the wanted eigenvalue is well conditioned.
 """
 
@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._model.exact import Value, precision, to_float
 from .._model.model import Model
@@ -24,6 +23,7 @@ from .branches import Branches
 from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, worst
 from .line import LinearLine
 from .polynomials import ring
+from .rightmost import largest_eigenvalues
 from .verdict import Criterion
 
 EXACT_SIZE = 80  # unknowns in a block that is solved exactly
@@ -38,15 +38,16 @@ class Spectrum(NamedTuple):
     bounds: tuple[float, float] | None = None
 
 
-def rightmost(model: Model, line: Line) -> Spectrum:
+def exact_spectrum(model: Model, line: Line) -> Spectrum | None:
+    """None if a block is too large for that."""
     system = LinearLine.of(model, line.u)
     blocks = _blocks(system)
-    matrices = [system.exact_block(block) for block in blocks if len(block) <= _exact_size(model)]
+    if any(len(block) > _exact_size(model) for block in blocks):
+        return None
+    matrices = [system.exact_block(block) for block in blocks]
     if moving := system.moving:
         matrices.append([[system.end.get((a, b, None), fmpq(0)) for b in moving] for a in moving])
     parts = [_solve_exactly(matrix) for matrix in matrices]
-    if any(len(block) > _exact_size(model) for block in blocks):
-        parts.append(_follow(model, line.u))
     verdict = worst(part.verdict for part in parts)
     proofs = [part.exact for part in parts if verdict != UNSTABLE or part.verdict == UNSTABLE]
     root = max((part.root for part in parts), key=lambda z: z.real)
@@ -103,34 +104,33 @@ def _numerical(root: complex, error: float) -> Spectrum:
     return Spectrum(verdict, False, root)
 
 
-def _follow(model: Model, u: int) -> Spectrum:
-    branches = Branches.of(model)
-    sizes = [u]
-    while sizes[0] * len(model.fields) > _exact_size(model):
-        sizes.insert(0, max(sizes[0] // 2, _exact_size(model) // len(model.fields)))
-    short = LinearLine.of(model, sizes[0])
-    seeds = np.array(
-        [complex(r) for r in _roots(_characteristic(short.exact_block(np.arange(short.size))))]
-    )
-    seeds = seeds[seeds.imag >= 0]
-    # One start for each stretch of the spectrum that reaches far to the right.
-    distances = np.abs(seeds[:, None] - seeds)
-    neighbours = np.argsort(distances, axis=1)[:, :3]
+def followed(model: Model, root: complex, short: int, u: int) -> Spectrum | None:
+    """From the rightmost root of a shorter chain, as its length doubles. None if it gets lost.
+
+    Other stretches of the spectrum run along, in case they overtake it.
+    """
+    branches, shortest = Branches.of(model), _exact_size(model) // len(model.fields)
+    system = LinearLine.of(model, shortest)
+    poly = _characteristic(system.exact_block(np.arange(system.size)))
+    seeds = np.array([seed for seed in map(complex, _roots(poly)) if seed.imag >= 0])
+    neighbours = np.argsort(np.abs(seeds[:, None] - seeds), axis=1)[:, :3]
     tips = seeds[seeds.real >= seeds.real[neighbours].max(axis=1)]
-    roots = tips[np.argsort(-tips.real)][:6].tolist()
-    for size in sizes[1:]:
+    rivals, size = tips[np.argsort(-tips.real)][:6].tolist(), shortest
+    while size < u:
+        size = min(2 * size, short if size < short else u)
         system = LinearLine.of(model, size)
-        climbed = [_climb(system, branches, root) for root in roots]
-        if None in climbed:
-            return Spectrum(UNDECIDED, False, max(roots, key=lambda z: z.real))
-        best = max(root.real for root in climbed if root is not None)
-        # A root that trails the best by more than it can still move is out of the race.
-        roots = [
+        leader = _climb(system, branches, root) if size > short else root
+        if leader is None:
+            return None
+        # A rival that trails by more than it can still move is out of the race.
+        climbed = ((_climb(system, branches, old), old) for old in rivals)
+        rivals = [
             new
-            for new, old in zip(climbed, roots, strict=True)
-            if new is not None and (size < 4 * sizes[0] or best - new.real <= 10 * abs(new - old))
+            for new, old in climbed
+            if new is not None and (size <= short or leader.real - new.real <= 10 * abs(new - old))
         ]
-    return _numerical(max(roots, key=lambda z: z.real), 1e-11 * branches.scale)
+        root = max([leader, *rivals], key=lambda z: z.real) if size > short else root
+    return _numerical(root, 1e-11 * branches.scale)
 
 
 def _climb(system: LinearLine, branches: Branches, start: complex) -> complex | None:
@@ -157,13 +157,5 @@ def _nearest(system: LinearLine, branches: Branches, guess: complex) -> Array | 
     resolvent = system.banded.resolvent(shift, ratio)
     if resolvent.singular:
         return np.array([shift])
-    operator = LinearOperator((system.size, system.size), resolvent, dtype=complex)
-    start = np.random.default_rng(0).standard_normal(system.size).astype(complex)
-    try:
-        inverse = eigs(
-            operator, k=5, v0=start, ncv=24, tol=1e-10, maxiter=8, return_eigenvectors=False
-        )
-    except ArpackError as error:
-        # An isolated eigenvalue converges at once, while a distant cluster of others may not.
-        inverse = getattr(error, "eigenvalues", np.zeros(0))
+    inverse = largest_eigenvalues(resolvent, system.size)
     return shift - 1 / inverse if len(inverse) else None

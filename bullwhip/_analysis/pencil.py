@@ -139,9 +139,10 @@ class Pencil:
         return replace(first, values=values) if better else first
 
     def matrix(self, member: int, z: complex) -> sparse.csc_array:
-        terms, places = self._terms(member, z), (self.rows[member], self.columns[member])
-        reads = sparse.csc_array((terms, places), (self.size,) * 2)
-        return z * sparse.eye_array(self.size, format="csc") - reads
+        own = np.arange(self.size)
+        places = np.append(self.rows[member], own), np.append(self.columns[member], own)
+        terms = np.append(-self._terms(member, z), np.full(self.size, z))
+        return sparse.csc_array((terms, places), (self.size,) * 2)
 
     def _terms(self, member: int, z: complex) -> Array:
         lags = np.exp(-z * self.delays[member]) if self.longest[member] else 1 + 0j
@@ -207,7 +208,7 @@ class Pencil:
 
 def factorised(matrix: sparse.csc_array) -> SuperLU:
     """Rows are exchanged only at need, which leaves the result free of the unknowns' units."""
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
 
 
 def wrapped(logs: Array) -> Array:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._model.numbers import Array
 from .contour import UNKNOWN, count_roots, roots_around
@@ -125,26 +125,37 @@ def leading_roots(pencil: Pencil, count: int) -> Array:
     return found
 
 
+def largest_eigenvalues(apply: Callable[[Array], Array], size: int) -> Array:
+    """As many of a few as converge soon. An isolated one does, but a distant cluster may not."""
+
+    def checked(vector: Array) -> Array:
+        result = apply(vector.astype(complex))
+        if not np.abs(result).max() < 1e100:
+            raise OverflowError  # ARPACK would print to the terminal.
+        return result
+
+    start = np.random.default_rng(0).normal(size=size).astype(complex)
+    operator = LinearOperator((size, size), checked, dtype=complex)
+    try:
+        return eigs(operator, 6, v0=start, ncv=24, tol=1e-10, maxiter=6, return_eigenvectors=False)
+    except (ArpackError, OverflowError) as error:
+        return getattr(error, "eigenvalues", np.zeros(0))
+
+
 def _climbed(pencil: Pencil, z: complex) -> complex:
     """A guess at the rightmost root in a dense row, reached from neighbour to neighbour.
 
     Near z, the roots are those of the linear problem T(z) + (root − z) T'(z).
     """
-    start = np.random.default_rng(0).normal(size=pencil.size).astype(complex)
     step = 1e-7 * float(pencil.norm[0])
     for n in range(int(np.clip(200_000 // pencil.size, 2, 20))):
         matrix = pencil.matrix(0, z + step)
         slope = (matrix - pencil.matrix(0, z)) / step
         try:
             solve = factorised(matrix).solve
-            if not np.abs(solve(start)).max() < 1e100:
-                break
-            operator = LinearOperator(
-                matrix.shape, lambda x, s=slope, f=solve: f(s @ x), dtype=complex
-            )
-            inverse = eigs(operator, 8, v0=start, tol=1e-6, maxiter=5, return_eigenvectors=False)
-        except RuntimeError as error:  # ARPACK's holds those that have converged.
-            inverse = getattr(error, "eigenvalues", np.zeros(0))
+        except RuntimeError:  # z + step is a root to the last digit.
+            break
+        inverse = largest_eigenvalues(lambda x, s=slope, f=solve: f(s @ x), pencil.size)  # type: ignore[misc]
         near = z + step - 1 / inverse[inverse != 0]
         near = near[np.abs(near) > step] if pencil.conserved else near
         if not near.size or (n and near.real.max() < z.real + 1e-5 * step):
@@ -162,9 +173,9 @@ class _Search:
         self.scale = float(right.max()) or float(pencil.norm.max())
         self.low, self.high = -math.inf, self.scale
         self.nearest = np.full(1, NO_ROOT)  # to a root, on the last line that was tested
-        # Determinants for one count, and for all that only sharpen the rate.
+        # Determinants that are left: in all, and for what only sharpens the rate.
         cost = pencil.size * (1 if pencil.is_banded else 30)
-        self.limit, self.budget = min(100_000, 600_000_000 // cost), 10_000_000 // cost
+        self.limit, self.budget = min(300_000, 50_000_000 // cost), min(100_000, 10_000_000 // cost)
 
     def offer(self, part: Pencil, roots: Array) -> bool:
         """Take the rightmost of these roots that a small circle confirms, if it is a new best."""
@@ -182,6 +193,7 @@ class _Search:
     def test(self, sigma: float, limit: int) -> bool:
         """Move a bound to this line, if the roots right of it can be counted."""
         roots, nearest, evaluations = count_roots(self.pencil, sigma, limit)
+        self.limit -= evaluations // len(self.pencil)
         self.budget -= evaluations // len(self.pencil)
         self.nearest, known = nearest, bool((roots != UNKNOWN).all())
         if (roots > 0).any():
