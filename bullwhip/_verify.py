@@ -20,6 +20,7 @@ from ._model.printing import Tabular
 from ._model.signals import Noise
 from ._model.topology import Ring
 from ._simulation.simulate import simulate
+from ._simulation.step_size import braking_step
 
 _TOLERANCE = 1e-5  # of |z|. The measurement itself is good to about 1e-8 for a smooth model.
 
@@ -105,7 +106,8 @@ def _measure(
     # A delay brings endless further modes. Most die within a few delays, and the rest are fitted.
     frames = 120 if delay else 1
     duration = max(duration, 12 * delay)
-    steps = frames * math.ceil(max(400 if delay else 100, 2 * duration * quickest) / frames)
+    pace = max(2 * quickest, 2 / braking_step(model._point))
+    steps = frames * math.ceil(max(400 if delay else 100, duration * pace) / frames)
     wave, steady = np.exp(1j * k * np.arange(ring.u)), model._point.steady()
     sizes = seed * np.where(
         np.abs(steady) > 1e-9 * np.abs(steady).max(), np.abs(steady), np.abs(steady).max() or 1

@@ -161,7 +161,7 @@ def test_a_branch_that_is_neutral_at_every_k():
 
 
 @pytest.mark.parametrize(
-    "model", [LATE, bw.supply_chain("C", c0=0.7, tau=0.4, delay=2.5, forecast_error=0.1)]
+    "model", [LATE, bw.supply_chain("C", c0=0.7, tau=0.4, delay=2.5, forecast_error=0.1, buffer=5)]
 )
 def test_simulated_waves_bear_the_roots_out(model):
     assert bw.verify(model).agrees

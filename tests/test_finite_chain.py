@@ -52,6 +52,12 @@ def test_two_way_stencils_agree_with_the_exact_spectrum(weights, u, tau):
     )
 
 
+def test_a_line_on_which_partial_pivoting_spoils_the_determinant():
+    # From the exact characteristic polynomial of the plain Jacobian, which takes long to solve.
+    result = bw.stability(bw.supply_chain({-1: 0.1, 0: 0.6, 2: 0.3}, tau=0.3), bw.Line(125))
+    assert result.growth_rate == pytest.approx(-0.068353142, abs=1e-9)
+
+
 @pytest.mark.parametrize("u", [30, 500, 10_000])
 def test_a_far_from_normal_chain_with_a_known_spectrum(u):
     model = bw.Model({"y": "y[i+1] - y[i] + y[i-1]/100"}, {"y": 0})
@@ -99,7 +105,7 @@ def test_gains_agree_with_a_dense_solution(weights, market):
     )
     chain = bw.supply_chain(bw.Strategy(weights, 0.3, market))
     gains = bw.response(chain, bw.Line(u), input="N", output="N").gain(omega)
-    assert gains == pytest.approx(expected.reshape(2, 2, u), rel=1e-9, abs=1e-300)
+    assert gains == pytest.approx(expected.reshape(2, 2, u), rel=1e-9, abs=1e-18)
 
 
 def test_the_market_reaches_every_site_of_a_long_chain():

@@ -286,10 +286,20 @@ def test_a_map_survives_a_cell_without_a_steady_state():
     assert grid["verdict"].values.tolist() == [["stable", "undecided"]]
 
 
-def test_a_state_that_is_steady_only_in_the_bulk_is_refused():
-    model = bw.Model({"y": "y[i+1] - y[i]"}, {"y": 1}, ends={"y": "inside[i+1]*y[i+1] - y[i]"})
-    with pytest.raises(bw.BullwhipError, match="moves at an end"):
-        bw.stability(model, bw.Line(50))
+def test_ends_that_move_the_steady_state():
+    ends = {"x": "1 - x[i]^2 + inside[i+1]*x[i+1] - x[i]"}
+    model = bw.Model({"x": "1 - x[i]^2 + x[i+1] - x[i]"}, {"x": 1}, ends=ends)
+    result = bw.stability(model, bw.Line(3))  # The last site rests at the golden section.
+    assert (result.exact, result.growth_rate) == (False, pytest.approx(-math.sqrt(5)))
+    # The buffer holds the stocks at 2 − W(3)/10, where it alone sets each delivery.
+    result = bw.stability(bw.supply_chain("A", buffer=2), bw.Line(4))
+    assert (result.exact, result.growth_rate) == (False, pytest.approx(-0.5))
+
+
+def test_a_disturbance_is_felt_downstream_where_sites_look_upstream():
+    model = bw.Model({"y": "y[i-1]/2 - y[i]"}, {"y": 0})
+    gain = bw.response(model, bw.Line(80), input=("y", 3)).gain(0)
+    assert gain == pytest.approx(np.append([0, 0], 0.5 ** np.arange(78)), rel=1e-12, abs=0)
 
 
 def test_what_cannot_be_answered_is_refused():

@@ -17,7 +17,7 @@ from .contour import roots_around
 from .decision import UNDECIDED, UNSTABLE
 from .march import March
 from .pencil import Pencil
-from .rightmost import BATCHED, Growth, growth_of, largest
+from .rightmost import BATCHED, NO_ROOT, Growth, growth_of, largest
 
 
 def closed_groups(topology: Topology) -> list[Array]:
@@ -31,7 +31,7 @@ def closed_groups(topology: Topology) -> list[Array]:
     return [sites[group] for group in runs(labels[sites])]
 
 
-def finite_growth(sites: Lattice, sign_only: bool = False) -> Growth:
+def finite_growth(sites: Lattice, sign_only: bool = False, guess: complex = NO_ROOT) -> Growth:
     """As on a uniform ring, the mode of a total that a closed group conserves does not count."""
     blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
     conserving = _conserving(sites, blocks)
@@ -45,7 +45,8 @@ def finite_growth(sites: Lattice, sign_only: bool = False) -> Growth:
             continue
         for member in range(len(pencil)):
             if not (sign_only and growth.verdict == UNSTABLE):
-                growth = largest([growth, _large(pencil[np.array([member])], growth, sign_only)])
+                found = _large(pencil[np.array([member])], growth.low, sign_only, guess)
+                growth = largest([growth, found])
     return growth
 
 
@@ -72,23 +73,26 @@ def _zeros(pencil: Pencil) -> int:
     return next(filter(None, (roots_around(pencil, 0j, r * norm) for r in (1e-10, 1e-7))), 0)
 
 
-def _large(pencil: Pencil, rest: Growth, sign_only: bool) -> Growth:
+def _large(pencil: Pencil, floor: float, sign_only: bool, guess: complex) -> Growth:
     """Determinants where they are cheap, and else a march in time. Each backs the other up."""
-    direct = pencil.is_banded
-    pencil = pencil.balanced() if direct else pencil
-    first = growth_of(pencil, sign_only, rest.low) if direct else Growth()
-    if first.is_sharp or first.high <= rest.low or (sign_only and first.verdict != UNDECIDED):
-        return first
-    marched = March(pencil).growth(sign_only)
-    settled = marched.is_sharp or (sign_only and marched.verdict != UNDECIDED)
-    if (settled and not direct) or not pencil.is_affordable:
-        return marched
-    second = growth_of(pencil, sign_only, rest.low, marched.root)
-    if second.is_sharp or marched.is_sharp:
-        return second if second.is_sharp else marched
-    tries = first, second, marched
+
+    def will_do(growth: Growth) -> bool:
+        decided = growth.verdict != UNDECIDED
+        return growth.is_sharp or growth.high <= floor or (sign_only and decided)
+
+    tries = []
+    if pencil.is_banded:
+        pencil = pencil.balanced()
+        tries.append(first := growth_of(pencil, sign_only, floor, guess))
+        if will_do(first) or (first.verdict != UNDECIDED and np.isfinite(first.root)):
+            return first
+    tries.append(marched := March(pencil).growth(sign_only))
+    if not will_do(marched) and pencil.is_affordable:
+        tries.append(growth_of(pencil, sign_only, floor, marched.root))
+    if will_do(tries[-1]):
+        return tries[-1]
     low, high = max(growth.low for growth in tries), min(growth.high for growth in tries)
     if low > high:
         return Growth()
     roots = [growth.root for growth in tries if low <= growth.root.real <= high]
-    return Growth(low, high, max(roots, key=lambda root: root.real, default=second.root))
+    return Growth(low, high, max(roots, key=lambda root: root.real, default=NO_ROOT))

@@ -55,7 +55,7 @@ class Gains:
         drive, shape = self.drive(target), (-1, self.u + 1, self.fields)
         is_long_line = isinstance(self.sites.topology, Line) and self.u > 50
         from_end = target.site is None and target.name in self.model.fields
-        along_line = is_long_line and from_end and is_uniform(self.model)
+        along_line = is_long_line and from_end and is_uniform(self.model, self.sites.topology)
         columns = np.flatnonzero(drive)
         cells = len(drive) * len(omega) * (len(columns) if apart else 1)
         for part in np.array_split(omega, min(len(omega), 1 + cells // _CELLS)):

@@ -159,8 +159,8 @@ class Pencil:
             bands[:, 2 * band] += z
             lu, order, _ = lapack.zgbtrf(bands.T, band, band, overwrite_ab=True)
             pivots, swaps = lu[2 * band], int(np.count_nonzero(order != np.arange(n)))
-        # Along a chain that amplifies, LAPACK's exchanges drag a row along until it underflows.
-        if np.abs(pivots).min() < 1e-200:
+        # Along a chain that amplifies, LAPACK's exchanges drag a row along, which loses its digits.
+        if not np.abs(pivots).min() > 1e-4 * np.abs(pivots).mean():
             try:
                 lu = factorised(self.matrix(member, z))
             except RuntimeError:

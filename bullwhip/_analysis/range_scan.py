@@ -80,7 +80,8 @@ class Scan:
         law = self.model._law
         alike = not self.model._arrays and (law.definition.uniform or topology is None)
         density = _LINE if isinstance(topology, Line) else _EXACT
-        if law.delays or not alike or isinstance(topology, Network):
+        two_way = isinstance(topology, Line) and all(law.reach)
+        if law.delays or two_way or not alike or isinstance(topology, Network):
             density = _NUMERICAL
         measure = self._along(lambda model: margin(model, topology))
         runs = self._search(measure, density)

@@ -175,7 +175,7 @@ class _Search:
         self.nearest = np.full(1, NO_ROOT)  # to a root, on the last line that was tested
         # Determinants that are left: in all, and for what only sharpens the rate.
         cost = pencil.size * (1 if pencil.is_banded else 30)
-        self.limit, self.budget = min(300_000, 50_000_000 // cost), min(100_000, 10_000_000 // cost)
+        self.limit, self.budget = min(300_000, 50_000_000 // cost), min(30_000, 5_000_000 // cost)
 
     def offer(self, part: Pencil, roots: Array) -> bool:
         """Take the rightmost of these roots that a small circle confirms, if it is a new best."""

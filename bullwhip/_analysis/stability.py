@@ -64,7 +64,9 @@ class Stability(Printed):
     def _endless(self) -> Stability | None:
         """The infinite chain, if this one is a stretch of it."""
         partly = isinstance(self.topology, Network) and (self.topology.market % 1).any()
-        return None if partly or not is_uniform(self.model) else stability(self.model)
+        return (
+            None if partly or not is_uniform(self.model, self.topology) else stability(self.model)
+        )
 
     @property
     def _frequencies(self) -> FrequencyResponse:
