@@ -121,7 +121,7 @@ class Findings:
     @cached_property
     def algebraic_levers(self) -> list[str]:
         """Those whose limits are roots of a polynomial. The others need a slower search."""
-        return [name for name in self.levers if enters_algebraically(self.linear, name, None)]
+        return [name for name in self.levers if enters_algebraically(self.model, name, None)]
 
     @cached_property
     def limits(self) -> dict[str, StableRange]:
