@@ -3,6 +3,8 @@
 import cmath
 import json
 import math
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -36,6 +38,13 @@ def test_the_verdict_is_on_screen_before_the_simulation_starts(capsys, monkeypat
     monkeypatch.setattr(experiment.Setup, "run", start)
     with pytest.raises(Started, match=r"(?s)^Verdict.*unstable \(proven\).*stable for T < 1\b"):
         main(["analyze", "A"])
+
+
+def test_the_main_job_loads_no_library_that_it_does_not_need():
+    command = [sys.executable, "-X", "importtime", "-m", "bullwhip", "analyze", "A"]
+    done = subprocess.run(command, capture_output=True, check=True, timeout=300)
+    loaded = {line.rpartition(b"|")[2].strip() for line in done.stderr.splitlines()}
+    assert loaded & {b"numba", b"matplotlib", b"pandas", b"xarray"} == {b"numba"}
 
 
 def test_late_information(analyze):

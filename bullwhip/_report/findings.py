@@ -74,12 +74,12 @@ class Findings:
     @cached_property
     def sites(self) -> Sites | None:
         """Of a finite chain with a verdict, unless it is a ring of like sites."""
-        from .sites import Sites
-
         if self.topology is None or isinstance(self.stability, BullwhipError):
             return None
         if isinstance(self.topology, Ring) and self.is_uniform:
             return None
+        from .sites import Sites  # It loads xarray, which takes half a second.
+
         return Sites(self.model, self.topology, self.stability.verdict == "stable")
 
     @cached_property
@@ -161,11 +161,11 @@ class Findings:
     @cached_property
     def gain_check(self) -> GainCheck | BullwhipError | None:
         """None where there are no gains."""
-        from .gain_check import check_gains
-
         found, verdict = self.sites and self.sites.response, self.stability
         if not found or isinstance(found, BullwhipError) or isinstance(verdict, BullwhipError):
             return None
+        from .gain_check import check_gains
+
         return attempt(check_gains, found, -verdict.growth_rate)
 
     def value(self, expr: sp.Basic | tuple[sp.Basic, ...]) -> Any:
