@@ -55,7 +55,7 @@ def test_two_way_stencils_agree_with_the_exact_spectrum(weights, u, tau):
 def test_a_line_on_which_partial_pivoting_spoils_the_determinant():
     # From the exact characteristic polynomial of the plain Jacobian, which takes long to solve.
     result = bw.stability(bw.supply_chain({-1: 0.1, 0: 0.6, 2: 0.3}, tau=0.3), bw.Line(125))
-    assert result.growth_rate == pytest.approx(-0.068353142, abs=1e-9)
+    assert result.growth_rate == pytest.approx(-0.0687282613048, abs=1e-10)
 
 
 @pytest.mark.parametrize("u", [30, 500, 10_000])
