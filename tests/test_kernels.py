@@ -11,7 +11,6 @@ from bullwhip._model.signals import Target
 from bullwhip._simulation import batches, general_job, noise, row_job, stepper, tiles
 from bullwhip._simulation.loops import LANES
 from bullwhip._simulation.sampler import Sampler
-from bullwhip._simulation.waves import emerging_wave
 
 BOTH_WAYS = bw.supply_chain({-1: 0.2, 0: "c0", 2: "0.8 - c0"}, c0=0.5, tau=0.3)
 KICKS = {("lam", 1): bw.Noise(0.5, 0.1), ("N", 4): bw.Sine(0.3, 1)}
@@ -134,8 +133,7 @@ def test_the_speed_of_a_field_whose_rate_reads_the_past():
     model, k = bw.Model({"x": "x[i+1](t - 1) - x[i]"}, {"x": 0}), 2 * np.pi / 12
     run = bw.simulate(model, bw.Ring(12), 40, initial={"x": np.cos(k * np.arange(12))}, dt=0.02)
     z = lambertw(np.exp(1j * k + 1)) - 1  # from z + 1 = exp(ik − z)
-    wave = emerging_wave(model, run.topology, run._frames[:, -100:], run._past)
-    assert wave == pytest.approx((12, -z.imag / k), rel=1e-6)
+    assert (run.wavelength, run.wave_speed) == pytest.approx((12, -z.imag / k), rel=1e-6)
 
 
 def test_no_wave_is_reported_where_none_can_be_seen():

@@ -132,7 +132,8 @@ def _mover(
     rows = [law.fields.index(field) for field in function.fields]
     return "\n    ".join(
         [
-            f"@across({', '.join(map(str, widths))})\ndef move_{name}{suffix}(k, origin, {_SHARED}):",
+            f"@across({', '.join(map(str, widths))})\n"
+            f"def move_{name}{suffix}(k, origin, {_SHARED}):",
             "j, lane = origin + k, k % lanes",
             f"rates = {name}(",
             *(f"    {argument}," for argument in arguments),

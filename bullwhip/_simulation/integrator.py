@@ -158,11 +158,12 @@ def advance(
                 if not (adaptive or delayed):
                     break
             time, side = t + parts[s] * h, -1.0 if parts[s] == 1 else 1.0
-            feed(rows, feeds, time, side, False)
-            evaluate(system, history, time, side, nodes[s], s >= scheme.slopes)
+            for disturbing in range(1 + (s < scheme.slopes)):  # One call compiles faster than two.
+                feed(rows, feeds, time, side, disturbing == 1)
+                if not disturbing:
+                    evaluate(system, history, time, side, nodes[s], s >= scheme.slopes)
             if s >= scheme.slopes:
                 continue
-            feed(rows, feeds, time, side, True)
             for n in range(len(targets)):
                 if targets[n, 0] == SET and targets[n, 1] < system.fields:
                     rows[system.fields + targets[n, 1], system.u] = 0.0

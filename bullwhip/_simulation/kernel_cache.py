@@ -8,6 +8,7 @@ Whatever goes wrong with the cache costs one compilation.
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import inspect
 import itertools
@@ -135,6 +136,8 @@ def _compile(source: str, folder: Path | None) -> Kernel:
     module.__file__ = f"<{module.__name__}>" if folder is None else str(folder / "kernel.py")
     exec(compile(source, module.__file__, "exec"), module.__dict__)
     sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
+    collecting = gc.isenabled()
+    gc.disable()  # Searching numba's many new objects would take a tenth of the time.
     try:
         options = loops.OPTIONS | {"cache": folder is not None}
         if getattr(module, "CALLBACK", False):
@@ -143,3 +146,5 @@ def _compile(source: str, folder: Path | None) -> Kernel:
         return numba.njit(module.SIGNATURE, **options)(module.advance)
     finally:
         del sys.modules[module.__name__]
+        if collecting:
+            gc.enable()

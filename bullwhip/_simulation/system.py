@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy import sparse
 
@@ -17,20 +19,30 @@ from .loops import NARROW, aligned
 from .records import AT_END, BULK, IDLE, LINE, NEAR_END, NETWORK, RING, System
 from .row_code import ROLE, row_program
 
+_SHARED: WeakKeyDictionary[Lattice, tuple[System, list[Array]]] = WeakKeyDictionary()
+
 
 def system(sites: Lattice, address: int) -> System:
-    law, flow, u = sites.model._law, sites.flow, sites.u
-    program = row_program(law)
+    """With rows of its own. All else is shared by the runs on this lattice, which may be many."""
+    program, u = row_program(sites.model._law), sites.u
     if 8 * u * len(program.rows) > 4 * limits.FRAME_BYTES:
         raise BullwhipError(f"This model is too large to run on {sites.topology}. Use fewer sites.")
     rows = aligned(len(program.rows), u + 1)
-    for constant in program.constants:
-        rows[program.rows[constant], : u + 1] = sites.value(constant)
+    if sites not in _SHARED:
+        _SHARED[sites] = _wiring(sites, rows.shape[1]), list(map(sites.value, program.constants))
+    wiring, values = _SHARED[sites]
+    for constant, value in zip(program.constants, values, strict=True):
+        rows[program.rows[constant], : u + 1] = value
     roles = rows[program.rows[ROLE]]
     roles[:u], roles[u:] = BULK, IDLE
     roles[sites.edges] = NEAR_END
     roles[u] = IDLE if isinstance(sites.topology, Ring) else AT_END
+    return wiring._replace(rows=rows, address=address)
 
+
+def _wiring(sites: Lattice, width: int) -> System:
+    law, flow = sites.model._law, sites.flow
+    program = row_program(law)
     late = [op.place for op in flow.operations if op.kind == RECALL]
     remembered = flow.needed_for([place._replace(delay="") for place in late])
 
@@ -53,9 +65,9 @@ def system(sites: Lattice, address: int) -> System:
         )
 
     linked = isinstance(sites.topology, Network)
-    starts, customers, shares = _links(sites.downstream if linked else None, rows.shape[1])
+    starts, customers, shares = _links(sites.downstream if linked else None, width)
     return System(
-        rows=rows,
+        rows=np.empty((0, width)),
         operations=np.array([encoded(*operation) for operation in flow.operations], np.int64),
         beyond=np.array([sites.beyond(op.place) * (op.kind == SHIFT) for op in flow.operations]),
         starts=starts,
@@ -63,9 +75,9 @@ def system(sites: Lattice, address: int) -> System:
         shares=shares,
         edges=np.unique(sites.edges - sites.edges % NARROW).astype(np.int64),
         shape=NETWORK if linked else RING if isinstance(sites.topology, Ring) else LINE,
-        u=u,
+        u=sites.u,
         fields=len(law.fields),
-        address=address,
+        address=0,
     )
 
 
