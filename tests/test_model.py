@@ -216,3 +216,11 @@ def test_the_size_of_a_function_with_a_root():
 def test_strategies_are_compared_under_one_order_rate():
     steep, flat = (bw.compare(["A"], order_rate=f"1 - x/{c}") for c in (2, 6))
     assert ("unstable" in str(steep), "unstable" in str(flat)) == (True, False)
+
+
+def test_a_choice_among_steady_states_is_never_silent():
+    with pytest.warns(bw.BullwhipWarning, match="negative steady value too"):
+        assert bw.stability(bw.Model({"x": "x[i]^2 - 1"})).growth_rate == pytest.approx(2)
+    assert bw.stability(bw.Model({"x": "x[i]^2 - 1"}, domains=["x < 0"])).verdict == "stable"
+    with pytest.raises(bw.BullwhipError, match=r"several steady values \(-1, 0, 1\)"):
+        bw.stability(bw.Model({"x": "x[i] - x[i]^3"}))

@@ -371,6 +371,14 @@ def test_bad_arguments(options, message):
         bw.simulate(**{"model": A, "topology": bw.Line(5), "t_end": 10} | options)
 
 
+def test_the_automatic_step_heeds_rates_away_from_the_steady_state():
+    run = bw.simulate(bw.Model({"x": "-x[i]^3"}, {"x": 0}), bw.Line(1), 1000, initial={"x": 3})
+    assert run.data["x"].values[-1, 0] == pytest.approx((1 / 9 + 2000) ** -0.5, rel=1e-6)
+    creeping = bw.Model({"x": "sin(x[i])^3"}, {"x": 0})
+    with pytest.warns(bw.BullwhipWarning, match="the step .* cannot follow"):
+        bw.simulate(creeping, bw.Line(1), 1e5, initial={"x": 0.01})
+
+
 def test_an_undisturbed_run_says_that_it_shows_nothing():
     assert "says nothing of stability" in str(bw.simulate(A, bw.Ring(5), 10))
     assert "stability" not in str(bw.simulate(A, bw.Ring(5), 10, initial={"N": reference.bump(5)}))

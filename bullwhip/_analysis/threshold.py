@@ -137,7 +137,7 @@ class Expansion:
         if sides[0]._point.missing([*self.general.values()]):
             raise _Open
         results = [stability(side) for side in sides]
-        where = f"at {name} = {limit:.6g}, where long waves turn,"
+        where = f"right beside {name} = {limit:.6g}, where long waves turn,"
         for result in results:
             if result.verdict != STABLE and (result.wavenumber or 0) > _LONG:
                 return (

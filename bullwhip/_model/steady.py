@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from .errors import BullwhipError
+from .errors import BullwhipError, warn
 from .exact import Evaluator, Value, is_finite, midpoint, precision, sign, to_float
 from .law import Law
 from .numbers import exact_number
@@ -105,10 +105,15 @@ def enclose_root(law: Law, symbol: sp.Symbol, residual: sp.Expr, known: dict) ->
     brackets += [(a, b) for (a, left), (b, right) in pairwise(signed) if left * right < 0]
     roots = [root for a, b in brackets[:20] if (root := _bisect(f, a, b)) is not None]
     roots = [r for r in roots if law.domains.violated(name, sp.Float(to_float(r))) is None]
-    if len(roots) > 1 and name not in law.domains.bounds:
-        roots = [root for root in roots if root >= 0] or roots
     if len(roots) == 1:
         return roots[0]
+    positive = [root for root in roots if root >= 0]
+    if len(positive) == 1 and name not in law.domains.bounds:
+        warn(
+            f"{name} has a negative steady value too, and the other one is taken. To settle it, "
+            f"add '{name} >= 0' or '{name} < 0' to domains=."
+        )
+        return positive[0]
     found = ", ".join(f"{value:.6g}" for value in sorted(map(to_float, roots))[:5])
     problem = (
         f"{name} has several steady values ({found})" if roots else f"{name} has no steady value"

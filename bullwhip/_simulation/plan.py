@@ -115,7 +115,8 @@ def plan(
     state = _initial_state(model, topology, initial)
 
     dt = None if dt is None else positive_number(dt, "dt")
-    dt = step_for(model, topology, method, dt, signals.values(), t_end - start)
+    away = state if initial else None
+    dt = step_for(model, topology, method, dt, signals.values(), t_end - start, away)
     steps, rest = _count_steps(t_end - start, dt)
 
     measure_from = (

@@ -15,6 +15,7 @@ from .plan import RK4, Plan, plan
 from .progress import progress_bar
 from .row_job import RowJob
 from .run import Run
+from .step_size import check_afterwards
 
 
 def simulate(
@@ -50,7 +51,10 @@ def simulate(
     0.1
     """
     arguments = method, dt, initial, drive, seed, save_every, measure_from, rtol, atol
-    return execute(plan(model, topology, t_end, *arguments), progress)
+    run = execute(plan(model, topology, t_end, *arguments), progress)
+    if dt is None and not run.rtol:
+        check_afterwards(model, run._frames, run.dt)
+    return run
 
 
 def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | None = None) -> Run:

@@ -20,6 +20,7 @@ from .._model.signals import Signal
 from .._model.symbols import Place
 from .._model.topology import Ring, Topology
 from .stepping import METHODS, Method
+from .stiffness import quickest_rate
 
 
 def typical_sites(model: Model, topology: Topology) -> list[Point]:
@@ -97,15 +98,22 @@ def step_for(
     dt: float | None,
     signals: Collection[Signal],
     span: float,
+    start: Array | None,
 ) -> float:
-    """The step, or for an adaptive method the longest one."""
+    """The step, or for an adaptive method the longest one. `start` is a state away from rest."""
     points = typical_sites(model, topology)
     rates = np.concatenate([linear_rates(point, topology) for point in points])
     braking = min(map(braking_step, points))
     if name not in METHODS:
         return min(dt or longest_adaptive_step(rates, signals, span), braking)
     if dt is None:
-        return choose_step(rates, METHODS[name], signals, min(span / 100, braking / 5))
+        dt = choose_step(rates, METHODS[name], signals, min(span / 100, braking / 5))
+        quickest = 0 if start is None else quickest_rate(model, start[:, None])
+        return (
+            dt
+            if quickest * dt < 0.5
+            else choose_step(np.array([quickest]), METHODS[name], signals, dt)
+        )
     if dt > braking * (1 + 1e-9):
         raise BullwhipError(
             f"dt = {dt:g} is too large: one step could carry a field past a limit that the "
@@ -113,6 +121,16 @@ def step_for(
         )
     _check_step(dt, rates, name, signals)
     return dt
+
+
+def check_afterwards(model: Model, frames: Array, dt: float) -> None:
+    """An automatic step suits the steady state and the start, but the run may have left both."""
+    if (quickest := quickest_rate(model, frames)) * dt > 1:
+        warn(
+            f"The run reached states with rates of about {quickest:.2g}, which the step "
+            f"{dt:g} cannot follow, so its numbers may be wrong. Repeat it with rtol=1e-8, or "
+            f"with dt={0.1 / quickest:.1g}."
+        )
 
 
 def _check_step(dt: float, rates: Array, name: str, signals: Collection[Signal]) -> None:
