@@ -211,6 +211,14 @@ def test_a_network_too_tangled_to_factorise():
     assert gain == pytest.approx(np.abs(stage * market / (1 - 0.9 * stage)))
 
 
+def test_a_closed_tangle_leaves_its_conserved_total_out():
+    shares = random_shares(300, 1, total=1)
+    eigenvalues = np.linalg.eigvals(shares.toarray())
+    expected = rightmost_of_a(eigenvalues[np.abs(eigenvalues - 1) > 1e-9], 4)
+    result = bw.stability(A.with_params(T=4), bw.Network(shares))
+    assert (result.verdict, result.growth_rate) == ("stable", pytest.approx(expected, abs=1e-7))
+
+
 def test_growth_on_the_way_is_not_taken_for_instability():
     # 400 stages amplify by 1e25, and lead back into the tangle too weakly to matter.
     links = sparse.block_diag([random_shares(300, 3), sparse.eye_array(400, k=1)], "lil")

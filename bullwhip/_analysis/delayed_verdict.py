@@ -111,7 +111,7 @@ class Survey:
         growth = self.uniform
         if growth.verdict == UNDECIDED:
             return math.nan
-        return math.inf if growth.high == -math.inf else -growth.rate
+        return -growth.sure_rate
 
     def margin(self) -> tuple[float, float | None]:
         """A number that is positive where the sampled waves decay, and a wave that sets it."""

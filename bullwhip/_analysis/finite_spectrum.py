@@ -20,7 +20,14 @@ from .pencil import Pencil
 from .rightmost import BATCHED, NO_ROOT, Growth, growth_of, largest
 
 
-def closed_groups(topology: Topology) -> list[Array]:
+def largest_tangle(topology: Topology | None) -> int:
+    """The most suppliers of a network that all reach each other."""
+    if not isinstance(topology, Network):
+        return 0
+    return int(np.bincount(connected_components(topology.shares, connection="strong")[1]).max())
+
+
+def closed_groups(topology: Topology | None) -> list[Array]:
     """Each set of sites, counted from 0, that passes all its output round among itself."""
     if not isinstance(topology, Network):
         return [np.arange(topology.u)] if isinstance(topology, Ring) else []

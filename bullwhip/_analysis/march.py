@@ -88,7 +88,10 @@ class March:
         random = np.random.default_rng(0)
         channels, signs = random.integers(_CHANNELS, size=self.size), random.normal(size=self.size)
         snapshots, levels, earlier, guess, high = [], [], NO_ROOT, NO_ROOT, math.inf
-        for time, state, level in self._states(random.normal(size=self.size)):
+        start, unlucky = random.normal(size=self.size), _UNLUCKY
+        if self.conserved:  # A rate of change holds no conserved mode, and little of a slow one.
+            start, unlucky = self.matrix @ start[self.reads % self.size], _UNLUCKY**2
+        for time, state, level in self._states(start):
             snapshots.append(np.bincount(channels, signs * state, _CHANNELS))
             levels.append(level)
             if len(levels) % _WINDOW or len(levels) * _STRIDE < 4 * self.depth:
@@ -101,14 +104,16 @@ class March:
             error = abs(root) * (self.step * abs(root)) ** 4
             recent = np.arange(len(levels) // 2, len(levels))
             trend = np.polyfit(recent * _STRIDE * self.step, levels[recent[0] :], 1)[0]
-            guess = complex(root.real if self.conserved else trend, root.imag)
-            high = max(levels[-_WINDOW // 4 :]) - math.log(_UNLUCKY)
-            high = high / time + 4 * np.nan_to_num(error) + 1e-4 * self.scale
+            if not self.conserved or level > -25:  # Below that, the rounding of a total is left.
+                guess = complex(root.real if self.conserved else trend, root.imag)
+            bound = (max(levels[-_WINDOW // 4 :]) - math.log(unlucky)) / time
+            high = min(high, bound + 4 * np.nan_to_num(error) + 1e-4 * self.scale)
             if abs(root - earlier) < 1e-9 * self.scale and root.real > -self.scale / 2:
                 radius = 1e-8 * self.scale + 0.1 * error * self.delayed
                 return Growth(root.real - radius, root.real + radius, root, True)
             earlier = root
-            if sign_only and (high < 0 or level > 100):
+            spent = self.conserved and level < -25
+            if (high < 0 and (sign_only or spent)) or (sign_only and level > 100):
                 break
         grows = guess.real > 0 and self._grows_in_place(int(np.abs(state).argmax()))
         return Growth(guess.real / 2 if grows else -math.inf, high, guess)

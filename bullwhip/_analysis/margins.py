@@ -39,7 +39,8 @@ def margin(model: Model, topology: Topology | None) -> Margin:
         found = spectrum(model, topology, sign_only=True)
         if found.verdict == UNDECIDED or (found.verdict == MARGINAL and not found.exact):
             return Margin(math.nan)
-        return Margin(abs(found.root.real) * (1 if found.verdict == STABLE else -1))
+        low, high = found.bounds or (found.root.real,) * 2
+        return Margin(-high or 1.0 if found.verdict == STABLE else -low)
     u = None if topology is None else topology.u
     if is_delayed(model):
         return Margin(*Survey(model, u).margin())

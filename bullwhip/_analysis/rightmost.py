@@ -40,11 +40,13 @@ class Growth(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The best value for the largest Re z."""
-        if self.low <= self.root.real <= self.high:
-            return self.root.real
-        ends = [end for end in (self.low, self.high) if math.isfinite(end)]
-        return sum(ends) / len(ends) if ends and self.verdict != UNDECIDED else math.nan
+        """The largest Re z or an estimate of it, and NaN if there is none."""
+        return self.root.real if self.low <= self.root.real <= self.high else math.nan
+
+    @property
+    def sure_rate(self) -> float:
+        """The largest Re z if that is known, and else the bound that settles the verdict."""
+        return self.rate if self.is_sharp else self.low if self.low > 0 else self.high
 
 
 def largest(parts: Iterable[Growth]) -> Growth:
@@ -53,7 +55,8 @@ def largest(parts: Iterable[Growth]) -> Growth:
     best = max(found, key=lambda part: np.nan_to_num(part.root.real, nan=-np.inf))
     low, high = max(part.low for part in found), max(part.high for part in found)
     is_sharp = best.is_sharp and all(part.is_sharp or part.high <= best.high for part in found)
-    return Growth(low, high, best.root, is_sharp)
+    unknown = any(np.isnan(part.root.real) and part.high > best.high for part in found)
+    return Growth(low, high, NO_ROOT if unknown else best.root, is_sharp)
 
 
 def polished(pencil: Pencil, guesses: Array) -> Array:

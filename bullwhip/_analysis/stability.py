@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._model.errors import warn
+from .._model.errors import BullwhipError, warn
 from .._model.lattice import lattice
 from .._model.model import Model, is_uniform, require_model
 from .._model.network import Network
@@ -21,9 +21,11 @@ from .delayed import AnyBranches, branches_of
 from .delayed_verdict import Survey
 from .fastest import fastest_on_ring, fastest_wave
 from .finite import has_waves, spectrum
-from .finite_spectrum import closed_groups
+from .finite_spectrum import closed_groups, largest_tangle
 from .frequency import FrequencyResponse
 from .verdict import decide
+
+_TANGLE = 5000  # suppliers on common cycles, past which printing leaves the gains out
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +59,10 @@ class Stability(Printed):
         if self._endless is not None:
             amplifies = self._endless.verdict == UNSTABLE
         else:
-            amplifies = self.verdict == STABLE and self._frequencies.amplifies()
+            try:
+                amplifies = self.verdict == STABLE and self._frequencies.amplifies()
+            except BullwhipError:  # The gains cannot be solved for, as response() would tell.
+                return None
         return "convective" if amplifies else "decaying" if self.verdict == STABLE else None
 
     @cached_property
@@ -143,9 +148,8 @@ class Stability(Printed):
 
     def _on_sites(self) -> list[str | None]:
         rate, bounds = self.growth_rate, self._bounds
-        rough = (
-            bounds and f"The largest growth rate is about {rate:.2g}, and lies {_between(bounds)}."
-        )
+        about = "" if math.isnan(rate) else f"is about {rate:.2g}, and "
+        rough = bounds and f"The largest growth rate {about}lies {_between(bounds)}."
         if self.verdict == UNSTABLE:
             how = " in place (absolute instability)" if self.kind else ""
             return [
@@ -163,6 +167,8 @@ class Stability(Printed):
             headline = (
                 f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
             )
+        if largest_tangle(self.topology) > _TANGLE and not closed_groups(self.topology):
+            return [headline, rough, "Whether it amplifies takes longer to find: ask for .kind."]
         if self.kind != "convective":
             return [headline, rough]
         way = _direction(self._endless.group_speed) if self._endless else "upstream"
@@ -241,8 +247,8 @@ def _site_by_site(model: Model, topology: Topology) -> Stability:
     verdict, exact, root, bounds = spectrum(model, topology)
     if bounds is not None and verdict != UNDECIDED:
         warn(
-            f"The verdict on {topology} holds, but its growth rate is an estimate: it lies "
-            f"{_between(bounds)}. Too many modes are too close to the leading one to single it out."
+            f"The verdict on {topology} holds, but its growth rate is only known to lie "
+            f"{_between(bounds)}: the leading mode could not be singled out."
         )
     return Stability(model, topology, verdict, exact, root.real, abs(root.imag), _bounds=bounds)
 
