@@ -50,6 +50,16 @@ def test_noise_is_the_same_as_for_a_fixed_step():
     assert adaptive.data["N"].values[-1] == pytest.approx(fixed.data["N"].values[-1], abs=1e-8)
 
 
+def test_rk4_keeps_its_order_where_jumps_fall_within_its_steps():
+    chain, line = bw.supply_chain("A"), bw.Line(2)
+    options = {"drive": {"lam": bw.Noise(0.1, hold=1)}, "seed": 1}
+    exact = bw.simulate(chain, line, 40, rtol=1e-11, **options).data["N"].values[-1]
+    odd_step = bw.simulate(chain, line, 40, dt=0.07, **options)
+    odd_start = bw.simulate(chain, line, 40, initial=bw.simulate(chain, line, 7.033, **options))
+    for run in (odd_step, odd_start):
+        assert run.data["N"].values[-1] == pytest.approx(exact, abs=1e-7)
+
+
 def test_a_saved_run_goes_on_with_its_tolerances():
     bw.simulate(FOLLOWER, bw.Line(1), 1, method="rk45", rtol=1e-11, initial={"x": 1}).save("run.nc")
     run = bw.simulate(FOLLOWER, bw.Line(1), 2, initial=bw.load("run.nc"))

@@ -29,6 +29,12 @@ def test_a_chain_with_losses_starts_and_stays_in_its_steady_state():
     )
 
 
+def test_values_that_no_equation_holds_are_warned_of():
+    with pytest.warns(bw.BullwhipWarning, match="N0 stands in no equation"):
+        run = bw.simulate(bw.supply_chain("A", N0=[2.5, 3, 3.5, 3.2]), LINE, 1)
+    assert last(run) == pytest.approx(3.2)
+
+
 def test_conversion_raises_the_rate_from_tier_to_tier():
     run = bw.simulate(bw.supply_chain("A", conversion=1.1), LINE, 10)
     assert last(run, "lam") == pytest.approx(RATE * 1.1 ** np.arange(4, 0, -1))

@@ -16,14 +16,14 @@ from scipy import sparse
 
 from .dataflow import RATE, RECALL, SHIFT, dataflow, row_of
 from .entries import Entries
-from .errors import BullwhipError
+from .errors import BullwhipError, warn
 from .floats import evaluate
 from .model import Model, is_uniform
 from .network import Network
 from .newton import find_root
 from .numbers import Array, exact_number
 from .parse import delay_of
-from .point import Point
+from .point import Point, written_out
 from .printing import plain
 from .steady import steady_state
 from .symbols import INSIDE, KINKS, Place, parameter, places_in
@@ -171,6 +171,17 @@ class Lattice:
         """The steady state. Where a total is conserved, it keeps the value that it has at rest."""
         if is_uniform(self.model, self.topology):
             return self.rest
+        law = self.model._law
+        used = {s.name for rate in law.near_ends.values() for s in written_out(law, rate)[1]}
+        used |= {s.name for delay in law.delays for s in delay.free_symbols}
+        if (idle := sorted(self.model._arrays.keys() - used)) and not isinstance(
+            self.topology, Ring
+        ):
+            warn(
+                f"{idle[0]} stands in no equation, so only its values at the ends count, and the "
+                "sites do not rest at theirs. To make them differ, vary a parameter of the "
+                "equations, such as Nc in a supply chain."
+            )
 
         def shaped(flat: Array) -> Array:
             return flat.reshape(self.u + 1, -1).T

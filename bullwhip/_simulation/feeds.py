@@ -24,7 +24,7 @@ class Feeder:
         # Each delay passes a jump on, one derivative higher, until the method no longer feels it.
         self.echoes = _sums(delays, order - 1)
         self.first_echoes = _sums(delays, int(order > 1 and len(delays) <= 3))
-        self.follows_jumps = plan.rtol is not None or (order > 1 and len(delays) > 0)
+        self.follows_jumps = bool(plan.rtol or plan.off_grid or (order > 1 and len(delays)))
         # What sets a row goes before what adds to it.
         self.drive = sorted(plan.drive.items(), key=lambda item: item[0].site is not None)
         self.streams = [

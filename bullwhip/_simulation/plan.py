@@ -28,7 +28,7 @@ from .._model.topology import Ring, Topology, require_fit
 from .codegen import is_in_a_row
 from .past import Past
 from .run import Run
-from .step_size import step_for
+from .step_size import jumps_within_steps, step_for
 from .stepping import METHODS
 from .tableaus import ADAPTIVE
 
@@ -63,11 +63,12 @@ class Plan:
     rtol: float | None  # None for a fixed step
     atol: float | None
     past: Past | None  # of the run that this one continues
+    off_grid: bool  # whether steps must be cut at the drive's jumps
 
     @property
     def general(self) -> bool:
         """Whether the run needs more than the tuned kernel for like sites in a row offers."""
-        return not is_in_a_row(self.model, self.topology) or bool(self.rtol)
+        return not is_in_a_row(self.model, self.topology) or bool(self.rtol) or self.off_grid
 
 
 def plan(
@@ -156,6 +157,7 @@ def plan(
         rtol,
         atol,
         initial._past if isinstance(initial, Run) else None,
+        method == "rk4" and jumps_within_steps(signals.values(), start, t_end, dt),
     )
 
 

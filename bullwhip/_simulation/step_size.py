@@ -16,7 +16,7 @@ from .._model.law import Law
 from .._model.model import Model
 from .._model.numbers import Array
 from .._model.point import Point
-from .._model.signals import Signal
+from .._model.signals import Noise, Signal
 from .._model.symbols import Place
 from .._model.topology import Ring, Topology
 from .stepping import METHODS, Method
@@ -121,6 +121,20 @@ def step_for(
         )
     _check_step(dt, rates, name, signals)
     return dt
+
+
+def jumps_within_steps(signals: Collection[Signal], start: float, end: float, dt: float) -> bool:
+    """Whether a drive jumps between the ends of a step, which would cost the method its order.
+
+    A signal that is finer than the step has been warned of, and is only sampled.
+    """
+    for signal in [s for s in signals if dt <= s._coarsest_step() * (1 + 1e-9)]:
+        last = min(end, start + 100 * signal.hold) if isinstance(signal, Noise) else end
+        jumps = signal._jumps(start, last)
+        steps = (jumps[(start < jumps) & (jumps < end)] - start) / dt
+        if (np.abs(steps - np.rint(steps)) > 1e-6 + 1e-14 * end / dt).any():
+            return True
+    return False
 
 
 def check_afterwards(model: Model, frames: Array, dt: float) -> None:
