@@ -83,10 +83,7 @@ def verify(model: Model) -> Verification:
     tolerance = loosened * _TOLERANCE * (np.abs(predicted) + 1e-3 * quickest)
     simulated = []
     for j, expected, allowed in zip(waves, predicted, tolerance, strict=True):
-        # A seed must be small enough to stay linear, and large enough to stand out from rounding.
-        tries = (
-            _measure(model, ring, k[j], expected, quickest, size) for size in (1e-6, 1e-4, 1e-8)
-        )
+        tries = (_measure(model, ring, k[j], expected, quickest, sizes) for sizes in _seeds(model))
         first = next(tries)
         simulated.append(
             next((z for z in chain([first], tries) if abs(z - expected) <= allowed), first)
@@ -94,8 +91,16 @@ def verify(model: Model) -> Verification:
     return Verification(model, ring, k[waves], predicted, np.array(simulated), tolerance)
 
 
+def _seeds(model: Model) -> list[Array]:
+    """Sizes by field. A seed must stay linear, and yet stand out from rounding."""
+    steady = np.abs(model._point.steady())
+    units = np.where(steady > 1e-9 * steady.max(), steady, steady.max() or 1)
+    # An equation may bend over a range that has nothing to do with the steady value.
+    return [*(size * units for size in (1e-6, 1e-4, 1e-8)), np.full(len(units), 1e-3)]
+
+
 def _measure(
-    model: Model, ring: Ring, k: float, expected: complex, quickest: float, seed: float
+    model: Model, ring: Ring, k: float, expected: complex, quickest: float, sizes: Array
 ) -> complex:
     """Seed the wave in each field in turn, and find the modes in what becomes of it.
 
@@ -109,9 +114,6 @@ def _measure(
     pace = max(2 * quickest, 2 / braking_step(model._point))
     steps = frames * math.ceil(max(400 if delay else 100, duration * pace) / frames)
     wave, steady = np.exp(1j * k * np.arange(ring.u)), model._point.steady()
-    sizes = seed * np.where(
-        np.abs(steady) > 1e-9 * np.abs(steady).max(), np.abs(steady), np.abs(steady).max() or 1
-    )
     columns = []
     for name, rest, size in zip(model.fields, steady, sizes, strict=True):
         runs = []

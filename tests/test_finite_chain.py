@@ -174,3 +174,9 @@ def test_predictions_agree_with_small_signal_simulations(weights, tau, key):
         assert simulated[field].values == pytest.approx(
             predicted[field].values, rel=0.05, abs=1e-11
         )
+
+
+def test_the_text_follows_the_chains_own_gains():
+    assert "amplifies" in str(bw.stability(C.with_params(T=1.5), bw.Line(3)))
+    single = bw.supply_chain("D'", c0=0.3, tau=1.5)
+    assert "amplifies" not in str(bw.stability(single, bw.Line(1)))

@@ -290,3 +290,27 @@ def test_neutral_lines_and_maps():
 def test_bad_requests(call, message):
     with pytest.raises(bw.BullwhipError, match=message):
         call()
+
+
+@pytest.mark.parametrize("topology", [None, bw.Ring(4)])
+def test_a_slope_that_vanishes_is_no_conservation_law(topology):
+    model = bw.Model({"x": "x[i]^2 + x[i+1] - 2*x[i] + x[i-1]"}, {"x": 0})
+    assert bw.stability(model, topology).verdict == "marginal"
+    exchange = {"x": "y[i] - x[i]^2 + x[i+1] - x[i]", "y": "x[i]^2 - y[i]"}
+    assert bw.stability(bw.Model(exchange, {"x": 1, "y": 1}), topology).verdict == "stable"
+
+
+def test_what_no_search_or_float_can_hold_is_refused():
+    with pytest.raises(bw.BullwhipError, match="a few periods"):
+        bw.stable_range(bw.supply_chain("A", "2 - x/10 + sin(x)/10", T=3), "N0")
+    with pytest.raises(bw.BullwhipError, match="too large for a float"):
+        bw.stability(bw.supply_chain("A", "-x^999"))
+
+
+def test_a_series_without_a_second_order_says_so():
+    model = bw.Model({"x": "-(x[i+2] - 4*x[i+1] + 6*x[i] - 4*x[i-1] + x[i-2])"}, {"x": 0})
+    assert "a higher order decides" in str(bw.long_wave(model))
+
+
+def test_verify_copes_with_a_steady_state_far_from_zero():
+    assert bw.verify(bw.supply_chain("A", N0=1e4, Nc=1e4)).agrees

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from flint import acb, acb_poly, arb
 
+from .._model.errors import BullwhipError
 from .._model.exact import precision, to_float
 from .._model.model import Model
 from .._model.numbers import Array
@@ -38,6 +39,11 @@ class Branches:
         self.coefficients = np.zeros((self.count + 1, len(self.offsets)))
         for row, exact in zip(self.coefficients, self._exact, strict=True):
             row[: len(exact)] = [to_float(value) for value in exact.coeffs()]
+        if not np.abs(self.coefficients).max() < 1e150:
+            raise BullwhipError(
+                "A slope at the steady state is too large for a float. Choose other units, or "
+                "check the parameter values."
+            )
         sizes = np.abs(self.coefficients[:-1]).sum(axis=1) ** (1 / np.arange(self.count, 0, -1))
         self.scale = float(sizes.max())  # No root is larger than twice this.
 

@@ -13,6 +13,7 @@ from .._model.numbers import Array
 from .._model.topology import Ring, Topology
 from .blocks import Blocks, moving_unknowns, runs
 from .characteristic import form_of
+from .conservation import conserves
 from .contour import roots_around
 from .decision import UNDECIDED, UNSTABLE
 from .march import March
@@ -62,7 +63,7 @@ def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, Pencil]:
     found, fields = {}, len(sites.model.fields)
     for group in closed_groups(sites.topology):
         labels = blocks.labels[group[:, None] * fields + np.arange(fields)]
-        left = form_of(sites.model).conserved
+        left = form_of(sites.model).conserved * conserves(sites.model)
         for block in np.unique(labels[0]).tolist():
             if not (left and (labels == block).any(axis=1).all()):
                 continue

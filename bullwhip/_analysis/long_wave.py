@@ -20,6 +20,7 @@ from .polynomials import Poly, by_power, collect, expanded, factored, grouped, m
 from .series import moments, series, solve
 
 _CAVEAT = "necessary only: shorter waves may still grow"
+_SILENT = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a higher order decides."
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,12 +39,18 @@ class LongWave(Printed):
     def _formulas(self) -> list[sp.Basic]:
         return [equation(sp.Symbol(f"z{n}"), c) for n, c in enumerate(self.coefficients, 1)]
 
+    @property
+    def _is_silent(self) -> bool:
+        return series(linearised(self.model), 2)[1] == 0
+
     def __str__(self) -> str:
         given = f", given {' and '.join(map(plain, self.assumptions))}" if self.assumptions else ""
         verdict = f"long waves decay if {plain(self.condition)}{given}\n({_CAVEAT})"
-        return "\n".join([*map(plain, self._formulas()), verdict])
+        return "\n".join([*map(plain, self._formulas()), _SILENT if self._is_silent else verdict])
 
     def _repr_latex_(self) -> str:
+        if self._is_silent:
+            return display(self._formulas(), _SILENT)
         given = [sp.Tuple(*self.assumptions)] if self.assumptions else []
         note = f"Long waves decay if this holds{', given these signs' * bool(given)} ({_CAVEAT})."
         return display([*self._formulas(), self.condition, *given], note)
@@ -180,7 +187,7 @@ def _bound(
         return None
     sides = {name: signs.rely_on(name) for name in factors}
     if len(total) > 1:
-        bound = factored(-side * rest, names, 1 / factored(side * factor, names))
+        bound = sp.Mul(expanded(-side * rest, names), 1 / factored(side * factor, names))
     else:
         falling = {name: -sp.Abs(name) for name, s in sides.items() if s < 0 and is_call(name)}
         bound = _ratio(-rest, factor, form, falling)

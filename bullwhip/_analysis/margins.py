@@ -14,6 +14,7 @@ from .._model.exact import PRECISIONS, is_finite, is_sharp, to_float
 from .._model.model import Model
 from .._model.topology import Topology
 from .characteristic import Z, generator_values, is_delayed, linearised
+from .conservation import conserves
 from .decision import MARGINAL, STABLE, UNDECIDED
 from .delayed_verdict import Survey
 from .finite import has_waves, spectrum
@@ -41,6 +42,8 @@ def margin(model: Model, topology: Topology | None) -> Margin:
             return Margin(math.nan)
         low, high = found.bounds or (found.root.real,) * 2
         return Margin(-high or 1.0 if found.verdict == STABLE else -low)
+    if not conserves(model):
+        return Margin(-1.0, 0.0)
     u = None if topology is None else topology.u
     if is_delayed(model):
         return Margin(*Survey(model, u).margin())

@@ -15,10 +15,11 @@ from itertools import compress, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from flint import arb
 from scipy.optimize import brentq
 
-from .._model.errors import BullwhipError
+from .._model.errors import BullwhipError, warn
 from .._model.exact import Straddles, to_float
 from .._model.jacobian import bulk_slopes
 from .._model.model import Model
@@ -135,6 +136,12 @@ class Scan:
         law, symbol = self.model._law, self.model.symbols[self.name]
         slopes = generators(bulk_slopes(law).values())
         hidden = [g for g in slopes if g != symbol and symbol in written_out(law, g)[1]]
+        periodic = any(written_out(law, g)[0].has(sp.sin, sp.cos, sp.tan) for g in hidden)
+        if periodic and math.isinf(self.high - self.low):
+            raise BullwhipError(
+                f"The slopes may repeat for ever as {self.name} varies, since they hold a sine, "
+                "cosine or tangent. Give bounds that span a few periods, as in bounds=(0, 20)."
+            )
         lacking = set(self.model._point.missing(hidden)) - {self.name}
         if not hidden or lacking or steady_state(law).implicit:
             return points
@@ -169,6 +176,10 @@ class Scan:
             if b - a > 1e-9 * (abs(a) + abs(b)) and not is_tame(a, b):
                 added.add(middle := (a + b) / 2)
                 gaps += [(a, middle), (middle, b)]
+        if periodic and gaps:
+            warn(
+                f"The bounds on {self.name} span too many periods to find every edge. Narrow them."
+            )
         return sorted(added)
 
     def _search(

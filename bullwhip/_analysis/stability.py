@@ -56,14 +56,22 @@ class Stability(Printed):
             return None
         if self.verdict == UNSTABLE:
             return "absolute"
-        if self._endless is not None:
-            amplifies = self._endless.verdict == UNSTABLE
-        else:
-            try:
-                amplifies = self.verdict == STABLE and self._frequencies.amplifies()
-            except BullwhipError:  # The gains cannot be solved for, as response() would tell.
-                return None
-        return "convective" if amplifies else "decaying" if self.verdict == STABLE else None
+        grows = self._amplifies if self._endless is None else self._endless.verdict == UNSTABLE
+        if grows:
+            return "convective"
+        return "decaying" if self.verdict == STABLE and grows is not None else None
+
+    @cached_property
+    def _amplifies(self) -> bool | None:
+        """By the gains from the downstream end. None where there are none to be had."""
+        model, topology = self.model, self.topology
+        if topology is None or self.verdict != STABLE or closed_groups(topology):
+            return None
+        root = complex(self.growth_rate, self.frequency)
+        try:
+            return FrequencyResponse(lattice(model, topology), root).amplifies()
+        except (BullwhipError, np.linalg.LinAlgError):
+            return None
 
     @cached_property
     def _endless(self) -> Stability | None:
@@ -72,11 +80,6 @@ class Stability(Printed):
         return (
             None if partly or not is_uniform(self.model, self.topology) else stability(self.model)
         )
-
-    @property
-    def _frequencies(self) -> FrequencyResponse:
-        sites = lattice(self.model, self.topology)
-        return FrequencyResponse(sites, complex(self.growth_rate, self.frequency))
 
     @property
     def wavelength(self) -> float | None:
@@ -170,7 +173,15 @@ class Stability(Printed):
         if largest_tangle(self.topology) > _TANGLE and not closed_groups(self.topology):
             return [headline, rough, "Whether it amplifies takes longer to find: ask for .kind."]
         if self.kind != "convective":
-            return [headline, rough]
+            some = "But it amplifies some frequencies. response() tells by how much."
+            return [headline, rough, some if self._amplifies else None]
+        felt = self.model.fields[-1] in self.model._law.felt_from_end
+        if felt and self._endless and self.topology.u <= 1000 and self._amplifies is False:  # type: ignore[union-attr]
+            inner = (
+                "What enters at its end does not grow, but the infinite chain is unstable, so "
+                "other disturbances or a longer chain may (convective instability)."
+            )
+            return [headline, rough, inner]
         way = _direction(self._endless.group_speed) if self._endless else "upstream"
         return [
             headline,
@@ -202,8 +213,8 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
         require_fit(model._law, topology)
         if not has_waves(model, topology):
             return _site_by_site(model, topology)
-    decision = decide(model, topology.u if isinstance(topology, Ring) else None)
     branches = branches_of(model)
+    decision = decide(model, topology.u if isinstance(topology, Ring) else None)
     k, root = _leading_wave(model, branches, decision, topology)
     with np.errstate(all="ignore"):
         group = -branches.slope(k, root).imag

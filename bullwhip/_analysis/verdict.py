@@ -11,6 +11,7 @@ from flint import fmpq
 from .._model.exact import PRECISIONS, Value, midpoint, to_float
 from .._model.model import Model
 from .characteristic import FIRST, W, Z, generator_values, is_delayed, linearised
+from .conservation import conserves
 from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision, worst
 from .delayed_verdict import Survey
 from .hurwitz import minors
@@ -24,6 +25,13 @@ def wavenumber(cosine: fmpq) -> float:
 
 
 def decide(model: Model, ring: int | None = None) -> Decision:
+    decision = _decide(model, ring)
+    if decision.verdict == STABLE and not conserves(model):
+        return decision._replace(verdict=MARGINAL, long_waves=MARGINAL, neutral=(0.0,))
+    return decision
+
+
+def _decide(model: Model, ring: int | None) -> Decision:
     """Tighten the enclosures of irrational inputs until every sign is certain."""
     form = linearised(model)
     if is_delayed(model):
