@@ -86,7 +86,7 @@ def verify(model: Model) -> Verification:
         tries = (_measure(model, ring, k[j], expected, quickest, sizes) for sizes in _seeds(model))
         first = next(tries)
         simulated.append(
-            next((z for z in chain([first], tries) if abs(z - expected) <= allowed), first)
+            next((z for z in chain([first], tries) if np.abs(z - expected) <= allowed), first)
         )
     return Verification(model, ring, k[waves], predicted, np.array(simulated), tolerance)
 

@@ -132,7 +132,7 @@ class Survey:
         margins = np.where(roots.real == 0, np.nan, -self.excess(k, roots))
         found += zip(margins.tolist(), k.tolist(), strict=True)
         # Where all waves are alike, rounding must not pick one of them.
-        found.append((self.uniform_margin - 1e-14 * np.nan_to_num(abs(self.uniform.root)), 0.0))
+        found.append((self.uniform_margin - 1e-14 * np.nan_to_num(np.abs(self.uniform.root)), 0.0))
         # A wave that could not be solved matters only if no other grows.
         return min(found, key=lambda pair: 0 if math.isnan(pair[0]) else pair[0])
 

@@ -101,14 +101,14 @@ class March:
             if len(levels) > 16 * _WINDOW and len(levels) % span:
                 continue
             root = complex(next(iter(self._rates(snapshots[-span:], levels[-span:])), NO_ROOT))
-            error = abs(root) * (self.step * abs(root)) ** 4
+            error = np.abs(root) * (self.step * np.abs(root)) ** 4
             recent = np.arange(len(levels) // 2, len(levels))
             trend = np.polyfit(recent * _STRIDE * self.step, levels[recent[0] :], 1)[0]
             if not self.conserved or level > -25:  # Below that, the rounding of a total is left.
                 guess = complex(root.real if self.conserved else trend, root.imag)
             bound = (max(levels[-_WINDOW // 4 :]) - math.log(unlucky)) / time
             high = min(high, bound + 4 * np.nan_to_num(error) + 1e-4 * self.scale)
-            if abs(root - earlier) < 1e-9 * self.scale and root.real > -self.scale / 2:
+            if np.abs(root - earlier) < 1e-9 * self.scale and root.real > -self.scale / 2:
                 radius = 1e-8 * self.scale + 0.1 * error * self.delayed
                 return Growth(root.real - radius, root.real + radius, root, True)
             earlier = root

@@ -192,7 +192,7 @@ def response(
                 "Use simulate(), or choose parameters at which it is stable."
             )
         warn(f"The response only means something if the chain is stable, which is {headline}")
-    if abs(found.root) < 1e-14 * FrequencyResponse(lattice(model, topology), found.root).scale:
+    if np.abs(found.root) < 1e-14 * FrequencyResponse(lattice(model, topology), found.root).scale:
         raise BullwhipError(
             f"The slowest mode has the rate {abs(found.root):.2g}, which floats cannot tell from 0 "
             "beside the fastest. Move the steady state to where the sites react to each other."

@@ -163,7 +163,7 @@ class Stability(Printed):
             speed = "" if rough else f", at the rate {-rate:.6g} or faster"
             headline = f"every disturbance dies out in the end{speed}."
         elif self.verdict == MARGINAL:
-            headline = "no disturbance grows in place, but one does not die out."
+            headline = "no disturbance grows exponentially, but one does not die out."
         elif bounds:
             return [f"the largest growth rate lies {_between(bounds)}. simulate() may tell more."]
         else:
