@@ -27,14 +27,14 @@ def driver(s: float, v: float, ahead: float) -> tuple[float, float]:
 
 @plain
 def supplier(N: float, lam: float, ahead: float) -> tuple[float, float]:
-    return lam - ahead, (math.exp(-N / 4) + 1 / (1 + (N / 3) ** 2.5) - math.log(N) / 10 - lam) / 1.3
+    return lam - ahead, (math.exp(-N / 4) + 1 / (1 + (N / 3) ** 2.7) - math.log(N) / 10 - lam) / 1.2
 
 
 MODELS = {
     "Bando's model": (bw.models.bando(a=1, b=2), bando),
     "the intelligent driver": (bw.models.intelligent_driver(ve=24), driver),
     "a W of exp, log and a power": (
-        bw.supply_chain("A", "exp(-x/4) + 1/(1 + (x/3)^2.5) - log(x)/10", T=1.3),
+        bw.supply_chain("A", "exp(-x/4) + 1/(1 + (x/3)^2.7) - log(x)/10", T=1.2),
         supplier,
     ),
 }

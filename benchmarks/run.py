@@ -9,7 +9,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import PackageNotFoundError, version
@@ -63,11 +62,11 @@ def main() -> int:
     os.environ["BENCHMARK_CPU_TIME"] = "1" * options.cpu_time
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-    lines, failed = ["| part | work | against | measured | target |", "|---" * 5 + "|"], []
+    print("| part | work | against | measured | target |", "|---" * 5 + "|", sep="\n", flush=True)
+    failed = []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["BULLWHIP_CACHE_DIR"] = cache
         for part in options.parts or PARTS:
-            began = time.perf_counter()
             # A process of its own, since each part chooses its cores before its threads start.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 try:
@@ -76,11 +75,10 @@ def main() -> int:
                     traceback.print_exc()
                     failed.append(part)
                     continue
-            print(f"{part}: {time.perf_counter() - began:.0f} s", file=sys.stderr)
             for n, row in enumerate(rows):
                 target = row.target + ", missed" * (not row.met)
-                lines.append(f"| {' | '.join([f'`{part}`' * (n == 0), *row[:3], target])} |")
-    print("\n".join([*lines, "", hardware()]))
+                print("|", " | ".join([f"`{part}`" * (n == 0), *row[:3], target]), "|", flush=True)
+    print(f"\n{hardware()}")
     if failed:
         print(f"Failed, or disagreed with a peer: {', '.join(failed)}", file=sys.stderr)
     return bool(failed)

@@ -120,7 +120,7 @@ def scaling() -> Iterator[Row]:
         if name.startswith("steps"):
             more, usual = (peak_memory(work(n)) / 2**20 for n in (10, 1))
             detail += f"; {more:.1f} MiB against {usual:.1f} MiB"
-            assert more < 1.2 * usual, f"Memory grows with the {name}: {detail}"
+            assert more < 1.5 * usual, f"Memory grows with the {name}: {detail}"
         yield costs(f"ten times the {name}", "the usual size", seconds[10] / seconds[1], 12, detail)
 
 

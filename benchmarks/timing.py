@@ -18,7 +18,8 @@ class Row(NamedTuple):
 
 def faster(work: str, against: str, ratio: float, least: float | None, detail: str) -> Row:
     target = "" if least is None else f"≥ {least:g}×"
-    return Row(work, against, f"**{ratio:.3g}× faster** ({detail})", target, ratio >= (least or 0))
+    verdict = f"{ratio:.3g}× faster" if ratio >= 1 else f"{1 / ratio:.3g}× slower"
+    return Row(work, against, f"**{verdict}** ({detail})", target, ratio >= (least or 0))
 
 
 def costs(work: str, against: str, ratio: float, most: float, detail: str) -> Row:
