@@ -314,3 +314,12 @@ def test_a_series_without_a_second_order_says_so():
 
 def test_verify_copes_with_a_steady_state_far_from_zero():
     assert bw.verify(bw.supply_chain("A", N0=1e4, Nc=1e4)).agrees
+
+
+def test_a_slope_past_all_digits_is_refused_and_a_search_goes_on():
+    chain = bw.supply_chain("A", "1 - erf(x - 3)/2")
+    with pytest.raises(bw.BullwhipError, match="too close to 0"):
+        bw.stability(chain.with_params(N0=1e9))
+    half_width = np.sqrt(np.log(4 / np.sqrt(np.pi)))
+    found = np.ravel(bw.stable_range(chain, "N0").intervals)
+    assert found == pytest.approx([-np.inf, 3 - half_width, 3 + half_width, np.inf])

@@ -20,7 +20,7 @@ from flint import arb
 from scipy.optimize import brentq
 
 from .._model.errors import BullwhipError, warn
-from .._model.exact import Straddles, to_float
+from .._model.exact import Straddles, TooManyDigits, to_float
 from .._model.jacobian import bulk_slopes
 from .._model.model import Model
 from .._model.network import Network
@@ -71,6 +71,8 @@ class Scan:
         def measured(value: float) -> Margin:
             try:
                 return measure(self._at(value))
+            except TooManyDigits:
+                return FAINT
             except BullwhipError as error:
                 self._errors[value] = error
                 return UNDEFINED

@@ -44,11 +44,20 @@ def rational(number: sp.Rational) -> fmpq:
     return fmpq(int(number.p), int(number.q))
 
 
+class TooManyDigits(BullwhipError):
+    """A ball's centre is too far from 1 to be made a rational."""
+
+
 def midpoint(value: Value) -> fmpq:
     """The value itself if it is rational, or else the centre of its ball."""
     if isinstance(value, fmpq):
         return value
     mantissa, exponent = value.mid().man_exp()
+    if abs(exponent) > 2**17:  # Far past this, FLINT would end the process for want of memory.
+        raise TooManyDigits(
+            "A slope or value at the steady state is too close to 0, or too large, to be written "
+            "down in 40,000 digits. Choose less extreme parameter values."
+        )
     return fmpq(mantissa) * fmpq(2) ** int(exponent)
 
 
