@@ -99,6 +99,21 @@ def test_a_page_shows_what_happens(path, tmp_path, capsys):
                     assert doctest.OutputChecker().check_output(shown, printed, LOOSE), printed
 
 
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each(PAGES)
+def test_a_page_is_listed_and_its_links_lead_somewhere(path):
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", path.read_text("utf-8")))
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+    assert path == PAGES[0] or f"(docs/{path.name})" in PAGES[0].read_text("utf-8")
+
+
 def test_the_api_page_has_every_public_name_with_its_arguments():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in [*bw.__all__, *(f"plot.{name}" for name in bw.plot.__all__)]:
