@@ -122,7 +122,7 @@ def test_a_store_from_another_sweep_is_refused(change, tmp_path):
 
 FORK = [("a", "b", 0.6), ("a", "c", 0.4)]
 GENERAL = {
-    "model": bw.supply_chain("B", delay=0.5, N0=[3, 2.9, 3.1]),
+    "model": bw.supply_chain("B", delay=0.5, Nc=[3, 2.9, 3.1]),
     "topology": bw.Network(FORK),
     "over": {"delay": [0, 0.3, 1]},
     "t_end": 30,
@@ -144,7 +144,7 @@ def test_delays_arrays_networks_and_tolerances_are_swept(topology):
 @pytest.mark.parametrize(
     "change",
     [
-        {"model": GENERAL["model"].with_params(N0=[3, 3.1, 2.9])},
+        {"model": GENERAL["model"].with_params(Nc=[3, 3.1, 2.9])},
         {"model": GENERAL["model"].with_params(delay=None, T=1)},
         {"topology": bw.Network([("a", "b", 0.5), ("a", "c", 0.5)])},
         {"topology": bw.Network([("a", "b", 0.6), ("b", "c", 0.4)])},

@@ -54,7 +54,7 @@ def measure(j: Any, y: Any, one: Any, other: Any, first: Any, extremes: Any) -> 
 
 @across(*WIDTHS)
 def combine(j: Any, y: Any, f: Any, now: Any, first: Any, second: Any, third: Any) -> None:
-    """From y + h/2 k₁, y + h/2 k₂ and y + h k₃, make y + h/6 (k₁ + 2k₂ + 2k₃) in the second's place."""
+    """Of y + h/2 k₁, y + h/2 k₂ and y + h k₃, turn the second into y + h/6 (k₁ + 2k₂ + 2k₃)."""
     start = y[now, f, j]
     moved = (y[first, f, j] - start) + 2.0 * (y[second, f, j] - start) + (y[third, f, j] - start)
     y[second, f, j] = start + moved * (1 / 3)
