@@ -22,7 +22,7 @@ from ._model.lattice import Lattice, lattice
 from ._model.model import Model, require_model
 from ._model.network import Network
 from ._model.numbers import Array, positive_number, whole_number
-from ._model.printing import Tabular
+from ._model.results import Tabular
 from ._model.signals import Noise, Series
 from ._model.symbols import places_in
 from ._model.topology import Line, Ring, Topology

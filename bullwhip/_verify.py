@@ -16,7 +16,7 @@ from ._analysis.rightmost import NO_ROOT
 from ._model.errors import DivergedError
 from ._model.model import Model
 from ._model.numbers import Array
-from ._model.printing import Tabular
+from ._model.results import Tabular
 from ._model.signals import Noise
 from ._model.topology import Ring
 from ._simulation.simulate import simulate

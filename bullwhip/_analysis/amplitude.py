@@ -11,7 +11,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._model.model import Model
-from .._model.printing import Printed, equation, latex, plain
+from .._model.printing import equation, latex, plain
+from .._model.results import Printed
 from .._model.steady import uniform
 from .._model.symbols import is_call
 from .jets import lowest_terms

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._model.chain import labelled_models
 from .._model.model import Model
-from .._model.printing import Tabular
+from .._model.results import Tabular
 from .decision import UNSTABLE
 from .ranges import stable_range
 from .stability import stability

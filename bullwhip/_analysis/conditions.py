@@ -9,7 +9,8 @@ from sympy.logic.boolalg import Boolean
 
 from .._model.exact import sign
 from .._model.model import Model
-from .._model.printing import Printed, display, plain
+from .._model.printing import display, plain
+from .._model.results import Printed
 from .._model.symbols import k
 from .characteristic import linearised, require_no_delay
 from .hurwitz import reduced_minors

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from .._model.errors import BullwhipError
 from .._model.model import Model
 from .._model.numbers import exact_number, non_negative_number
-from .._model.printing import Printed
+from .._model.results import Printed
 from .decision import STABLE
 from .ranges import stable_range, variable
 from .verdict import decide

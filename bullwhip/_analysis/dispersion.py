@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._model.errors import warn
 from .._model.model import Model
 from .._model.numbers import Array, real_array
-from .._model.printing import Printed, display, equation, plain
+from .._model.printing import display, equation, plain
+from .._model.results import Printed
 from .characteristic import Characteristic, W, Z, linearised
 from .delayed import AnyBranches, branches_of
 from .polynomials import (

@@ -13,7 +13,8 @@ from .._model.errors import BullwhipError
 from .._model.exact import sign
 from .._model.model import Model
 from .._model.numbers import whole_number
-from .._model.printing import Printed, display, equation, plain
+from .._model.printing import display, equation, plain
+from .._model.results import Printed
 from .._model.symbols import is_call
 from .characteristic import FIRST, Characteristic, linearised
 from .polynomials import Poly, by_power, collect, expanded, factored, grouped, monomial, upright

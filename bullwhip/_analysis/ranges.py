@@ -9,7 +9,8 @@ from typing import Any
 from .._model.errors import BullwhipError, brief
 from .._model.model import Model, require_model, require_uniform
 from .._model.numbers import number_pair
-from .._model.printing import Printed, plain
+from .._model.printing import plain
+from .._model.results import Printed
 from .._model.symbols import look_up
 from .._model.topology import Topology, require_fit
 from .characteristic import form_of, pinned

@@ -17,7 +17,7 @@ from .._model.lattice import lattice
 from .._model.law import Law
 from .._model.model import Model, require_model
 from .._model.numbers import Array, real_array
-from .._model.printing import Tabular
+from .._model.results import Tabular
 from .._model.signals import Noise, Signal, Target, read_drive
 from .._model.symbols import look_up
 from .._model.topology import Topology, require_fit

@@ -13,7 +13,8 @@ from sympy.logic.boolalg import Boolean
 from .._model.errors import BullwhipError, warn
 from .._model.model import Model
 from .._model.numbers import Array, real_array
-from .._model.printing import Printed, display, equation, plain
+from .._model.printing import display, equation, plain
+from .._model.results import Printed
 from .._model.steady import uniform
 from .._model.switches import switches
 from .amplitude import modified_kdv

@@ -13,7 +13,7 @@ from .._model.errors import BullwhipError, warn
 from .._model.lattice import lattice
 from .._model.model import Model, is_uniform, require_model
 from .._model.network import Network
-from .._model.printing import Printed
+from .._model.results import Printed
 from .._model.topology import Ring, Topology, require_fit
 from .characteristic import form_of, is_delayed
 from .decision import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision

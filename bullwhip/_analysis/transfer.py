@@ -8,7 +8,8 @@ import sympy as sp
 
 from .._model.errors import BullwhipError
 from .._model.model import Model
-from .._model.printing import Printed, display, equation, plain
+from .._model.printing import display, equation, plain
+from .._model.results import Printed
 from .characteristic import W, linearised
 from .polynomials import by_power, factored, grouped
 

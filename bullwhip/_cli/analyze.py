@@ -9,16 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from .._model.errors import BullwhipError
-from .common import (
-    Output,
-    attributes,
-    model_options,
-    network_option,
-    read_model,
-    read_topology,
-    require_writable,
-    run_data,
-)
+from .common import model_options, network_option, read_model, read_topology
+from .output import Output, attributes, require_writable, run_data
 
 if TYPE_CHECKING:
     from .._report.findings import Findings

@@ -10,7 +10,8 @@ import click
 import bullwhip as bw
 
 from .._model.errors import BullwhipError, brief
-from .common import Output, options, read_model, read_settings, read_topology, require_writable
+from .common import options, read_model, read_settings, read_topology
+from .output import Output, require_writable
 
 NAMES = (
     "compare",

@@ -8,7 +8,8 @@ import click
 
 import bullwhip as bw
 
-from .common import Output, json_option
+from .common import json_option
+from .output import Output
 
 
 @click.command()

@@ -9,16 +9,9 @@ import click
 import bullwhip as bw
 
 from .._model.errors import BullwhipError
-from .common import (
-    Output,
-    model_options,
-    read_model,
-    require_writable,
-    run_arguments,
-    run_data,
-    run_options,
-)
+from .common import model_options, read_model, run_arguments, run_options
 from .demand import NAMES, demand_options, replay
+from .output import Output, require_writable, run_data
 
 _PICTURES = (".png", ".pdf", ".svg")
 

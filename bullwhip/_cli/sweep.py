@@ -11,15 +11,14 @@ import bullwhip as bw
 
 from .._model.errors import BullwhipError, brief, missing_extra
 from .common import (
-    Output,
     assignments,
     model_options,
     read_model,
     read_settings,
-    require_writable,
     run_arguments,
     run_options,
 )
+from .output import Output, require_writable
 
 
 @click.command()
@@ -53,7 +52,7 @@ def sweep(
 ) -> None:
     """Simulate a MODEL over a grid of parameters and seeds."""
     from .._model.files import replacing, write_csv
-    from .._model.printing import table
+    from .._model.results import table
 
     require_writable(out, [".csv", ".nc"])
     if out is not None and out == store:

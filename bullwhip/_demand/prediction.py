@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import expm
 
-from .._model.lattice import Linear
+from .._model.linear import Linear
 from .._model.numbers import Array
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._model.errors import BullwhipError, brief, warn
 from .._model.files import PathLike, as_path, read_bytes
 from .._model.numbers import Array, real_array
-from .._model.printing import Printed
+from .._model.results import Printed
 from .amounts import read_amounts
 from .calendar import Calendar, read_calendar
 from .cells import MAX_ROWS, Cell, read_cells

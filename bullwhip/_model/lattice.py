@@ -6,8 +6,7 @@ unknowns are ordered site by site.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ import sympy as sp
 from scipy import sparse
 
 from .dataflow import RATE, RECALL, SHIFT, dataflow, row_of
-from .entries import Entries
 from .errors import BullwhipError, warn
 from .floats import evaluate
+from .linear import Linear, linearised
 from .model import Model, is_uniform
 from .network import Network
 from .newton import find_root
@@ -26,31 +25,8 @@ from .parse import delay_of
 from .point import Point, written_out
 from .printing import plain
 from .steady import steady_state
-from .symbols import INSIDE, KINKS, Place, parameter, places_in
+from .symbols import INSIDE, Place, parameter, places_in
 from .topology import Ring, Topology, require_fit, sites_near_ends
-
-
-@dataclass(frozen=True, eq=False)
-class Linear:
-    """d/dt δ = Σ value · δ[column](t − delay), over the `entries` in each row.
-
-    Field f of site i has the row and the column (i − 1)·fields + f, for i = 1..u+1. The rows of
-    site u+1 are empty for fields that rest there. Past those columns, input n as site i sees it
-    has the column (fields + n)·(u + 1) + i − 1.
-    """
-
-    entries: Entries
-    u: int
-    fields: int
-    inputs: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.fields * (self.u + 1), (self.fields + self.inputs) * (self.u + 1)
-
-    def matrix(self, z: complex = 0) -> sparse.csr_array:
-        """J(z), in z δ = J(z) δ."""
-        return self.entries.matrix(self.shape, z)
 
 
 class Lattice:
@@ -187,7 +163,7 @@ class Lattice:
             return flat.reshape(self.u + 1, -1).T
 
         def jacobian(flat: Array) -> sparse.csr_array:
-            return self._linearised(shaped(flat), strict=False).matrix()[:, : len(flat)]
+            return linearised(self, shaped(flat), strict=False).matrix()[:, : len(flat)]
 
         fields = len(self.model.fields)
         root = find_root(
@@ -202,7 +178,7 @@ class Lattice:
             )
         return np.ascontiguousarray(shaped(root))
 
-    def _pieces(self, name: str) -> list[tuple[sp.Expr, Array]]:
+    def pieces(self, name: str) -> list[tuple[sp.Expr, Array]]:
         """A field's equations, each with a mask of the sites that follow it."""
         (bulk, near, end), sites = self.flow.equations(name), np.arange(self.u + 1)
         edge = np.isin(sites, self.edges) & (near is not None)
@@ -210,12 +186,12 @@ class Lattice:
         pieces = (bulk, (sites < self.u) & ~edge), (near, edge), (end, market)
         return [(expr, mask) for expr, mask in pieces if expr is not None and mask.any()]
 
-    def _arguments(self, expr: sp.Expr, rows: dict[Place, Array]) -> dict[sp.Symbol, Any]:
+    def arguments(self, expr: sp.Expr, rows: dict[Place, Array]) -> dict[sp.Symbol, Any]:
         moving = {place.symbol: rows[row_of(place)] for place in self.flow.moving(expr)}
         return self._statics(expr) | moving | dict.fromkeys(self.model._law.inputs, 0.0)
 
     @cached_property
-    def _mixing(self) -> dict[Place, tuple[sparse.csr_array, Array]]:
+    def mixing(self) -> dict[Place, tuple[sparse.csr_array, Array]]:
         """Each SHIFT and SPREAD as a matrix and a constant."""
         sites = np.arange(self.u + 1)
         spread = sparse.csr_array((np.ones(self.u + 1), (sites, np.full_like(sites, self.u))))
@@ -231,13 +207,13 @@ class Lattice:
         for kind, place, reads in self.flow.operations:
             if kind == RATE:
                 rows[place] = np.zeros(self.u + 1)
-                for expr, mask in self._pieces(place.field):
-                    [rate] = evaluate([expr], self._arguments(expr, rows))
+                for expr, mask in self.pieces(place.field):
+                    [rate] = evaluate([expr], self.arguments(expr, rows))
                     np.copyto(rows[place], rate, where=mask)
             elif kind == RECALL:
                 rows[place] = rows[reads[0]]
             else:
-                matrix, constant = self._mixing[place]
+                matrix, constant = self.mixing[place]
                 rows[place] = matrix @ rows[reads[0]] + constant
         return rows
 
@@ -251,62 +227,7 @@ class Lattice:
 
     @cached_property
     def _linear(self) -> Linear:
-        return self._linearised(self.steady, strict=True)
-
-    def _linearised(self, state: Array, strict: bool) -> Linear:
-        """The chain rule along the dataflow. `strict` refuses a state that lies on a kink."""
-        law, rows, sites = self.model._law, self.rows(state), np.arange(self.u + 1)
-        count = len(law.fields)
-        operations = {operation.place: operation for operation in self.flow.operations}
-
-        @cache
-        def slopes(row: Any) -> Entries:
-            if row in law.inputs:
-                return Entries.picking((count + [*law.inputs].index(row)) * (self.u + 1) + sites)
-            if row not in operations:
-                return Entries.picking(sites * count + law.fields.index(row.field))
-            kind, _, reads = operations[row]
-            if kind == RECALL:
-                return slopes(reads[0]).later(self.delay(row))
-            if kind != RATE:
-                return slopes(reads[0]).mixed(self._mixing[row][0])
-            return Entries.total(
-                slopes(read).scaled(factors)
-                for expr, mask in self._pieces(row.field)
-                for read, slope in self._gradient(row.field, expr, rows, mask & strict)
-                if (factors := np.where(mask, slope, 0)).any()
-            )
-
-        rates = [slopes(Place(name, 0, rate=True)) for name in law.fields]
-        entries = Entries.total(e._replace(rows=e.rows * count + n) for n, e in enumerate(rates))
-        return Linear(entries, self.u, count, len(law.inputs))
-
-    def _gradient(
-        self, name: str, expr: sp.Expr, rows: dict[Place, Array], checked: Array
-    ) -> list[tuple[Any, Array]]:
-        reads = {place.symbol: row_of(place) for place in self.flow.moving(expr)}
-        reads |= {symbol: symbol for symbol in self.model._law.inputs if expr.has(symbol)}
-        at = self._arguments(expr, rows)
-        centre, *gradient = evaluate([expr, *(_derivative(expr, symbol) for symbol in reads)], at)
-        for symbol, slope in zip(reads, gradient, strict=True) if checked.any() else ():
-            smooth = np.isfinite(slope)
-            for side in (-1, 1) if expr.has(*KINKS) else ():
-                step = side * 1e-7 * (np.abs(at[symbol]) + 1)
-                chord = (evaluate([expr], at | {symbol: at[symbol] + step})[0] - centre) / step
-                smooth = smooth & (np.abs(chord - slope) < 1e-3 * np.abs(slope) + 1e-5)
-            if (rough := np.flatnonzero(checked & ~smooth)).size:
-                site = "u+1" if rough[0] == self.u else self.topology.labels[rough[0]]
-                raise BullwhipError(
-                    f"There is no linear theory here: at site {site}, the equation of {name} has "
-                    f"no derivative by {symbol} in the steady state. Move the steady state off "
-                    "that point, or smooth the function. simulate() still works."
-                )
-        return list(zip(reads.values(), gradient, strict=True))
-
-
-@lru_cache(maxsize=4096)
-def _derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    return expr.diff(symbol)
+        return linearised(self, self.steady, strict=True)
 
 
 @lru_cache(maxsize=4)

@@ -11,7 +11,7 @@ from .._analysis.response import Response
 from .._model.errors import BullwhipError
 from .._model.lattice import lattice
 from .._model.numbers import Array
-from .._model.printing import Printed
+from .._model.results import Printed
 from .._model.signals import Noise, Sine
 from .._simulation.run import Run
 from .._simulation.simulate import simulate

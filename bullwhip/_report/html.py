@@ -10,7 +10,7 @@ from importlib.resources import files
 
 from latex2mathml.converter import convert
 
-from .._model.printing import table
+from .._model.results import table
 from .blocks import Block, Code, Formula, Items, Picture, Prose, Section, Step, Table, Text, Verdict
 from .breaking import pieces, spaced
 

@@ -11,7 +11,7 @@ from .._analysis.response import Response, response
 from .._model.errors import BullwhipError
 from .._model.lattice import lattice
 from .._model.model import Model
-from .._model.printing import table
+from .._model.results import table
 from .._model.topology import Ring, Topology
 from .findings import attempt
 

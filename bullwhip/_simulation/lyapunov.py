@@ -16,7 +16,7 @@ from sympy import divisors
 from .._model.errors import BullwhipError, warn
 from .._model.model import Model
 from .._model.numbers import Array
-from .._model.printing import Tabular
+from .._model.results import Tabular
 from .._model.topology import Ring, Topology
 from .arguments import simulate_arguments
 from .plan import plan

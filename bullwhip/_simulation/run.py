@@ -12,7 +12,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._model.numbers import Array
-from .._model.printing import Printed
+from .._model.results import Printed
 from .._model.signals import Signal
 from .._model.topology import Topology
 from .past import Past

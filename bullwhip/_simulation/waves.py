@@ -124,10 +124,10 @@ def _general_rates(model: Model, topology: Topology, frames: Array) -> Array | N
             rows[place] = rows[reads[0]]
         elif kind == RATE:
             rows[place] = np.zeros(frames.shape[1:])
-            for expr, mask in sites._pieces(place.field):
-                [rate] = evaluate([expr], sites._arguments(expr, rows))
+            for expr, mask in sites.pieces(place.field):
+                [rate] = evaluate([expr], sites.arguments(expr, rows))
                 np.copyto(rows[place], rate, where=mask)
         else:
-            matrix, constant = sites._mixing[place]
+            matrix, constant = sites.mixing[place]
             rows[place] = (matrix @ rows[reads[0]].T).T + constant
     return rows[first][:, :-1]

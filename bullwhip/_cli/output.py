@@ -1,0 +1,79 @@
+"""What the commands print and write."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import bullwhip as bw
+
+from .._model.errors import BullwhipError, brief
+
+
+def require_writable(path: str | None, suffixes: Sequence[str]) -> None:
+    """Refuse before the work, and not after it."""
+    if path is None:
+        return
+    if not path.lower().endswith(tuple(suffixes)):
+        raise BullwhipError(
+            f"Cannot tell a format from {brief(path)}. End it in {' or '.join(suffixes)}."
+        )
+    folder = os.path.dirname(os.path.expanduser(path)) or "."
+    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise BullwhipError(
+            f"Cannot write {path}. Choose a folder that exists and can be written to."
+        )
+
+
+class Output:
+    """Prints each section as soon as it is known, or all of them as JSON at the end."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+        self.document: dict[str, Any] = {}
+
+    def section(self, title: str, text: object, **data: Any) -> None:
+        self.document |= data
+        if not self.as_json:
+            lines = "".join(f"  {line}\n" for line in str(text).split("\n"))
+            click.echo(f"{click.style(title, bold=True)}\n{lines}")
+
+    def close(self) -> None:
+        if self.as_json:
+            click.echo(json.dumps(_plain(self.document), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def attributes(result: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
+
+
+def run_data(run: bw.Run) -> dict[str, Any]:
+    topology = {"topology": type(run.topology).__name__, "sites": run.topology.u}
+    return topology | attributes(
+        run,
+        "t_end",
+        "method",
+        "dt",
+        "rtol",
+        "atol",
+        "seed",
+        "amplitude",
+        "wavelength",
+        "wave_speed",
+    )
