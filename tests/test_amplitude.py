@@ -9,10 +9,7 @@ chain = bw.supply_chain
 
 # Its nonlinearity is no function of one sum, and it is not symmetric about the turning point.
 LOPSIDED = bw.Model(
-    {
-        "h": "v[i+1] - v[i]",
-        "v": "(0.8*V(h[i]) + 0.2*V(h[i+1]) + 0.3*(h[i+1] - h[i])^2 - v[i])/T",
-    },
+    {"h": "v[i+1] - v[i]", "v": "(0.8*V(h[i]) + 0.2*V(h[i+1]) + 0.3*(h[i+1] - h[i])^2 - v[i])/T"},
     steady={"h": "b"},
     functions={"V(x)": "tanh(x - 2)"},
     params={"b": 2, "T": 1},

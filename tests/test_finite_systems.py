@@ -228,8 +228,7 @@ def test_growth_on_the_way_is_not_taken_for_instability():
 
 
 @pytest.mark.parametrize(
-    "model",
-    [bw.supply_chain("D'", c0=0.8, tau=0.3), bw.supply_chain("E", c0=0.7, delay=0.2)],
+    "model", [bw.supply_chain("D'", c0=0.8, tau=0.3), bw.supply_chain("E", c0=0.7, delay=0.2)]
 )
 def test_a_line_is_a_network(model):
     names = [f"tier {n}" for n in range(12)]

@@ -38,10 +38,7 @@ def test_every_form_gives_the_same_network():
             "Links\r\nfrom;to;share\r\nmill;bakery;0,75\r\nmill;brewery;0,25\r\nbakery;café;0,5\r\n",
             "utf-8-sig",
         ),
-        (
-            "share\tto\tfrom\n75%\tbakery\tmill\n25%\tbrewery\tmill\n50 %\tcafé\tbakery\n",
-            "utf-16",
-        ),
+        ("share\tto\tfrom\n75%\tbakery\tmill\n25%\tbrewery\tmill\n50 %\tcafé\tbakery\n", "utf-16"),
         (
             "id,from,to,share,note\n1,mill,bakery,.75,new\n2,mill,brewery,.25\n3,bakery,café,.5",
             "utf-8",

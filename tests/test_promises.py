@@ -120,11 +120,7 @@ def _newer_model(path):
     path.write_text("format_version = 2\nunheard_of = 1", "utf-8")
 
 
-OPEN = {
-    ".nc": bw.load,
-    ".db": lambda path: bw.sweep(store=path, **SWEEP),
-    ".toml": bw.read_model,
-}
+OPEN = {".nc": bw.load, ".db": lambda path: bw.sweep(store=path, **SWEEP), ".toml": bw.read_model}
 
 
 @pytest.mark.parametrize(

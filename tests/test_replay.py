@@ -76,11 +76,7 @@ def test_the_prediction_is_the_limit_of_small_swings_in_any_unit():
 
 @pytest.mark.parametrize(
     "values",
-    [
-        {"T": [1, 2, 3], "Nc": [3, 2.5, 3]},
-        {"conversion": 1.1, "capacity": 0.9},
-        {"delay": 0.33},
-    ],
+    [{"T": [1, 2, 3], "Nc": [3, 2.5, 3]}, {"conversion": 1.1, "capacity": 0.9}, {"delay": 0.33}],
     ids=str,
 )
 def test_so_it_is_with_the_options(values):

@@ -225,7 +225,7 @@ def test_noise_depends_on_the_seed_and_the_interval_alone():
     ).end
     assert (fine["N"].values[::2] == coarse).all()
     assert (fine["N"].values[1::2] == coarse[:-1]).all()
-    assert stats.kstest(coarse, "norm", (3, 0.25)).pvalue > 0.01
+    assert stats.kstest(coarse, stats.norm(3, 0.25).cdf).pvalue > 0.01
     assert abs(np.corrcoef(coarse[1:], coarse[:-1])[0, 1]) < 0.02
     assert abs(np.corrcoef(coarse, fine["lam"].values[::2])[0, 1]) < 0.02
 
@@ -292,7 +292,8 @@ def test_memory_does_not_grow_with_t_end():
         bw.simulate(A, bw.Line(10), t_end, method="euler", dt=0.01, drive=NOISE)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1] < 10**7
+    # A burst of steps is sized by the clock, so its buffer varies. Growth would be tenfold.
+    assert peaks[2] < 1.5 * peaks[1] < 10**7
 
 
 def test_ctrl_c_keeps_the_run_so_far():

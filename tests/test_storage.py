@@ -62,7 +62,8 @@ def test_files_that_cannot_be_loaded(run, tmp_path):
         run.save("no/such/folder.nc")
 
 
-CHAIN = '# Ordering in Köln\nT = 1.5\norder_rate = "1 - 0.1·x"\n\n[weights]\n0 = "c0"\n2 = "1 - c0"\n\n[params]\nc0 = 0.9\n'
+CHAIN = '# Ordering in Köln\nT = 1.5\norder_rate = "1 - 0.1·x"\n\n'
+CHAIN += '[weights]\n0 = "c0"\n2 = "1 - c0"\n\n[params]\nc0 = 0.9\n'
 
 
 @pytest.mark.parametrize(

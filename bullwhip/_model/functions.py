@@ -9,18 +9,8 @@ from graphlib import CycleError, TopologicalSorter
 import sympy as sp
 
 from .errors import BullwhipError, brief
-from .parse import (
-    BUILTINS,
-    SPECIAL_FORMS,
-    Scope,
-    normalise,
-    parse,
-)
-from .symbols import (
-    distinct,
-    is_call,
-    valid_name,
-)
+from .parse import BUILTINS, SPECIAL_FORMS, Scope, normalise, parse
+from .symbols import distinct, is_call, valid_name
 
 
 def read_functions(definitions: Sequence[tuple[str, str]]) -> dict[str, sp.Lambda]:

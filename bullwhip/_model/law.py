@@ -17,13 +17,7 @@ from .domains import Domains
 from .errors import BullwhipError, brief
 from .functions import read_functions
 from .numbers import non_negative_number, positive_number
-from .parse import (
-    Scope,
-    delay_of,
-    delayed,
-    normalise,
-    parse,
-)
+from .parse import Scope, delay_of, delayed, normalise, parse
 from .substitution import rebuilt, substitute
 from .symbols import (
     INSIDE,

@@ -13,13 +13,7 @@ import numpy as np
 
 from .errors import BullwhipError, brief, require_type
 from .law import Law
-from .numbers import (
-    Array,
-    non_negative_number,
-    positive_number,
-    real_array,
-    real_number,
-)
+from .numbers import Array, non_negative_number, positive_number, real_array, real_number
 from .symbols import look_up
 from .topology import Ring, Topology, label_as_document, label_from_document
 

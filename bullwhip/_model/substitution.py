@@ -9,9 +9,7 @@ import sympy as sp
 from . import limits
 from .building import Builder, NotReal, checked
 from .errors import BullwhipError, brief
-from .parse import (
-    size,
-)
+from .parse import size
 
 
 def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

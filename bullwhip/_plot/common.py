@@ -11,9 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from .._model.errors import BullwhipError
 from .._model.network import Network
 from .._model.topology import Topology
-from .._style import (
-    literal,
-)
+from .._style import literal
 
 
 def expect(result: object, attribute: str, source: str) -> None:

@@ -9,16 +9,7 @@ from matplotlib.axes import Axes
 
 from .._model.errors import BullwhipError
 from .._model.printing import latex
-from .._style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    axes,
-    literal,
-    math_name,
-    styles,
-)
+from .._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
 from .common import expect
 
 if TYPE_CHECKING:

@@ -10,14 +10,7 @@ from matplotlib.axes import Axes
 from .._model.errors import BullwhipError
 from .._model.numbers import real_number
 from .._model.symbols import look_up
-from .._style import (
-    BLUE,
-    axes,
-    field_label,
-    literal,
-    math_name,
-    site_label,
-)
+from .._style import BLUE, axes, field_label, literal, math_name, site_label
 from .common import expect, mark_sites, over_sites
 
 if TYPE_CHECKING:

@@ -11,12 +11,7 @@ from matplotlib.axes import Axes
 from .._model.errors import require_type
 from .._model.network import Network
 from .._model.symbols import look_up
-from .._style import (
-    GREY,
-    axes,
-    literal,
-    styles,
-)
+from .._style import GREY, axes, literal, styles
 from .common import expect, mark_sites, over_sites, site_names, spread_sites
 
 if TYPE_CHECKING:

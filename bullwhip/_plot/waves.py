@@ -10,16 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from .._model.model import Model
-from .._style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    axes,
-    literal,
-    math_name,
-    styles,
-)
+from .._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
 from .common import expect
 
 if TYPE_CHECKING:

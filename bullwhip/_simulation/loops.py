@@ -13,10 +13,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, njit, types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from .lanes import DOUBLE, INDEX, WORD, Lanes, shaped, spread, where
@@ -26,7 +25,15 @@ from .lanes import DOUBLE, INDEX, WORD, Lanes, shaped, spread, where
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 inline = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
-FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+def _host_features() -> str:
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot ask every processor.
+        return ""
+
+
+FEATURES = _host_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 NARROW = 8 if "+avx512f" in FEATURES.split(",") else 4
 # The widest fills several registers, so that the processor has independent work to overlap.
 WIDE, SINGLE = 4 * NARROW, 1

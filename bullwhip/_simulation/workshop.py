@@ -12,10 +12,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
+from contextlib import ExitStack, contextmanager, suppress
 
 _SHIFT = 32  # compilations, after which the child has grown enough to be replaced
 _CHILD = """
@@ -68,12 +65,15 @@ class Workshop:
 @contextmanager
 def own_engine() -> Iterator[None]:
     """Machine code that numba loads meanwhile is freed along with its function."""
-    context = cpu_target.target_context
-    with global_compiler_lock:
-        shared = context.codegen()
-        # numba has no public way to ask for this. Should it rename this, the code merely stays.
-        context._internal_codegen = type(shared)("bullwhip")
-        try:
-            yield
-        finally:
-            context._internal_codegen = shared
+    with ExitStack() as stack:
+        # numba has no public way to ask for this. Should it rename a part, the code merely stays.
+        with suppress(ImportError, AttributeError):
+            from numba.core.compiler_lock import global_compiler_lock
+            from numba.core.registry import cpu_target
+
+            stack.enter_context(global_compiler_lock)
+            context = cpu_target.target_context
+            shared = context.codegen()
+            context._internal_codegen = type(shared)("bullwhip")
+            stack.callback(setattr, context, "_internal_codegen", shared)
+        yield
