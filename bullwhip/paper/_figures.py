@@ -106,7 +106,7 @@ def dynamics(setup: Setup) -> Drawing:
                 run.data["t"].values.tolist(), run.data["N"].values.tolist(), strict=True
             )
         ]
-    figure.axes[2].remove()  # Both panels share one scale.
+    figure.axes[2].set_visible(False)  # Both panels share one scale.
     return Drawing(figure, ["strategy", "t", *(f"N{i + 1}" for i in range(setup.suppliers))], rows)
 
 
