@@ -224,3 +224,9 @@ def test_a_choice_among_steady_states_is_never_silent():
     assert bw.stability(bw.Model({"x": "x[i]^2 - 1"}, domains=["x < 0"])).verdict == "stable"
     with pytest.raises(bw.BullwhipError, match=r"several steady values \(-1, 0, 1\)"):
         bw.stability(bw.Model({"x": "x[i] - x[i]^3"}))
+
+
+def test_typed_weights_may_name_the_market():
+    assert bw.Strategy("0: 0.7, market: 0.3") == bw.Strategy({0: 0.7}, market=0.3)
+    with pytest.raises(bw.BullwhipError, match=r"\{0: 0.5, 1: 0.4\}.*'market: 0.1'"):
+        bw.Strategy("0: 0.5, 1: 0.4")

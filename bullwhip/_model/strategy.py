@@ -37,7 +37,11 @@ class Strategy:
     market: sp.Expr
 
     def __init__(self, weights: Mapping[int, Any] | str, tau: Any = "tau", market: Any = 0) -> None:
-        given = _read_weights(weights) if isinstance(weights, str) else weights
+        given: Any = _read_weights(weights) if isinstance(weights, str) else weights
+        if isinstance(weights, str) and "market" in given:
+            if market != 0:
+                raise BullwhipError("The market's weight is given twice. Keep one.")
+            market = given.pop("market")
         require_type(given, Mapping, "The weights", "a mapping from offset to weight: {0: 1}")
         if not given:
             raise BullwhipError("A strategy needs a weight. Its own stock alone is {0: 1}.")
@@ -48,7 +52,7 @@ class Strategy:
             for offset, weight in given.items()
         }
         terms[None] = _entry(market, "the market's weight")
-        terms = _summing_to_one(terms)
+        terms = _summing_to_one(terms, typed=isinstance(weights, str))
         object.__setattr__(self, "market", terms.pop(None))
         object.__setattr__(self, "_weights", tuple(sorted(terms.items())))
         object.__setattr__(self, "tau", _entry(tau, "the forecast horizon"))
@@ -75,7 +79,7 @@ def _entry(value: object, what: str) -> sp.Expr:
     return parse(source_text(value, what.capitalize()), what)
 
 
-def _summing_to_one(terms: dict[int | None, sp.Expr]) -> dict[int | None, sp.Expr]:
+def _summing_to_one(terms: dict[int | None, sp.Expr], typed: bool) -> dict[int | None, sp.Expr]:
     excess = multiplied_out(sp.Add(*terms.values()) - 1)
     if excess == 0 or not excess.is_number:
         return terms
@@ -84,32 +88,35 @@ def _summing_to_one(terms: dict[int | None, sp.Expr]) -> dict[int | None, sp.Exp
         offset = longest(numeric)
         return terms | {offset: terms[offset] - excess}
     listed = ", ".join(
-        f"{'market' if offset is None else offset}: {plain(weight)}"
+        f"{'market' if offset is None else offset}: "
+        + (f"{float(weight):.12g}" if weight.is_Rational else plain(weight))
         for offset, weight in terms.items()
         if offset is not None or weight != 0
     )
     rest = terms[None] - excess
-    remedy = f", or give the rest to the market with market={plain(rest)}" if excess < 0 else ""
+    how = f"'market: {plain(rest)}'" if typed else f"market={plain(rest)}"
+    remedy = f", or give the rest to the market with {how}" if excess < 0 else ""
     raise BullwhipError(
         f"The weights sum to {float(excess + 1):.15g}, not 1: {{{listed}}}. Change one{remedy}."
     )
 
 
-def _read_weights(text: str) -> dict[int, str]:
-    """Weights typed as '0: c0, 2: 1-c0', with or without braces."""
+def _read_weights(text: str) -> dict[int | str, str]:
+    """Weights typed as '0: c0, 2: 1-c0' or '0: 0.7, market: 0.3', with or without braces."""
     body = normalise(text[: limits.TEXT_LENGTH + 1]).strip()
     if len(text) > limits.TEXT_LENGTH:
         raise BullwhipError(f"The weights are longer than {limits.TEXT_LENGTH:,} characters.")
     body = body[1:-1] if body.startswith("{") and body.endswith("}") else body
     # A colon stands nowhere else, so the commas inside Max(a, b) do not split.
-    lead, *parts = re.split(r"(?:^|[,;])\s*([+-]?[0-9]{1,9})\s*:", body)
+    lead, *parts = re.split(r"(?:^|[,;])\s*([+-]?[0-9]{1,9}|market)\s*:", body)
     if lead.strip() or not parts:
         raise BullwhipError(
             f"Cannot read the weights {brief(text)}. Write each as offset: weight, "
             "as in '0: c0, 2: 1-c0'."
         )
-    weights: dict[int, str] = {}
-    for offset, weight in zip(map(int, parts[::2]), parts[1::2], strict=True):
+    weights: dict[int | str, str] = {}
+    for key, weight in zip(parts[::2], parts[1::2], strict=True):
+        offset = key if key == "market" else int(key)
         if offset in weights:
             raise BullwhipError(f"The offset {offset} stands twice in {brief(text)}. Keep one.")
         weights[offset] = weight.strip().rstrip(",;").strip("'\"")
