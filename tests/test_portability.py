@@ -11,12 +11,18 @@ from reference import ROOT
 import bullwhip as bw
 from bullwhip._cli import main
 
-# What macOS and Windows lack, and the extras. None in sys.modules makes an import fail.
+# What macOS and Windows lack, and the extras.
 SPARTAN = """
 import os, sys
-sys.modules.update(dict.fromkeys(
-    ["distributed", "dask", "hypothesis", "IPython", "ipywidgets", "statsmodels"]
-))
+from importlib.machinery import PathFinder
+
+class WithoutExtras(PathFinder):
+    @classmethod
+    def find_spec(cls, name, *rest):
+        extras = "distributed", "dask", "hypothesis", "IPython", "ipywidgets", "statsmodels"
+        return None if name in extras else super().find_spec(name, *rest)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = WithoutExtras
 vars(os).pop("sched_getaffinity", None)
 """
 JOBS = r"""
