@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import tracemalloc
 
@@ -296,14 +297,17 @@ def test_memory_does_not_grow_with_t_end():
     assert peaks[2] < 1.5 * peaks[1] < 10**7
 
 
-def test_ctrl_c_keeps_the_run_so_far():
+def test_ctrl_c_keeps_the_run_so_far(request):
+    # A process that was started in the background ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     options = {"method": "euler", "dt": 0.01, "drive": NOISE, "seed": 0}
     bw.simulate(A, bw.Line(200), 1, **options)
     threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt) as stopped:
-        bw.simulate(A, bw.Line(200), 1e9, **options)
+        bw.simulate(A, bw.Line(200), 2e6, **options)
     run = stopped.value.run
-    assert 0 < run.t_end < 1e9
+    assert 0 < run.t_end < 2e6
     assert (
         run.data["N"].values[-1]
         == bw.simulate(A, bw.Line(200), run.t_end, **options).data["N"].values[-1]
