@@ -6,6 +6,7 @@ unknowns are ordered site by site.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -127,10 +128,7 @@ class Lattice:
     @cached_property
     def _rests(self) -> tuple[Array, Array]:
         """The fields past the upstream end, and past the downstream one."""
-        rests = self.point_at(0).steady(), self.point_at(self.u).steady()
-        if not np.isfinite(rests).all():
-            raise BullwhipError("The steady state is no finite number. Check the parameter values.")
-        return rests
+        return self.point_at(0).finite_steady(), self.point_at(self.u).finite_steady()
 
     @cached_property
     def rest(self) -> Array:
@@ -201,12 +199,17 @@ class Lattice:
             if kind not in (RATE, RECALL)
         }
 
-    def rows(self, state: Array) -> dict[Place, Array]:
-        """Every row of the dataflow, if this state has always held and no signal acts."""
+    def rows(self, state: Array, only: Container[Place] | None = None) -> dict[Place, Array]:
+        """The rows of the dataflow, if this state has always held and no signal acts.
+
+        Several states may come at once, by field, time and site.
+        """
         rows = {Place(name, 0): row for name, row in zip(self.model.fields, state, strict=True)}
         for kind, place, reads in self.flow.operations:
+            if only is not None and place not in only:
+                continue
             if kind == RATE:
-                rows[place] = np.zeros(self.u + 1)
+                rows[place] = np.zeros(state.shape[1:])
                 for expr, mask in self.pieces(place.field):
                     [rate] = evaluate([expr], self.arguments(expr, rows))
                     np.copyto(rows[place], rate, where=mask)
@@ -214,7 +217,7 @@ class Lattice:
                 rows[place] = rows[reads[0]]
             else:
                 matrix, constant = self.mixing[place]
-                rows[place] = matrix @ rows[reads[0]] + constant
+                rows[place] = (matrix @ rows[reads[0]].T).T + constant
         return rows
 
     def rates(self, state: Array) -> Array:

@@ -100,6 +100,12 @@ class Point:
         """Each field's steady value."""
         return self.floats(list(steady_state(self.law).values.values()))
 
+    def finite_steady(self) -> Array:
+        values = self.steady()
+        if not np.isfinite(values).all():
+            raise BullwhipError("The steady state is no finite number. Check the parameter values.")
+        return values
+
     def check_delays(self) -> None:
         for delay in self.law.delays:
             if not self.missing([delay]) and not (value := self.floats([delay])[0]) >= 0:

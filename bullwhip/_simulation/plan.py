@@ -225,10 +225,7 @@ def _at_rest(model: Model, topology: Topology, steady: bool) -> Array:
 
         sites = lattice(model, topology)
         return (sites.steady if steady else sites.rest).copy()
-    values = model._point.steady()
-    if not np.isfinite(values).all():
-        raise BullwhipError("The steady state is no finite number. Check the parameter values.")
-    return np.repeat(values[:, None], topology.u + 1, axis=1)
+    return np.repeat(model._point.finite_steady()[:, None], topology.u + 1, axis=1)
 
 
 def _initial_state(

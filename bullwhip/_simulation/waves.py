@@ -8,8 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._model.dataflow import RATE, RECALL
-from .._model.floats import evaluate
+from .._model.dataflow import RECALL
 from .._model.model import Model
 from .._model.numbers import Array
 from .._model.symbols import Place
@@ -115,19 +114,8 @@ def _general_rates(model: Model, topology: Topology, frames: Array) -> Array | N
     from .._model.lattice import lattice
 
     sites, first = lattice(model, topology), Place(model.fields[0], 0, rate=True)
-    rows = {Place(name, 0): row for name, row in zip(model.fields, frames, strict=True)}
     needed = sites.flow.needed_for([first])
-    for kind, place, reads in (op for op in sites.flow.operations if op.place in needed):
-        if kind == RECALL:
-            if sites.delay(place).any():
-                return None
-            rows[place] = rows[reads[0]]
-        elif kind == RATE:
-            rows[place] = np.zeros(frames.shape[1:])
-            for expr, mask in sites.pieces(place.field):
-                [rate] = evaluate([expr], sites.arguments(expr, rows))
-                np.copyto(rows[place], rate, where=mask)
-        else:
-            matrix, constant = sites.mixing[place]
-            rows[place] = (matrix @ rows[reads[0]].T).T + constant
-    return rows[first][:, :-1]
+    late = (op.place for op in sites.flow.operations if op.kind == RECALL and op.place in needed)
+    if any(sites.delay(place).any() for place in late):
+        return None
+    return sites.rows(frames, needed)[first][:, :-1]
