@@ -243,7 +243,7 @@ def test_a_line_is_a_network(model):
     assert second.peak_gain == pytest.approx(first.peak_gain, rel=1e-9)
     spread = second.std({("lam", "tier 6"): bw.Noise(0.001)})
     assert spread["N"].values == pytest.approx(first.std({("lam", 7): bw.Noise(0.001)})["N"].values)
-    assert spread["i"].values.tolist() == second.labels.tolist() == names
+    assert spread["i"].values.tolist() == second.topology.labels.tolist() == names
     assert "tier 11" in str(second)
 
 

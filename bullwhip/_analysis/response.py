@@ -64,11 +64,6 @@ class Response(Tabular):
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Response, (self.model, self.topology, self.input, self.output, self._root)
 
-    @property
-    def labels(self) -> Array:
-        """The sites, in the order of every result's last axis."""
-        return self.topology.labels
-
     def log10_gain(self, omega: ArrayLike) -> Array:
         """The logarithm of `gain`."""
         frequencies, output = real_array(omega, "omega"), self.model.fields.index(self.output)
@@ -122,14 +117,14 @@ class Response(Tabular):
         variables |= {
             f"log10_{name}": ("i", values / math.log(10)) for name, values in columns.items()
         }
-        return xr.Dataset(variables, {"i": self.labels})
+        return xr.Dataset(variables, {"i": self.topology.labels})
 
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
         gains = [
             g if math.isfinite(g) else f"10^{log:.2f}"
             for g, log in zip(self.peak_gain.tolist(), self.log10_peak_gain, strict=True)
         ]
-        rows = zip(self.labels.tolist(), gains, self.peak_period.tolist(), strict=True)
+        rows = zip(self.topology.labels.tolist(), gains, self.peak_period.tolist(), strict=True)
         if isinstance(self.input, tuple):
             source = f"a disturbance of {self.input[0]} at site {self.input[1]}"
         else:
