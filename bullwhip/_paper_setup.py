@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ._model.model import Model
-from ._model.numbers import positive_number, whole_number
-from ._model.signals import Noise
-from ._model.topology import Line
-from ._simulation.run import Run
-from ._simulation.simulate import simulate
+from bullwhip._base.numbers import positive_number, whole_number
+from bullwhip._model.core.model import Model
+from bullwhip._model.core.topology import Line
+from bullwhip._model.sites.signals import Noise
+from bullwhip._simulation.runs.run import Run
+from bullwhip._simulation.runs.simulate import simulate
 
 METHOD, DT, NOISE = "euler", 0.01, Noise(0.25)
 

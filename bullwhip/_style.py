@@ -8,10 +8,11 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._model.errors import BullwhipError, require_type
-from ._model.files import PathLike, as_path, replacing
-from ._model.model import Model
-from ._model.printing import latex_name
+from bullwhip._base.errors import BullwhipError, require_type
+from bullwhip._base.files import PathLike, as_path, replacing
+from bullwhip._model.core.model import Model
+from bullwhip._model.define.supply_chain import is_supply_chain
+from bullwhip._model.expressions.printing import latex_name
 
 BLUE, RED, GREEN, ORANGE, PINK, SKY = _COLOURS = (
     "#0072B2",
@@ -64,14 +65,10 @@ def math_name(name: str) -> str:
     return f"${latex_name(name)}$"
 
 
-def _is_chain(model: Model) -> bool:
-    return model.fields == ("N", "lam")
-
-
 def site_label(model: Model) -> str:
-    return "supplier $i$" if _is_chain(model) else "site $i$"
+    return "supplier $i$" if is_supply_chain(model) else "site $i$"
 
 
 def field_label(model: Model, field: str) -> str:
-    words = {"N": "stock ", "lam": "delivery rate "} if _is_chain(model) else {}
+    words = {"N": "stock ", "lam": "delivery rate "} if is_supply_chain(model) else {}
     return words.get(field, "") + math_name(field)

@@ -10,17 +10,17 @@ from itertools import chain
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ._analysis.dispersion import dispersion
-from ._analysis.modes import modes
-from ._analysis.rightmost import NO_ROOT
-from ._model.errors import DivergedError
-from ._model.model import Model
-from ._model.numbers import Array
-from ._model.results import Tabular
-from ._model.signals import Noise
-from ._model.topology import Ring
-from ._simulation.simulate import simulate
-from ._simulation.step_size import braking_step
+from bullwhip._analysis.numeric.mode_decomposition import modes
+from bullwhip._analysis.numeric.rightmost_roots import NO_ROOT
+from bullwhip._analysis.waves.dispersion import dispersion
+from bullwhip._base.errors import DivergedError
+from bullwhip._base.numbers import Array
+from bullwhip._base.results import Tabular
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.topology import Ring
+from bullwhip._model.sites.signals import Noise
+from bullwhip._simulation.runs.simulate import simulate
+from bullwhip._simulation.runs.step_size import braking_step
 
 _TOLERANCE = 1e-5  # of |z|. The measurement itself is good to about 1e-8 for a smooth model.
 
@@ -67,14 +67,16 @@ def verify(model: Model) -> Verification:
     True
     """
     relation = dispersion(model)
-    ring = Ring(48 * math.ceil(model._law.width / 24))
+    ring = Ring(48 * math.ceil(point_of(model).law.width / 24))
     k = 2 * np.pi * np.arange(ring.u // 2 + 1) / ring.u
     roots = relation.roots(k)
     # From the longest wave to the shortest, and the one that grows fastest.
     fastest = 1 + int(np.argmax(roots[1:, 0].real))
     waves = sorted({1, 2, fastest, *(ring.u * part // 48 for part in (4, 7, 11, 15, 19, 24))})
 
-    quickest = relation._branches.scale if model._law.delays else float(np.abs(roots).max())
+    quickest = (
+        relation._branches.scale if point_of(model).law.delays else float(np.abs(roots).max())
+    )
     quickest = quickest or 1.0
     predicted = roots[waves, 0]
     # Where two branches meet, the measured pair splits by the square root of the error.
@@ -93,7 +95,7 @@ def verify(model: Model) -> Verification:
 
 def _seeds(model: Model) -> list[Array]:
     """Sizes by field. A seed must stay linear, and yet stand out from rounding."""
-    steady = np.abs(model._point.steady())
+    steady = np.abs(point_of(model).steady())
     units = np.where(steady > 1e-9 * steady.max(), steady, steady.max() or 1)
     # An equation may bend over a range that has nothing to do with the steady value.
     return [*(size * units for size in (1e-6, 1e-4, 1e-8)), np.full(len(units), 1e-3)]
@@ -107,13 +109,13 @@ def _measure(
     The prediction only sets how long to wait, and picks among branches that grow equally fast.
     """
     duration = 2 / max(abs(expected), quickest / 1000)
-    delay = float(model._point.floats(model._law.delays).max(initial=0))
+    delay = float(point_of(model).floats(point_of(model).law.delays).max(initial=0))
     # A delay brings endless further modes. Most die within a few delays, and the rest are fitted.
     frames = 120 if delay else 1
     duration = max(duration, 12 * delay)
-    pace = max(2 * quickest, 2 / braking_step(model._point))
+    pace = max(2 * quickest, 2 / braking_step(point_of(model)))
     steps = frames * math.ceil(max(400 if delay else 100, duration * pace) / frames)
-    wave, steady = np.exp(1j * k * np.arange(ring.u)), model._point.steady()
+    wave, steady = np.exp(1j * k * np.arange(ring.u)), point_of(model).steady()
     columns = []
     for name, rest, size in zip(model.fields, steady, sizes, strict=True):
         runs = []
@@ -125,7 +127,7 @@ def _measure(
                     duration,
                     dt=duration / steps,
                     initial={name: rest + side * size * wave.real},
-                    drive=dict.fromkeys(model._law.noise, Noise(0)),
+                    drive=dict.fromkeys(point_of(model).law.noise, Noise(0)),
                     save_every=duration / frames,
                     progress=False,
                 )

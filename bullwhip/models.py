@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from typing import Any as _Any
 
-from ._model.model import Model as _Model
+from bullwhip._model.core.model import Model as _Model
 
 __all__ = [
     "bando",

@@ -4,10 +4,10 @@ Colours are those of Okabe and Ito, and cividis, which stay apart for colour-bli
 Lines that must be told apart also differ in their dashes.
 """
 
-from ._plot.nonlinear import bifurcation, coexistence, convergence
-from ._plot.runs import profile, space_time, sweep
-from ._plot.tiers import demand, gain
-from ._plot.waves import growth_rate, neutral_line, stability_map
+from bullwhip._plot.nonlinear import bifurcation, coexistence, convergence
+from bullwhip._plot.runs import profile, space_time, sweep
+from bullwhip._plot.tiers import demand, gain
+from bullwhip._plot.waves import growth_rate, neutral_line, stability_map
 
 __all__ = [
     "bifurcation",

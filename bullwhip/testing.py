@@ -14,15 +14,15 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from ._analysis.decision import STABLE, UNSTABLE
-from ._analysis.ranges import stable_range
-from ._analysis.verdict import decide
-from ._model import limits
-from ._model.chain import supply_chain
-from ._model.errors import missing_extra
-from ._model.model import Model
-from ._model.numbers import whole_number
-from ._verify import verify
+from bullwhip._analysis.numeric.outcomes import STABLE, UNSTABLE
+from bullwhip._analysis.stability.stable_range import stable_range
+from bullwhip._analysis.waves.verdict import decide
+from bullwhip._base import limits
+from bullwhip._base.errors import missing_extra
+from bullwhip._base.numbers import whole_number
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.define.supply_chain import supply_chain
+from bullwhip._verify import verify
 
 try:
     from hypothesis import assume, note, strategies as st
@@ -87,8 +87,10 @@ def chains(
         else:
             T = limit * (1 + draw(st.integers(5, 90)) / (-100 if stable else 50))
         model = model.with_params(T=float(f"{T:.3g}"))
-        assume(stable is None or decide(model).verdict == (STABLE if stable else UNSTABLE))
-        note(f"supply_chain({stencil}, {model._settings()})")
+        assume(
+            stable is None or decide(point_of(model)).verdict == (STABLE if stable else UNSTABLE)
+        )
+        note(f"supply_chain({stencil}, {point_of(model).settings()})")
         return model
 
     return chain()

@@ -26,7 +26,7 @@ from pathlib import Path
 import openpyxl
 
 import bullwhip as bw
-from bullwhip._model.model import as_document
+from bullwhip._model.core.model import as_document
 
 SECONDS, BYTES = 10, 3 * 2**30  # of processor time for one input, and of address space
 DATA = Path(__file__).parent / "data"

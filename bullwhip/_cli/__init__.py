@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 
 import click
 
-from .. import __version__
-from .._model.errors import BullwhipError, BullwhipWarning
+from bullwhip import __version__
+from bullwhip._base.errors import BullwhipError, BullwhipWarning, Interrupted
+
 from .analyze import analyze
 from .figures import figures
 from .simulate import simulate
@@ -56,9 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             )
         sys.exit(2)
     except click.Abort as error:
-        click.echo(
-            str(error.__cause__ or "").partition(" This exception")[0] or "Stopped.", err=True
-        )
+        stopped = error.__cause__
+        message = stopped.cause if isinstance(stopped, Interrupted) else str(stopped or "")
+        click.echo(message or "Stopped.", err=True)
         sys.exit(130)
     except BullwhipError as error:
         click.echo(f"Error: {error}", err=True)

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from .._model.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError
+
 from .common import model_options, network_option, read_model, read_topology
 from .output import Output, attributes, require_writable, run_data
 
 if TYPE_CHECKING:
-    from .._report.findings import Findings
-    from .._verify import Verification
+    from bullwhip._report.findings import Findings
+    from bullwhip._verify import Verification
 
 T = TypeVar("T")
 _VERDICT_KEYS = (
@@ -52,10 +53,10 @@ def analyze(
 
     The verdict is that of the infinite chain, unless a finite one is chosen or the model needs one.
     """
-    from .._model import limits
-    from .._model.numbers import whole_number
-    from .._report import SUFFIXES, write
-    from .._report.findings import USUAL_LENGTH, Findings
+    from bullwhip._base import limits
+    from bullwhip._base.numbers import whole_number
+    from bullwhip._report import SUFFIXES, write
+    from bullwhip._report.findings import USUAL_LENGTH, Findings
 
     whole_number(order, "--order", 1, limits.ORDER)
     require_writable(report, SUFFIXES)
@@ -93,10 +94,14 @@ def analyze(
 
 
 def _require_theory(findings: Findings) -> None:
+    from bullwhip._model.core.model import point_of
+
     if findings.open or not isinstance(findings.dispersion, BullwhipError):
         return
     if isinstance(refusal := findings.stability, BullwhipError):
-        is_our_choice = findings.topology != findings.chosen and not findings.model._arrays
+        is_our_choice = (
+            findings.topology != findings.chosen and not point_of(findings.model).site_values
+        )
         raise BullwhipError(f"{refusal}{' --suppliers sets the length.' * is_our_choice}")
 
 
@@ -140,8 +145,8 @@ def _limits(findings: Findings, output: Output) -> None:
 
 
 def _derivation(findings: Findings, output: Output) -> None:
-    from .._model.printing import plain
-    from .._report import slack
+    from bullwhip._model.expressions.printing import plain
+    from bullwhip._report import slack
 
     model, relation = findings.model, findings.dispersion
     equations = {name: plain(rate) for name, rate in model.equations.items()}

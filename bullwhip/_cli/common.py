@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 import bullwhip as bw
-
-from .._model.errors import BullwhipError, brief, unknown
+from bullwhip._base.errors import BullwhipError, brief, unknown
 
 Decorator = Callable[[Any], Any]
 
@@ -81,7 +80,7 @@ def read_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def _listed(name: str, text: str) -> list[float]:
-    from .._model.model import exact_value
+    from bullwhip._model.core.values import exact_value
 
     return [float(exact_value(item, name)) for item in text.split(",")]
 
@@ -93,8 +92,7 @@ def read_model(
     later: Iterable[str] = (),
 ) -> bw.Model:
     """The MODEL argument. Options of a supply chain that get their values `later` are built in."""
-    from .._model.chain import LETTERS, letter_of
-    from .._model.symbols import OPTIONS
+    from bullwhip._model.define.supply_chain import LETTERS, OPTIONS, letter_of
 
     values, name = read_settings(settings), text.strip()
     entry = name.lower().replace("-", "_").replace("ä", "ae")
@@ -121,8 +119,14 @@ def read_topology(
     model: bw.Model, default: int, suppliers: int | None, network: str | None, ring: bool = False
 ) -> Any:
     """What --suppliers, --network and --ring ask for. A list of values sets the default length."""
+    from bullwhip._model.core.model import point_of
+
     if network is None:
-        length = next(map(len, model._arrays.values()), default) if suppliers is None else suppliers
+        length = (
+            next(map(len, point_of(model).site_values.values()), default)
+            if suppliers is None
+            else suppliers
+        )
         return bw.Ring(length) if ring else bw.Line(length)
     if ring or suppliers is not None:
         raise BullwhipError(
@@ -143,9 +147,11 @@ def run_arguments(
     """The paper's set-up, with the user's changes."""
     import numpy as np
 
-    from .._paper_setup import NOISE, Setup
-    from .._simulation.plan import Relative
-    from .._simulation.tableaus import ADAPTIVE
+    from bullwhip._model.core.model import point_of
+    from bullwhip._model.define.supply_chain import is_stock
+    from bullwhip._paper_setup import NOISE, Setup
+    from bullwhip._simulation.general.tableaus import ADAPTIVE
+    from bullwhip._simulation.runs.plan import Relative
 
     given = {name: value for name, value in given.items() if value is not None}
     topology = read_topology(model, Setup.suppliers, suppliers, network, ring)
@@ -157,13 +163,17 @@ def run_arguments(
     if ring:
         bump = ((np.arange(topology.u) == 0) - 1 / topology.u) / 30
         return arguments | {"drive": {}, "initial": {model.fields[0]: bump.view(Relative)}} | given
-    field = (*model._law.felt_from_end, model.fields[0])[0]
+    field = (*point_of(model).law.felt_from_end, model.fields[0])[0]
     if noise is None:
-        noise = NOISE.sd if field == "N" and "lam" in model.fields else _noise_for(model, field)
+        noise = NOISE.sd if is_stock(model, field) else _noise_for(model, field)
     return arguments | {"drive": {field: bw.Noise(noise)} if noise else {}} | given
 
 
 def _noise_for(model: bw.Model, field: str) -> float:
     """In another model's units, the same part of the steady value as in the paper: a twelfth."""
-    model = model.with_params(**{name: float(array[-1]) for name, array in model._arrays.items()})
-    return float(f"{abs(model._point.steady()[model.fields.index(field)] or 3) / 12:.2g}")
+    from bullwhip._model.core.model import point_of
+
+    model = model.with_params(
+        **{name: float(array[-1]) for name, array in point_of(model).site_values.items()}
+    )
+    return float(f"{abs(point_of(model).steady()[model.fields.index(field)] or 3) / 12:.2g}")

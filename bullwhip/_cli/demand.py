@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 import bullwhip as bw
+from bullwhip._base.errors import BullwhipError, brief
 
-from .._model.errors import BullwhipError, brief
 from .common import options, read_model, read_settings, read_topology
 from .output import Output, require_writable
 
@@ -70,7 +70,7 @@ def replay(
     plot: str | None,
     output: Output,
 ) -> None:
-    from .._model.chain import labelled_models
+    from bullwhip._model.define.supply_chain import labelled_models
 
     require_writable(out, [".csv"])
     if out and os.path.exists(out) and os.path.exists(path) and os.path.samefile(out, path):
@@ -107,7 +107,7 @@ def replay(
     if out is not None:
         shown.to_csv(out)
     if plot is not None:
-        from .._style import new_figure, save_figure
+        from bullwhip._style import new_figure, save_figure
 
         figure = new_figure(8, 6)
         top, bottom = figure.subplots(2)
@@ -117,7 +117,7 @@ def replay(
 
 
 def _baseline(text: str) -> str | float | None:
-    from .._model.model import exact_value
+    from bullwhip._model.core.values import exact_value
 
     if (word := text.strip().lower()) in ("mean", "first", "none"):
         return None if word == "none" else word

@@ -11,8 +11,7 @@ from typing import Any
 import click
 
 import bullwhip as bw
-
-from .._model.errors import BullwhipError, brief
+from bullwhip._base.errors import BullwhipError, brief
 
 
 def require_writable(path: str | None, suffixes: Sequence[str]) -> None:

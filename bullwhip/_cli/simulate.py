@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import bullwhip as bw
+from bullwhip._base.errors import BullwhipError
 
-from .._model.errors import BullwhipError
 from .common import model_options, read_model, run_arguments, run_options
 from .demand import NAMES, demand_options, replay
 from .output import Output, require_writable, run_data
@@ -73,7 +73,7 @@ def _run(arguments: dict[str, Any], out: str | None, plot: str | None, output: O
     if out is not None:
         run.save(out)
     if plot is not None:
-        from .._style import new_figure, save_figure
+        from bullwhip._style import new_figure, save_figure
 
         figure = new_figure(9, 3.8)
         left, right = figure.subplots(1, 2)

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 import bullwhip as bw
+from bullwhip._base.errors import BullwhipError, brief, missing_extra
 
-from .._model.errors import BullwhipError, brief, missing_extra
 from .common import (
     assignments,
     model_options,
@@ -51,8 +51,8 @@ def sweep(
     **given: Any,
 ) -> None:
     """Simulate a MODEL over a grid of parameters and seeds."""
-    from .._model.files import replacing, write_csv
-    from .._model.results import table
+    from bullwhip._base.files import replacing, write_csv
+    from bullwhip._base.results import table
 
     require_writable(out, [".csv", ".nc"])
     if out is not None and out == store:
@@ -86,9 +86,9 @@ def sweep(
 
 
 def _values(name: str, text: str) -> list[Any]:
-    from .._model import limits
-    from .._model.model import exact_value
-    from .._model.numbers import whole_number
+    from bullwhip._base import limits
+    from bullwhip._base.numbers import whole_number
+    from bullwhip._model.core.values import exact_value
 
     if ":" not in text:
         return text.split(",")

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._model.errors import BullwhipError
-from .._model.network import Network
-from .._model.topology import Topology
-from .._style import literal
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.topology import Topology
+from bullwhip._model.sites.network import Network
+from bullwhip._style import literal
 
 
 def expect(result: object, attribute: str, source: str) -> None:

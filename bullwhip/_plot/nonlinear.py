@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._model.errors import BullwhipError
-from .._model.printing import latex
-from .._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.expressions.printing import latex
+from bullwhip._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
+
 from .common import expect
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from .._analysis.saturation import Saturation
-    from .._simulation.lyapunov import Lyapunov
+    from bullwhip._analysis.nonlinear.saturation import Saturation
+    from bullwhip._simulation.studies.lyapunov import Lyapunov
 
 
 def coexistence(

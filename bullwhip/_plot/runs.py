@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._model.errors import BullwhipError
-from .._model.numbers import real_number
-from .._model.symbols import look_up
-from .._style import BLUE, axes, field_label, literal, math_name, site_label
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import real_number
+from bullwhip._model.expressions.symbols import look_up
+from bullwhip._style import BLUE, axes, field_label, literal, math_name, site_label
+
 from .common import expect, mark_sites, over_sites
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._simulation.run import Run
+    from bullwhip._simulation.runs.run import Run
 
 
 def _field(run: Run, name: str | None) -> str:

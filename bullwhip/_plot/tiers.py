@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .._model.errors import require_type
-from .._model.network import Network
-from .._model.symbols import look_up
-from .._style import GREY, axes, literal, styles
+from bullwhip._base.errors import require_type
+from bullwhip._model.expressions.symbols import look_up
+from bullwhip._model.sites.network import Network
+from bullwhip._style import GREY, axes, literal, styles
+
 from .common import expect, mark_sites, over_sites, site_names, spread_sites
 
 if TYPE_CHECKING:
-    from .._analysis.response import Response
-    from .._replay import DemandComparison, DemandReplay
+    from bullwhip._analysis.stability.response import Response
+    from bullwhip._records.replay import DemandComparison, DemandReplay
 
 _MARKERS = "os^Dvp"
 
@@ -52,7 +53,7 @@ def demand(
     result: DemandReplay | DemandComparison, field: str = "lam", *, ax: Axes | None = None
 ) -> Axes:
     """Each tier's orders ("lam") or stock ("N") over time. Of a comparison, the bullwhip ratios."""
-    from .._replay import DemandComparison, DemandReplay
+    from bullwhip._records.replay import DemandComparison, DemandReplay
 
     require_type(result, (DemandReplay, DemandComparison), "The result", "that of replay_demand()")
     ax = axes(ax)

@@ -9,22 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from .._model.model import Model
-from .._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
+from bullwhip._model.core.model import Model
+from bullwhip._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
+
 from .common import expect
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._analysis.dispersion import Dispersion
-    from .._verify import Verification
+    from bullwhip._analysis.waves.dispersion import Dispersion
+    from bullwhip._verify import Verification
 
 
 def growth_rate(
     result: Dispersion | Verification | Model, *, ax: Axes | None = None, label: str | None = None
 ) -> Axes:
     """The largest Re z over k. A `Verification` adds its simulated points."""
-    from .._analysis.dispersion import dispersion
+    from bullwhip._analysis.waves.dispersion import dispersion
 
     if not isinstance(result, Model):
         expect(result, "model", "dispersion() or verify()")

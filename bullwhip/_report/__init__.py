@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._model.errors import BullwhipError, require_type
-from .._model.files import PathLike, as_path, replacing
-from .._model.model import Model
-from .._model.topology import Topology
+from bullwhip._base.errors import BullwhipError, require_type
+from bullwhip._base.files import PathLike, as_path, replacing
+from bullwhip._model.core.model import Model
+from bullwhip._model.core.topology import Topology
+
 from .findings import Findings
 
 SUFFIXES = (".html", ".htm", ".tex")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._analysis.ranges import StableRange
-from .._analysis.stability import Stability
-from .._model.errors import BullwhipError
-from .._model.network import Network
-from .._model.printing import latex_name
+from bullwhip._analysis.stability.stability import Stability
+from bullwhip._analysis.stability.stable_range import StableRange
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import point_of
+from bullwhip._model.expressions.printing import latex_name
+from bullwhip._model.sites.network import Network
+
 from .blocks import Block, Items, Prose, Section, Table, Text, Verdict
 from .derivation import formulas, listed, number, steps
 from .findings import Findings
@@ -107,8 +109,8 @@ def _model(findings: Findings) -> Iterator[Block]:
         )
     else:
         yield Prose("These equations hold at every site $i$ of a chain. A dot is $d/dt$.")
-    yield from formulas(model._formulas())
-    for name, (sd, hold) in model._law.noise.items():
+    yield from formulas(point_of(model).law.formulas())
+    for name, (sd, hold) in point_of(model).law.noise.items():
         yield Prose(
             f"Each site has its own Gaussian noise ${latex_name(name)}$, with the standard "
             f"deviation ${number(sd)}$, drawn anew at intervals of ${number(hold)}$."
@@ -120,7 +122,7 @@ def _model(findings: Findings) -> Iterator[Block]:
     ]
     if values:
         yield Prose(f"The values are {listed(values)}.")
-    for name, array in model._arrays.items():
+    for name, array in point_of(model).site_values.items():
         each = f"lies between ${number(array.min())}$ and ${number(array.max())}$"
         if len(array) <= 12:
             each = f"is {listed(map(number, array))}"

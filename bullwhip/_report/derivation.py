@@ -7,19 +7,20 @@ from math import factorial
 
 import sympy as sp
 
-from .._analysis.conditions import stability_conditions
-from .._analysis.dispersion import Dispersion
-from .._analysis.long_wave import LongWave
-from .._analysis.polynomials import generators
-from .._model.errors import BullwhipError
-from .._model.jacobian import bulk_slopes
-from .._model.model import Model
-from .._model.numbers import exact_number
-from .._model.parse import delay_of
-from .._model.printing import _LatexPrinter, equation, latex, latex_name
-from .._model.steady import steady_state
-from .._model.symbols import Place, calls_in, k, place_of, z
-from .._model.topology import Ring
+from bullwhip._analysis.algebra.polynomials import generators
+from bullwhip._analysis.waves.conditions import stability_conditions
+from bullwhip._analysis.waves.dispersion import Dispersion
+from bullwhip._analysis.waves.long_wave import LongWave
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import exact_number
+from bullwhip._model.core.jacobian import bulk_slopes
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.steady_state import steady_state
+from bullwhip._model.core.topology import Ring
+from bullwhip._model.expressions.parse import delay_of
+from bullwhip._model.expressions.printing import _LatexPrinter, equation, latex, latex_name
+from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
+
 from . import slack
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings, attempt
@@ -76,7 +77,7 @@ def steps(findings: Findings) -> Iterator[Block]:
 
 
 def _site_by_site(findings: Findings) -> Iterator[Block]:
-    delayed = r" \exp(-z d)" if findings.model._law.delays else ""
+    delayed = r" \exp(-z d)" if point_of(findings.model).law.delays else ""
     yield Step("The steady state")
     yield Prose(
         "All rates of change are set to zero at every site, and solved numerically for the fields "
@@ -101,7 +102,7 @@ def _at_these_values(findings: Findings, pairs: Iterable[tuple[str, sp.Expr]]) -
 
 
 def _steady_state(findings: Findings) -> Iterator[Block]:
-    state = steady_state(findings.model._law)
+    state = steady_state(point_of(findings.model).law)
     yield Step("The steady state")
     yield Prose("Nothing changes while every site has the values")
     for name, value in state.values.items():
@@ -130,7 +131,7 @@ def _sums(
     model: Model, of_place: Callable[[Place], sp.Expr], of_field: Callable[[str], sp.Expr]
 ) -> dict[str, sp.Expr]:
     """Σ slope·of_place·of_field for each equation, with one bracket for each field it reads."""
-    slopes = bulk_slopes(model._law)
+    slopes = bulk_slopes(point_of(model).law)
 
     def bracket(name: str, field: str) -> sp.Expr:
         terms = (s * of_place(p) for (n, p), s in slopes.items() if (n, p.field) == (name, field))
@@ -162,7 +163,7 @@ def _linearisation(findings: Findings) -> Iterator[Block]:
         r"Add a small deviation, marked by $\delta$, to each field, and keep the terms of first "
         "order."
         + " Time derivatives on the right are replaced by their own equations." * _has_rates(model)
-        + " Outside inputs rest." * bool(model._law.inputs)
+        + " Outside inputs rest." * bool(point_of(model).law.inputs)
     )
     rates = linear_rates(model)
     for name, rate in rates.items():
@@ -242,7 +243,7 @@ def _bound(condition: sp.Rel, limit: float) -> str:
 def _all_waves(findings: Findings, relation: Dispersion) -> Iterator[Block]:
     model = findings.linear
     yield Step("All waves")
-    if model._law.delays:
+    if point_of(model).law.delays:
         yield Prose(
             "With a delay the relation is no polynomial in $z$, and has infinitely many roots. The "
             "verdict finds the rightmost ones numerically, over all $k$, with the delay kept exact."

@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._model.errors import BullwhipError, DivergedError
-from .._model.printing import latex_name
-from .._model.topology import Line, Ring
-from .._paper_setup import NOISE, Setup
-from .._simulation.plan import Relative
-from .._simulation.run import Run
-from .._simulation.simulate import simulate
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import point_of
+from bullwhip._model.core.topology import Line, Ring
+from bullwhip._model.expressions.printing import latex_name
+from bullwhip._paper_setup import NOISE, Setup
+from bullwhip._simulation.runs.plan import Relative
+from bullwhip._simulation.runs.run import Run
+from bullwhip._simulation.runs.simulate import simulate
+
 from .findings import Findings, attempt
 
 _FRAMES = 400  # in a picture
@@ -26,7 +28,7 @@ class Experiment:
 
     def __init__(self, findings: Findings) -> None:
         self.findings, self.model = findings, findings.model
-        ring = Ring(max(100, 4 * self.model._law.width))
+        ring = Ring(max(100, 4 * point_of(self.model).law.width))
         usual = Line(Setup.suppliers) if findings.is_supply_chain else ring
         self.topology = findings.topology or usual
         self.in_the_market = findings.is_supply_chain and not isinstance(self.topology, Ring)
@@ -43,8 +45,7 @@ class Experiment:
             return self._in_the_market() if self.in_the_market else self._from_a_bump()
         except BullwhipError as error:
             # The set-up is ours, so its failure is a finding about the model and not bad input.
-            diverged = isinstance(error, DivergedError)
-            reason = str(error).partition(" This error's")[0] if diverged else error
+            reason = f"{error.cause} {error.remedy}".rstrip()
             return BullwhipError(f"{reason}\nbullwhip simulate takes other settings.")
 
     def describe(self, run: Run) -> str:
@@ -78,7 +79,7 @@ class Experiment:
             roots = attempt(relation.roots, np.linspace(0, np.pi, 13))
             if not isinstance(roots, BullwhipError):
                 # A delay's further roots lie far out, but die at once.
-                rates = np.append(rates, roots[:, 0] if self.model._law.delays else roots)
+                rates = np.append(rates, roots[:, 0] if point_of(self.model).law.delays else roots)
         return verdict.growth_rate, float(np.abs(np.nan_to_num(rates)).max()) or 1.0
 
     def _in_the_market(self) -> Run:

@@ -11,24 +11,28 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
 
-from .._analysis.dispersion import Dispersion, dispersion
-from .._analysis.long_wave import LongWave, long_wave
-from .._analysis.range_algebra import enters_algebraically
-from .._analysis.ranges import StableRange, stable_range, variable
-from .._analysis.stability import Stability, stability
-from .._model import limits
-from .._model.errors import BullwhipError
-from .._model.jacobian import bulk_slopes
-from .._model.lattice import lattice
-from .._model.model import Model, is_uniform, require_model, require_uniform
-from .._model.numbers import whole_number
-from .._model.point import written_out
-from .._model.steady import steady_state
-from .._model.topology import Line, Ring, Topology
+from bullwhip._analysis.stability.exact_range import enters_algebraically
+from bullwhip._analysis.stability.stability import Stability, stability
+from bullwhip._analysis.stability.stable_range import StableRange, stable_range, variable
+from bullwhip._analysis.waves.dispersion import Dispersion, dispersion
+from bullwhip._analysis.waves.long_wave import LongWave, long_wave
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import whole_number
+from bullwhip._model.core.jacobian import bulk_slopes
+from bullwhip._model.core.model import Model, point_of, require_model
+from bullwhip._model.core.point import written_out
+from bullwhip._model.core.steady_state import steady_state
+from bullwhip._model.core.topology import Line, Ring, Topology
+from bullwhip._model.core.uniformity import is_uniform, require_uniform
+from bullwhip._model.define.supply_chain import is_supply_chain
+from bullwhip._model.sites.lattice import lattice
+
 from .slack import without_slack
 
 if TYPE_CHECKING:
-    from .._verify import Verification
+    from bullwhip._verify import Verification
+
     from .experiment import Experiment
     from .gain_check import GainCheck
     from .sites import Sites
@@ -53,17 +57,17 @@ class Findings:
         self, model: Model, order: int, simulation: bool, topology: Topology | None = None
     ) -> None:
         require_model(model)
-        self.model, self.chosen, self.is_uniform = model, topology, is_uniform(model)
+        self.model, self.chosen, self.is_uniform = model, topology, is_uniform(point_of(model))
         if topology is None and not self.is_uniform:
-            topology = Line(next(map(len, model._arrays.values()), USUAL_LENGTH))
+            topology = Line(point_of(model).site_count or USUAL_LENGTH)
         if topology is not None:
-            lattice(model, topology)  # It refuses one that does not fit.
+            lattice(point_of(model), topology)  # It refuses one that does not fit.
         self.topology = topology
         self.linear = without_slack(model) if self.is_uniform else model  # for the formulas
         self.order = whole_number(order, "The order of the series", 1, limits.ORDER)
         self.simulation = simulation
         self.open = [name for name, value in model.params.items() if value is None]
-        self.is_supply_chain = model.fields == ("N", "lam") and "W" in model._law.functions
+        self.is_supply_chain = is_supply_chain(model) and "W" in point_of(model).law.functions
 
     @cached_property
     def stability(self) -> Stability | BullwhipError:
@@ -84,10 +88,9 @@ class Findings:
 
     @cached_property
     def dispersion(self) -> Dispersion | BullwhipError:
-        if refusal := attempt(require_uniform, self.model):
+        if refusal := attempt(require_uniform, point_of(self.model)):
             # Its remedy is a finite chain, which these findings have already turned to.
-            reason = str(refusal).partition(" The theory of")[0]
-            return BullwhipError(f"{reason} So there is no theory of the infinite chain.")
+            return BullwhipError(f"{refusal.cause} So there is no theory of the infinite chain.")
         return attempt(dispersion, self.linear)
 
     @cached_property
@@ -110,8 +113,8 @@ class Findings:
         model = self.linear
         if isinstance(self.dispersion, BullwhipError):
             return []
-        parts = [*bulk_slopes(model._law).values(), *model._law.delays]
-        acting = {symbol for part in parts for symbol in written_out(model._law, part)[1]}
+        parts = [*bulk_slopes(point_of(model).law).values(), *point_of(model).law.delays]
+        acting = {symbol for part in parts for symbol in written_out(point_of(model).law, part)[1]}
         return [
             name
             for name, symbol in model.symbols.items()
@@ -121,7 +124,9 @@ class Findings:
     @cached_property
     def algebraic_levers(self) -> list[str]:
         """Those whose limits are roots of a polynomial. The others need a slower search."""
-        return [name for name in self.levers if enters_algebraically(self.model, name, None)]
+        return [
+            name for name in self.levers if enters_algebraically(point_of(self.model), name, None)
+        ]
 
     @cached_property
     def limits(self) -> dict[str, StableRange]:
@@ -136,12 +141,16 @@ class Findings:
             if self.open:
                 return [name for name in self.open if name in self.levers and len(self.open) == 1]
             wanted = set(self.algebraic_levers)
-            if not steady_state(self.model._law).implicit:  # Such a state makes a search slow.
+            if not steady_state(
+                point_of(self.model).law
+            ).implicit:  # Such a state makes a search slow.
                 wanted |= {*self.levers[:1], *["tau"] * self.is_supply_chain}
             return [name for name in self.levers if name in wanted][:_MOST_LIMITS]
         # Site by site a search is slow, and only a chain that is unstable needs its answer.
         is_unstable = not self.open and getattr(self.stability, "verdict", None) == "unstable"
-        numbers = [name for name in self.model.symbols if name not in self.model._arrays]
+        numbers = [
+            name for name in self.model.symbols if name not in point_of(self.model).site_values
+        ]
         return numbers[:1] if is_unstable and topology.u <= _MOST_SEARCHED else []
 
     @cached_property
@@ -152,7 +161,7 @@ class Findings:
 
     @cached_property
     def check(self) -> Verification | BullwhipError:
-        from .._verify import verify
+        from bullwhip._verify import verify
 
         if not self.is_uniform:
             return BullwhipError("There is no check on single waves, since this chain has none.")

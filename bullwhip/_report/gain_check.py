@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._analysis.response import Response
-from .._model.errors import BullwhipError
-from .._model.lattice import lattice
-from .._model.numbers import Array
-from .._model.results import Printed
-from .._model.signals import Noise, Sine
-from .._simulation.run import Run
-from .._simulation.simulate import simulate
+from bullwhip._analysis.stability.response import Response
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import Array
+from bullwhip._base.results import Printed
+from bullwhip._model.core.model import point_of
+from bullwhip._model.sites.lattice import lattice
+from bullwhip._model.sites.signals import Noise, Sine
+from bullwhip._simulation.runs.run import Run
+from bullwhip._simulation.runs.simulate import simulate
 
 _TOLERANCE = 1e-3
 _LARGEST_SWING = 1e-5  # of the steady value: small enough to stay linear
@@ -50,9 +51,9 @@ def check_gains(response: Response, decay: float) -> GainCheck:
     if (largest := response.log10_peak_gain.max()) > _MOST_GAIN:
         raise BullwhipError("The gains are too large to be measured. Check a shorter chain.")
     omega = float(response.peak_omega[response.log10_peak_gain.argmax()]) or decay / topology.u
-    rest = lattice(model, topology).steady[model.fields.index(response.output)]
+    rest = lattice(point_of(model), topology).steady[model.fields.index(response.output)]
     size = _LARGEST_SWING * (np.abs(rest).max() or 1) / 10 ** max(largest, 0)
-    drive = dict.fromkeys(model._law.noise, Noise(0)) | {response.input: Sine(size, omega)}
+    drive = dict.fromkeys(point_of(model).law.noise, Noise(0)) | {response.input: Sine(size, omega)}
     predicted, period = response.gain(omega), 2 * math.pi / omega
 
     run = simulate(model, topology, period / 16, drive=drive, seed=0, progress=False)

@@ -10,7 +10,8 @@ from importlib.resources import files
 
 from latex2mathml.converter import convert
 
-from .._model.results import table
+from bullwhip._base.results import table
+
 from .blocks import Block, Code, Formula, Items, Picture, Prose, Section, Step, Table, Text, Verdict
 from .breaking import pieces, spaced
 

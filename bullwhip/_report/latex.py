@@ -6,7 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .._model.printing import latex_name
+from bullwhip._model.expressions.printing import latex_name
+
 from .blocks import Block, Code, Formula, Items, Prose, Section, Step, Table, Text, Verdict
 from .breaking import BRACKETS, pieces, spaced, width
 

@@ -11,16 +11,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import plot
-from .._analysis import maps
-from .._analysis.ranges import stable_range
-from .._analysis.response import Response
-from .._analysis.stability import stability
-from .._model.errors import BullwhipError
-from .._model.model import Model
-from .._model.printing import latex_name
-from .._model.steady import steady_state
-from .._style import new_figure
+from bullwhip import plot
+from bullwhip._analysis.stability import maps
+from bullwhip._analysis.stability.response import Response
+from bullwhip._analysis.stability.stability import stability
+from bullwhip._analysis.stability.stable_range import stable_range
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.steady_state import steady_state
+from bullwhip._model.expressions.printing import latex_name
+from bullwhip._style import new_figure
+
 from .blocks import Block, Picture, Prose, Text
 from .derivation import number
 from .findings import Findings, attempt
@@ -86,7 +87,9 @@ def space_time(findings: Findings) -> Iterator[Block]:
 def stability_map(findings: Findings) -> Block:
     """Over the open parameters, or else over the first one and one that is quick to vary."""
     quick = findings.algebraic_levers
-    delays = sorted(s.name for delay in findings.model._law.delays for s in delay.free_symbols)
+    delays = sorted(
+        s.name for delay in point_of(findings.model).law.delays for s in delay.free_symbols
+    )
     ranked = [*findings.open, *quick[:1], *findings.levers[:1], *reversed(quick), *delays]
     ranked += findings.levers
     names = [name for name in dict.fromkeys(ranked) if name in findings.levers]
@@ -96,7 +99,7 @@ def stability_map(findings: Findings) -> Block:
         )
     y, x = sorted(names[:2], key=[*quick, *findings.levers].index)
     ax = _axes()
-    as_line = y in quick or bool(findings.model._law.delays)
+    as_line = y in quick or bool(point_of(findings.model).law.delays)
     if isinstance(failure := attempt(_draw_map, findings.model, x, y, as_line, ax), Exception):
         return Text(f"There is no map over {x} and {y}. {failure}")
     values = findings.model.params
@@ -124,14 +127,16 @@ def _draw_map(model: Model, x: str, y: str, as_line: bool, ax: Axes) -> None:
         across, up = _halved(model, x, across), _halved(model, y, up)
     if as_line:
         # With a delay each point is a search, which is quicker over the whole domain.
-        count, bounds = (21, None) if model._law.delays else (80, up)
+        count, bounds = (21, None) if point_of(model).law.delays else (80, up)
         line = maps.neutral_line(model, y, {x: np.linspace(*across, count)}, bounds)
         for end, edge in zip(line.attrs["bounds"], up, strict=True):  # An end is no limit.
             line = line.where(line != end, edge)
         plot.neutral_line(line.assign_attrs(bounds=list(up)), ax=ax)
         ax.set_xlim(across)
     else:
-        count = 12 if steady_state(model._law).implicit else 24  # Such a state is slow to find.
+        count = (
+            12 if steady_state(point_of(model).law).implicit else 24
+        )  # Such a state is slow to find.
         over = {x: np.linspace(*across, count), y: np.linspace(*up, count)}
         plot.stability_map(maps.stability_map(model, over), ax=ax)
 
@@ -142,7 +147,7 @@ def _decide(model: Model, values: dict[str, float]) -> None:
 
 def _span(model: Model, name: str, also: float = 0) -> Span:
     """From 0 to twice the value, within the domain. A share, or no value, stays between 0 and 1."""
-    value, (least, most) = model.params[name] or 0.0, model._law.domains.interval(name)
+    value, (least, most) = model.params[name] or 0.0, point_of(model).law.domains.interval(name)
     reach = 1.0 if value == 0 or 0.5 < value < 1 else 2 * value
     low, high = max(min(0, reach), least), min(max(reach, 1.5 * also, 0), most)
     if not low < high:  # There is no value, and the domain lies elsewhere.

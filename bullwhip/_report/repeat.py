@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 
 import tomli_w
 
-from .. import __version__, models
-from .._model.chain import LETTERS, supply_chain
-from .._model.model import Model, as_document
-from .._model.model_file import VERSION
-from .._model.network import Network
-from .._model.symbols import OPTIONS
-from .._model.topology import Ring, Topology
+from bullwhip import __version__, models
+from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.topology import Ring, Topology
+from bullwhip._model.define.model_file import VERSION
+from bullwhip._model.define.supply_chain import LETTERS, OPTIONS, supply_chain
+from bullwhip._model.sites.network import Network
+
 from .blocks import Block, Code, Prose, Section
 from .findings import Findings
 
@@ -73,10 +73,13 @@ def _by_name(findings: Findings) -> list[str]:
     """The words for one of the paper's strategies or of the catalogue, or else none."""
     model = findings.model
     given = as_document(model)["params"]
-    if any(len(array) > _MOST_SITES for array in model._arrays.values()):
+    if any(len(array) > _MOST_SITES for array in point_of(model).site_values.values()):
         return []
     for name, usual in _named(findings):
-        if usual._law.definition == model._law.definition and usual._values.keys() <= given.keys():
+        if (
+            point_of(usual).law.definition == point_of(model).law.definition
+            and point_of(usual).values.keys() <= given.keys()
+        ):
             defaults = as_document(usual)["params"]
             changed = [f"{n}={value}" for n, value in given.items() if value != defaults.get(n)]
             return [name, *(word for setting in changed for word in ("--set", setting))]

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._analysis.response import Response, response
-from .._model.errors import BullwhipError
-from .._model.lattice import lattice
-from .._model.model import Model
-from .._model.results import table
-from .._model.topology import Ring, Topology
+from bullwhip._analysis.stability.response import Response, response
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.results import table
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.topology import Ring, Topology
+from bullwhip._model.sites.lattice import lattice
+
 from .findings import attempt
 
 _MOST_ROWS = 12
@@ -22,7 +23,9 @@ class Sites:
     def __init__(self, model: Model, topology: Topology, is_stable: bool) -> None:
         self.model, self.topology, self.is_stable = model, topology, is_stable
         self.labels = topology.labels.tolist()
-        self.steady = dict(zip(model.fields, lattice(model, topology).steady[:, :-1], strict=True))
+        self.steady = dict(
+            zip(model.fields, lattice(point_of(model), topology).steady[:, :-1], strict=True)
+        )
 
     @cached_property
     def response(self) -> Response | BullwhipError:

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import sympy as sp
 
-from .._model.errors import BullwhipError
-from .._model.model import Model, as_document
-from .._model.printing import _SourcePrinter
-from .._model.steady import steady_state, uniform
-from .._model.symbols import parameter, place_of, places_in
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.expressions.printing import _SourcePrinter
+from bullwhip._model.expressions.symbols import parameter, place_of, places_in
 
 NOTE = "Near this steady state each Min and Max takes one of its terms, so the others are left out."
 
@@ -26,7 +26,7 @@ class _Printer(_SourcePrinter):
 
 def without_slack(model: Model) -> Model:
     """The model itself if it has no Min or Max, or if its values do not settle them all."""
-    law = model._law
+    law = point_of(model).law
     if not any(rate.has(sp.Min, sp.Max) for rate in law.written.values()):
         return model
 

@@ -7,12 +7,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._model.errors import BullwhipError
-from .._model.files import PathLike, as_path, write_csv
-from .._model.numbers import whole_number
-from .._paper_setup import Setup
-from .._simulation.progress import progress_bar
-from .._style import save_figure
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.files import PathLike, as_path, write_csv
+from bullwhip._base.numbers import whole_number
+from bullwhip._paper_setup import Setup
+from bullwhip._simulation.runs.progress import progress_bar
+from bullwhip._style import save_figure
+
 from ._figures import FIGURES, Drawing
 from ._schematic import schematic
 

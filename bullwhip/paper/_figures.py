@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .. import plot
-from .._analysis.maps import neutral_line
-from .._analysis.ranges import stable_range
-from .._model.chain import supply_chain
-from .._model.model import Model
-from .._model.printing import latex_name
-from .._paper_setup import Setup
-from .._simulation.sweep import sweep
-from .._style import GREY, new_figure, styles
+from bullwhip import plot
+from bullwhip._analysis.stability.maps import neutral_line
+from bullwhip._analysis.stability.stable_range import stable_range
+from bullwhip._model.core.model import Model
+from bullwhip._model.define.supply_chain import supply_chain
+from bullwhip._model.expressions.printing import latex_name
+from bullwhip._paper_setup import Setup
+from bullwhip._simulation.studies.sweep import sweep
+from bullwhip._style import GREY, new_figure, styles
 
 
 class Drawing(NamedTuple):

@@ -10,9 +10,10 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from .._model.chain import as_strategy
-from .._model.printing import latex, plain
-from .._style import BLUE, GREY, RED, literal, new_figure
+from bullwhip._model.define.supply_chain import as_strategy
+from bullwhip._model.expressions.printing import latex, plain
+from bullwhip._style import BLUE, GREY, RED, literal, new_figure
+
 from ._figures import Drawing
 
 _RADIUS = 0.3

@@ -1,0 +1,1 @@
+"""Lines and networks, where the ends matter: spectra, gains and variances."""

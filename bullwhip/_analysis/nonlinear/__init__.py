@@ -1,0 +1,1 @@
+"""Waves of small but finite size: amplitude equations and saturation."""

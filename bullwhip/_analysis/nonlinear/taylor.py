@@ -1,0 +1,92 @@
+"""The equations as Taylor polynomials about the steady state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import combinations_with_replacement
+from math import factorial, prod
+
+import sympy as sp
+
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.law import Law
+from bullwhip._model.core.point import Point
+from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.expressions.exact_values import sign
+from bullwhip._model.expressions.printing import plain
+from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.switches import moves, switches
+from bullwhip._model.expressions.symbols import KINKS
+
+DEGREE = 4
+
+
+class Taylor:
+    """`rates` are polynomials in the neighbours' deviations and in the keys of `inner`.
+
+    Each key of `inner` stands for the deviation of a function's argument, which is again such a
+    polynomial in the keys before it. Nothing is multiplied out, so a wide stencil costs little.
+    """
+
+    def __init__(self, law: Law, rates: tuple[sp.Expr, ...]) -> None:
+        self.law, self._state = law, steady_state(law).values
+        self.inner: dict[sp.Symbol, sp.Expr] = {}
+        self.rates = [self._expanded(rate) for rate in rates]
+
+    def _at_rest(self, expr: sp.Expr) -> sp.Expr:
+        return uniform(self.law, expr, self._state).xreplace(self.law.domains.elimination)
+
+    def _expanded(self, node: sp.Expr) -> sp.Expr:
+        if not moves(node):
+            return self._at_rest(node)
+        if node.is_Symbol:
+            return self._at_rest(node) + node
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(self._expanded, node.args))
+
+        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if moves(arg)}
+        for arg, stand_in in stand_ins.items():
+            self.inner[stand_in] = self._expanded(arg)
+        outer = node.func(*(stand_ins.get(arg, arg) for arg in node.args))
+        arguments = {stand_in: arg for arg, stand_in in stand_ins.items()}
+        terms = [self._at_rest(node)]
+        for degree in range(1, DEGREE + 1):
+            for by in combinations_with_replacement(arguments, degree):
+                slope = self._at_rest(outer.diff(*by).xreplace(arguments))
+                terms.append(slope * sp.Mul(*by) / prod(map(factorial, Counter(by).values())))
+        return sp.Add(*terms)
+
+
+def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
+    """The equations, with each switch replaced by the branch that holds near the steady state."""
+    law = point.law
+    state = steady_state(law).values
+
+    def at_rest(expr: sp.Basic) -> sp.Basic:
+        return uniform(law, expr, state)
+
+    def value(expr: sp.Basic) -> object:
+        return point.sharp([at_rest(expr)])[0]
+
+    def branch(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, sp.Piecewise):
+            return next((piece for piece, when in node.args if value(when)), sp.nan)
+        if isinstance(node, sp.Min | sp.Max):
+            return (min if isinstance(node, sp.Min) else max)(node.args, key=value)  # type: ignore[arg-type]
+        side = sign(value(node.args[0]))
+        return side * node.args[0] if isinstance(node, sp.Abs) else node.func(side)
+
+    for name, rate in law.rates.items():
+        for switch in switches(law.expand(rate)):
+            if not point.missing([at_rest(switch)]) and not sign(value(switch)):
+                raise BullwhipError(
+                    f"The equation of {name} changes its form right at the steady state, where "
+                    f"{plain(switch)} passes 0, so it has no Taylor series there. Move the "
+                    "steady state off that point, or smooth the function."
+                )
+
+    resting = dict.fromkeys(law.inputs, sp.S(0))
+    return tuple(
+        substitute(rate, resting).replace(lambda e: isinstance(e, KINKS) and moves(e), branch)
+        for rate in law.rates.values()
+    )

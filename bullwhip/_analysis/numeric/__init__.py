@@ -1,0 +1,1 @@
+"""Roots and solves, in floats, for linear systems with delays."""

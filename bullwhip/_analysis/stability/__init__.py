@@ -1,0 +1,1 @@
+"""The user's questions: verdicts, responses, stable ranges and designs."""

@@ -1,0 +1,1 @@
+"""The infinite chain and the ring, where each wave keeps its shape."""

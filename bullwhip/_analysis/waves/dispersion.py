@@ -1,0 +1,109 @@
+"""`dispersion`: the relation between a wave's number k and its complex growth rate z."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from bullwhip._analysis.algebra.polynomials import (
+    Poly,
+    by_power,
+    collect,
+    content,
+    divide_out,
+    expanded,
+    factored,
+    monomial,
+    upright,
+)
+from bullwhip._base.errors import warn
+from bullwhip._base.numbers import Array, real_array
+from bullwhip._base.results import Printed
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.expressions.printing import display, equation, plain
+
+from .characteristic_polynomial import Characteristic, W, Z, linearised
+from .delayed_branches import AnyBranches, branches_of
+
+
+@dataclass(frozen=True, repr=False)
+class Dispersion(Printed):
+    """The dispersion relation of waves δ ∝ exp(ikj + zt), as an `equation` in `z` and `k`."""
+
+    model: Model
+    equation: sp.Eq
+
+    @property
+    def expr(self) -> sp.Expr:
+        """An expression that is zero on the relation."""
+        return self.equation.lhs - self.equation.rhs
+
+    @cached_property
+    def _branches(self) -> AnyBranches:
+        return branches_of(point_of(self.model))
+
+    def roots(self, k: ArrayLike) -> Array:
+        """Every z for each k, largest real part first, with shape `k.shape + (fields,)`.
+
+        A delay gives infinitely many. These are then the rightmost ones, found numerically.
+        """
+        waves = real_array(k, "k")
+        roots = self._branches.roots(waves.ravel())
+        if (lost := np.isnan(roots).any(axis=1)).any():
+            warn(
+                f"At k = {waves.ravel()[lost][0]:.6g} the delay crowds too many roots together to "
+                "confirm the rightmost ones, so they are NaN."
+            )
+        return roots.reshape(*waves.shape, len(self.model.fields))
+
+    def __reduce__(self) -> tuple[type, tuple[Model, sp.Eq]]:
+        return Dispersion, (self.model, self.equation)
+
+    def __str__(self) -> str:
+        return plain(self.equation)
+
+    def _repr_latex_(self) -> str:
+        return display([self.equation])
+
+
+def dispersion(model: Model) -> Dispersion:
+    """Linearise the model about its steady state, and insert the wave ansatz.
+
+    >>> import bullwhip as bw
+    >>> bw.dispersion(bw.supply_chain("B"))
+    T*z^2 + z = W'(N0)*(1 + tau*z)*(1 - e^(ik))
+    """
+    return Dispersion(model, _relation(linearised(point_of(model), eliminate=False)))
+
+
+@lru_cache(maxsize=256)
+def _relation(form: Characteristic) -> sp.Eq:
+    """Terms with the model's functions go to the right, as papers write them."""
+    left, right = [], []
+    for powers, part in collect(form.poly, form.calls).items():
+        calls = monomial(form.names, form.calls, powers)
+        if calls == 1:
+            left += [
+                _product(term, form, form.names[Z] ** j) for j, term in by_power(part, Z).items()
+            ]
+        else:
+            right.append(_product(-part, form, calls))
+    return equation(sp.Add(*left), sp.Add(*right))
+
+
+def _product(poly: Poly, form: Characteristic, factor: sp.Expr) -> sp.Expr:
+    """A common factor, times the powers of (1 − e^ik), times a sum over the stencil."""
+    common = upright(content(poly, [W]))[1]
+    common = common / min(common.terms(), key=lambda term: sum(term[0]))[1]
+    stencil, differences = divide_out(poly / common, 1 - poly.context().gen(W))
+    sign = upright(stencil.subs({W: 1}))[0]
+    wave = form.names[W]
+    terms = [
+        expanded(sign * weight, form.names) * wave ** (power - form.shift)
+        for power, weight in by_power(stencil, W).items()
+    ]
+    return factored(sign * common, form.names, factor, (1 - wave) ** differences, sp.Add(*terms))

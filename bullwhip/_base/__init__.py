@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, numbers, files, and how results print."""

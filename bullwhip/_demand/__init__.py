@@ -1,1 +1,0 @@
-"""Records of demand, read from files as people save them."""

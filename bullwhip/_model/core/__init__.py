@@ -1,0 +1,1 @@
+"""A law, its values, its steady state and its slopes, for any lattice model."""

@@ -1,0 +1,54 @@
+"""The values that users give to parameters, read exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from bullwhip._base.errors import BullwhipError, brief, require_type
+from bullwhip._base.numbers import Array, exact_number, in_site_order, real_array
+from bullwhip._model.expressions.parse import parse
+from bullwhip._model.expressions.printing import source_text
+from bullwhip._model.expressions.symbols import RESERVED, look_up, match_name, valid_name
+
+from .law import Law
+
+
+def exact_value(value: object, name: str) -> sp.Expr:
+    """A parameter's value, from a number or from a formula such as '1/3' or 'sqrt(2)'."""
+    what = f"The value of {name}"
+    if not isinstance(value, str | sp.Basic) or isinstance(value, sp.Rational):
+        return exact_number(value, what)
+    expr = parse(source_text(value, what), f"the value of {name}")
+    if not expr.is_number:
+        raise BullwhipError(f"{what} must be a number, not {brief(value)}.")
+    return expr
+
+
+def _site_values(values: object, name: str) -> Array:
+    array = real_array(in_site_order(values, name), f"The values of {name}")
+    if array.ndim != 1 or not array.size:
+        raise BullwhipError(
+            f"The values of {name} have the shape {array.shape}. Give one number, or a list with "
+            "one for each site."
+        )
+    return array
+
+
+def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
+    """Users' values by the law's own names: each exact, an array by site, or None."""
+    require_type(values, Mapping, "params", "a mapping, such as {'T': 2}")
+    exact: dict[str, Any] = {}
+    for key, value in values.items():
+        if key in RESERVED and match_name(key, law.parameters) is None:
+            valid_name(key, "parameter")
+        name = look_up("parameter", key, law.parameters)
+        if name in exact:
+            raise BullwhipError(f"{name} is given twice, once as {key}. Remove one.")
+        if isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ())):
+            exact[name] = _site_values(value, name)
+        else:
+            exact[name] = None if value is None else exact_value(value, name)
+    return exact

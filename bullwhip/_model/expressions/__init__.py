@@ -1,0 +1,1 @@
+"""Text to SymPy and back, and SymPy to numbers. Knows no model."""

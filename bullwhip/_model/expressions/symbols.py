@@ -1,0 +1,167 @@
+"""The symbols that equations are made of.
+
+A field at a neighbouring site is a plain SymPy symbol whose name says where it sits: `N[i+1]`.
+No parameter can have such a name, and plain symbols hash, pickle and differentiate for free.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+import sympy as sp
+
+from bullwhip._base.errors import BullwhipError, brief, unknown
+
+z = sp.Symbol("z")
+k = sp.Symbol("k", real=True)
+
+INSIDE = "inside"
+KINKS = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Heaviside, sp.sign)
+RESERVED = {
+    "i": "the site",
+    "t": "time",
+    "z": "the complex growth rate",
+    "k": "the wave number",
+    "pi": "the number 3.14...",
+    "π": "the number 3.14...",
+    INSIDE: "the test whether a site belongs to the chain",
+    "True": "conditions",
+    "False": "conditions",
+    "and": "conditions",
+    "or": "conditions",
+    "not": "conditions",
+}
+
+_PLACE = re.compile(r"(d?)(\w+)\[(?:(end)|i([+-]\d+)?)\](?:\(t - (.*)\))?(/dt)?")
+
+
+class Place(NamedTuple):
+    """Where a symbol reads a field. An offset of None means site u+1."""
+
+    field: str
+    offset: int | None
+    rate: bool = False
+    delay: str = ""  # as text, which `delay_of` reads
+    masked: bool = False  # whether only the part that lies inside the chain counts
+
+    @property
+    def symbol(self) -> sp.Symbol:
+        index = "end" if self.offset is None else f"i{self.offset:+d}" if self.offset else "i"
+        name = f"{self.field}[{index}]" + (f"(t - {self.delay})" if self.delay else "")
+        name = f"d{name}/dt" if self.rate else name
+        return sp.Symbol(f"{INSIDE}({name})" if self.masked else name, real=True)
+
+
+def place_of(symbol: sp.Symbol) -> Place | None:
+    """The place that a symbol stands for, or None for a parameter.
+
+    >>> place_of(Place("N", -2).symbol)
+    Place(field='N', offset=-2, rate=False, delay='', masked=False)
+    """
+    masked = symbol.name.startswith(f"{INSIDE}(")
+    match = _PLACE.fullmatch(symbol.name[len(INSIDE) + 1 : -1] if masked else symbol.name)
+    if match is None:
+        return None
+    d, field, end, offset, delay, rate = match.groups()
+    where = None if end else int(offset or 0)
+    return Place(field if rate else d + field, where, bool(rate), delay or "", masked)
+
+
+def places_in(expr: sp.Basic) -> list[Place]:
+    """Every place that an expression reads, in a fixed order."""
+    found = [place for symbol in expr.free_symbols if (place := place_of(symbol))]
+    return sorted(found, key=lambda p: (p.field, p.offset is None, p.offset or 0, *p[2:]))
+
+
+def parameter(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def function(name: str, orders: tuple[int, ...]) -> type[sp.Function]:
+    """A user's function, differentiated `orders` times in each argument, and left unevaluated.
+
+    >>> x = parameter("x")
+    >>> function("W", (0,))(2 * x).diff(x)
+    2*W'(2*x)
+    """
+    if len(orders) == 1:
+        label = name + "'" * orders[0]
+    else:
+        label = name + (f"^({','.join(map(str, orders))})" if any(orders) else "")
+    return sp.Function(label, real=True, defined_as=name, orders=orders, fdiff=_differentiated)
+
+
+def _differentiated(call: sp.Function, argindex: int = 1) -> sp.Expr:
+    orders = tuple(n + (position == argindex) for position, n in enumerate(call.orders, 1))
+    return function(call.defined_as, orders)(*call.args)
+
+
+def is_call(expr: sp.Basic) -> bool:
+    return hasattr(expr, "defined_as")
+
+
+def calls_in(expr: sp.Basic) -> set[sp.Function]:
+    return {call for call in expr.atoms(sp.Function) if is_call(call)}
+
+
+def valid_name(name: object, kind: str) -> str:
+    """The name in normal form, or an error if it cannot be given to a field or parameter."""
+    text = unicodedata.normalize("NFKC", name).strip() if isinstance(name, str) else ""
+    if not (text.isidentifier() and re.fullmatch(r"[^\W\d_]\w{0,63}", text)):
+        raise BullwhipError(
+            f"{brief(name)} cannot name a {kind}. Use a letter followed by letters, digits or _."
+        )
+    if text in RESERVED:
+        raise BullwhipError(
+            f"{text!r} is reserved for {RESERVED[text]}, so it cannot name a {kind}. "
+            f"Choose another name, such as {text}0."
+        )
+    return text
+
+
+def spelled_out(name: str) -> str:
+    """A name with its Greek letters in Latin ones.
+
+    >>> spelled_out("τ_1"), spelled_out("λ")
+    ('tau_1', 'lambda')
+    """
+
+    def spell(letter: str) -> str:
+        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"]:
+            return letter
+        return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
+
+    return "".join(map(spell, name))
+
+
+def match_name(name: object, known: Collection[str]) -> str | None:
+    """The known name that the user means. τ finds tau, unless the model has both."""
+    if isinstance(name, sp.Symbol):
+        name = name.name
+    if not isinstance(name, str):
+        return None
+    text = unicodedata.normalize("NFKC", name)
+    if text in known:
+        return text
+    return next((other for other in known if spelled_out(other) == spelled_out(text)), None)
+
+
+def look_up(kind: str, name: object, known: Collection[str]) -> str:
+    found = match_name(name, known)
+    if found is None:
+        raise unknown(kind, name, known)
+    return found
+
+
+def distinct(names: list[str]) -> tuple[str, ...]:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise BullwhipError(
+                f"The name {name!r} has two meanings in this model. Fields, functions, inputs "
+                "and parameters each need a name of their own."
+            )
+    return tuple(names)

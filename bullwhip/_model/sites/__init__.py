@@ -1,0 +1,1 @@
+"""A model laid out on a finite set of sites, and the signals that drive it."""

@@ -1,0 +1,1 @@
+"""The general time loop: any topology, sites that differ, delays, adaptive steps."""

@@ -1,0 +1,160 @@
+"""Compiled kernels, kept in memory and in the user's cache folder.
+
+Each kernel has a folder, named by a hash of all that its machine code depends on. It is filled
+under another name and then renamed, so processes never see each other's half-written files. Its
+checksum is tested before use, since damaged machine code would crash and not merely fail.
+Whatever goes wrong with the cache costs one compilation.
+"""
+
+from __future__ import annotations
+
+import gc
+import hashlib
+import itertools
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext, suppress
+from functools import cache, lru_cache
+from importlib import resources
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import platformdirs
+from llvmlite import binding
+
+from bullwhip._simulation.vector import loops
+
+from .compiler_process import Workshop, own_engine
+
+KEEP = 500  # kernels on disk; those unused for longest go first
+FEW = 32  # kernels that a process may make before it takes care to give their memory back
+
+_INLINED = ("vector", "general", "stencil")  # the folders whose code a kernel may import
+_LOCK, _MADE, _WORKSHOP = threading.Lock(), itertools.count(), Workshop()
+Kernel = Any
+
+
+def kernel(source: str) -> Kernel:
+    """The compiled `advance` of a module that states its `SIGNATURE`.
+
+    If the module sets `CALLBACK`, the result is a C function with an `address`.
+    """
+    with _LOCK:
+        return _kernel(source)
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("BULLWHIP_CACHE_DIR")
+    return Path(chosen or platformdirs.user_cache_dir("bullwhip")).absolute() / "kernels"
+
+
+@lru_cache(maxsize=64)
+def _kernel(source: str) -> Kernel:
+    folder, crowded = cache_folder() / _key(source), next(_MADE) >= FEW
+    # numba raises all kinds of errors for a cache that it cannot read or write.
+    with suppress(Exception):
+        if crowded and not _is_sound(folder):
+            _WORKSHOP.fill(source, str(folder.parent))
+    with suppress(Exception):
+        if _is_sound(folder):
+            with suppress(OSError):
+                os.utime(folder)
+            with own_engine() if crowded else nullcontext():
+                return _compile(source, folder)
+    with suppress(Exception):
+        return fill(source, str(folder.parent))
+    return _compile(source, None)
+
+
+def _key(source: str) -> str:
+    return hashlib.sha256((source + _environment()).encode()).hexdigest()[:32]
+
+
+def _is_sound(folder: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return (folder / "checksum").read_text("ascii") == _checksum(folder)
+    return False
+
+
+def _inlined_sources() -> Iterator[str]:
+    for folder in _INLINED:
+        files = (resources.files("bullwhip._simulation") / folder).iterdir()
+        for file in sorted(files, key=lambda file: file.name):
+            if file.name.endswith(".py"):
+                yield file.read_text("utf-8")
+
+
+@cache
+def _environment() -> str:
+    settings = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DISABLE_JIT")
+    features = ""
+    with suppress(RuntimeError):  # Not every platform reports them.
+        features = binding.get_host_cpu_features().flatten()
+    return repr(
+        [
+            *_inlined_sources(),
+            *(getattr(numba.config, name) for name in settings),
+            *(sys.version, numba.__version__, llvmlite.__version__),
+            *(binding.get_process_triple(), binding.get_host_cpu_name(), features),
+        ]
+    )
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in [folder / "kernel.py", *sorted(folder.rglob("*.nb[ic]"))]:
+        digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+def fill(source: str, root: str) -> Kernel:
+    """Compile a kernel, and leave it in the cache."""
+    folder = Path(root, _key(source))
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    draft = Path(tempfile.mkdtemp(prefix="draft-", dir=folder.parent))
+    try:
+        (draft / "kernel.py").write_text(source, "utf-8")
+        compiled = _compile(source, draft)
+        with suppress(OSError):  # Another process may have been faster.
+            (draft / "checksum").write_text(_checksum(draft), "ascii")
+            shutil.rmtree(folder, ignore_errors=True)
+            draft.rename(folder)
+            _prune(folder.parent)
+        return compiled
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _prune(root: Path) -> None:
+    ages = {path: time.time() - path.stat().st_mtime for path in root.iterdir()}
+    for rank, path in enumerate(sorted(ages, key=ages.__getitem__)):
+        if rank >= KEEP or (path.name.startswith("draft-") and ages[path] > 86_400):
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _compile(source: str, folder: Path | None) -> Kernel:
+    """The source that runs is always the one just generated, never the copy in the folder."""
+    module = ModuleType(f"bullwhip_kernel_{_key(source)}")
+    module.__file__ = f"<{module.__name__}>" if folder is None else str(folder / "kernel.py")
+    exec(compile(source, module.__file__, "exec"), module.__dict__)
+    sys.modules[module.__name__] = module  # numba finds a cached function's globals by name.
+    collecting = gc.isenabled()
+    gc.disable()  # Searching numba's many new objects would take a tenth of the time.
+    try:
+        options = loops.OPTIONS | {"cache": folder is not None}
+        if getattr(module, "CALLBACK", False):
+            return numba.cfunc(module.SIGNATURE, **options)(module.advance)
+        options |= {"nogil": True, "no_cfunc_wrapper": True}
+        return numba.njit(module.SIGNATURE, **options)(module.advance)
+    finally:
+        del sys.modules[module.__name__]
+        if collecting:
+            gc.enable()

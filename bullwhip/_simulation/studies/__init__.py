@@ -1,0 +1,1 @@
+"""Many runs: sweeps, bifurcation diagrams and Lyapunov exponents."""

@@ -1,0 +1,121 @@
+"""A model with its tangent equations, as one larger model that simulates like any other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import count, islice
+
+import numpy as np
+import sympy as sp
+
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError, warn
+from bullwhip._model.core.law import Law
+from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.expressions.printing import plain, source_text
+from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.switches import moves, switches
+from bullwhip._model.expressions.symbols import Place, place_of, places_in
+
+
+def with_tangent(model: Model) -> Model:
+    """The model's fields, followed by an infinitesimal change of each. Site u+1 has none."""
+    law = point_of(model).law
+    if 2 * len(law.fields) > limits.FIELDS:
+        raise BullwhipError(
+            f"With its tangent equations this model has {2 * len(law.fields)} fields, past the "
+            f"limit of {limits.FIELDS}. Spread like fields over the sites of a Ring."
+        )
+    _require_continuous(model)
+    equations, ends = _tangent_texts(law)
+    document = as_document(model)
+    document["equations"] |= equations
+    document["ends"] |= ends
+    document["steady"] |= dict.fromkeys(equations, "0")
+    return Model(**document)
+
+
+@lru_cache(maxsize=64)
+def _tangent_texts(law: Law) -> tuple[dict[str, str], dict[str, str]]:
+    free = (name for n in count(1) if (name := f"delta{n}") not in str(law.definition))
+    names = dict(zip(law.fields, islice(free, len(law.fields)), strict=True))
+
+    def texts(equations: Mapping[str, sp.Expr]) -> dict[str, str]:
+        return {names[f]: _text(_variation(law.expand(e), names)) for f, e in equations.items()}
+
+    return texts(law.written), texts(law.written_ends)
+
+
+def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
+    """By the chain rule, so that a function of a long sum is differentiated only once."""
+    if not moves(node) or isinstance(node, sp.Heaviside | sp.sign):
+        return sp.S(0)
+    if node.is_Symbol:
+        place = place_of(node)
+        assert place is not None
+        return place._replace(field=names[place.field]).symbol if place.field in names else sp.S(0)
+    if node.is_Add:
+        return sp.Add(*(_variation(arg, names) for arg in node.args))
+    if isinstance(node, sp.Piecewise):
+        return sp.Piecewise(*((_variation(piece, names), when) for piece, when in node.args))
+    terms = []
+    for n, arg in enumerate(node.args):
+        if (change := _variation(arg, names)) != 0:
+            x = sp.Dummy(real=True)
+            slope = node.func(*node.args[:n], x, *node.args[n + 1 :]).diff(x)
+            terms.append(sp.powsimp(slope).xreplace({x: arg}) * change)
+    return sp.Add(*terms)
+
+
+class _Verbatim(sp.Symbol):
+    def _sympystr(self, printer: object) -> str:
+        return str(self.name)
+
+
+def _text(expr: sp.Expr) -> str:
+    def written(place: Place) -> sp.Symbol:
+        name = place._replace(rate=False).symbol.name
+        return _Verbatim(f"diff({name}, t)" if place.rate else name, real=True)
+
+    return source_text(expr.xreplace({p.symbol: written(p) for p in places_in(expr)}), "A slope")
+
+
+def _require_continuous(model: Model) -> None:
+    """Passing a jump shifts nearby orbits by an amount that no slope tells of."""
+    law = point_of(model).law
+    values = {
+        model.symbols[name]: sp.Rational(np.ravel(value)[0])
+        for name, value in model.params.items()
+        if value is not None
+    }
+    for name, written in (*law.written.items(), *law.written_ends.items()):
+        rate = law.expand(written)
+        # Arbitrary values, at which a jump is unlikely to have the height 0.
+        others = sorted(rate.free_symbols - values.keys(), key=str)
+        point = values | {symbol: sp.Rational(37 + 11 * n, 53) for n, symbol in enumerate(others)}
+        for switch in switches(rate, (sp.Piecewise, sp.Heaviside, sp.sign)):
+            jumps = _jumps(rate, switch, point)
+            where = f"The equation of {name} {{}} where {plain(switch)} passes 0"
+            if jumps is None:
+                warn(where.format("may jump") + ". If it does, the exponents miss that stretching.")
+            elif jumps:
+                raise BullwhipError(
+                    where.format("jumps") + ", so its tangent equations do not hold there. "
+                    "Smooth the jump, for example by tanh."
+                )
+
+
+def _jumps(rate: sp.Expr, switch: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> bool | None:
+    """None if no point can be found at which the switch passes 0."""
+    for x in sorted(filter(moves, switch.free_symbols), key=str):
+        along = substitute(switch, {s: value for s, value in point.items() if s != x})
+        if (slope := along.diff(x)).is_number and slope != 0:
+            root = -along.xreplace({x: 0}) / slope
+            below, above = (
+                substitute(rate, point | {x: root + sp.Rational(side, 10**30)}).evalf(40)
+                for side in (-1, 1)
+            )
+            if below.is_real and above.is_real:
+                return bool(abs(above - below) > 1e-12 * (1 + abs(above)))
+    return None

@@ -1,0 +1,150 @@
+"""The ways in which a run may be laid out for speed never change its numbers."""
+
+import numpy as np
+import pytest
+from scipy.special import lambertw
+
+import bullwhip as bw
+from bullwhip._model.sites.signals import Target
+from bullwhip._simulation.runs import general_job, stencil_job
+from bullwhip._simulation.stencil import stepper, tiles
+from bullwhip._simulation.stencil.drive_tables import Sampler
+from bullwhip._simulation.studies import batches
+from bullwhip._simulation.vector.loops import LANES
+
+BOTH_WAYS = bw.supply_chain({-1: 0.2, 0: "c0", 2: "0.8 - c0"}, c0=0.5, tau=0.3)
+KICKS = {("lam", 1): bw.Noise(0.5, 0.1), ("N", 4): bw.Sine(0.3, 1)}
+
+
+def drive_on(topology):
+    return KICKS | ({"N": bw.Noise(0.25, 0.1)} if isinstance(topology, bw.Line) else {})
+
+
+@pytest.mark.parametrize("method", ["euler", "rk4"])
+@pytest.mark.parametrize("topology", [bw.Line(3001), bw.Ring(3001)], ids=str)
+def test_tiles_give_the_bits_of_the_whole_chain(topology, method, monkeypatch):
+    def run():
+        start = {"N": np.random.default_rng(0).normal(3, 0.5, topology.u)}
+        drive = drive_on(topology) | {("lam", site): bw.Step(1, 1) for site in (230, 1500, 3001)}
+        options = {"method": method, "dt": 0.05, "save_every": 0.65, "seed": 1}
+        return bw.simulate(BOTH_WAYS, topology, 4.02, initial=start, drive=drive, **options)
+
+    whole, made = run(), []
+    monkeypatch.setattr(tiles, "TILE_BYTES", 20_000)
+    monkeypatch.setattr(stencil_job, "Tiles", lambda *given: made.append(1) or tiles.Tiles(*given))
+    tiled = run()
+    assert made
+    for part in ("data", "end", "extremes"):
+        assert getattr(tiled, part).identical(getattr(whole, part))
+
+
+def side_by_side_and_alone(monkeypatch, *arguments, **options):
+    alone, lanes = bw.sweep(*arguments, **options), []
+    monkeypatch.setattr(batches, "_WORTH_A_KERNEL", 0)
+    monkeypatch.setattr(
+        batches, "RowJob", lambda *plans: lanes.append(1) or stencil_job.RowJob(*plans)
+    )
+    together = bw.sweep(*arguments, workers=1, **options)
+    assert lanes
+    return together, alone
+
+
+@pytest.mark.parametrize(
+    ("topology", "options"),
+    [
+        (bw.Line(7), {"method": "euler", "dt": 0.05, "seeds": [0]}),
+        (bw.Line(4), {"seeds": [0, 1, 2]}),  # The step differs between the points.
+        (bw.Ring(9), {"dt": 0.05, "seeds": [5, 6]}),
+    ],
+    ids=str,
+)
+def test_lanes_give_the_bits_of_single_runs(topology, options, monkeypatch):
+    over = {"T": [0.5, 0.6, 1.5, 2, 2.5, 3, 4], "c0": [0.3, 0.5, 0.7], "tau": [0, 0.3]}
+    measures = {"all": lambda run: run.data["lam"].values.sum() + run.end["N"].values.sum()}
+    together, alone = side_by_side_and_alone(
+        monkeypatch,
+        *(BOTH_WAYS, topology, over, 30.02),
+        **options | {"drive": drive_on(topology), "measures": measures},
+    )
+    assert together.identical(alone)
+    assert np.isfinite(alone["wave_speed"]).any()
+
+
+def test_a_lane_that_diverges_leaves_the_others_alone(monkeypatch):
+    model, a = bw.Model({"y": "a*y[i]^2"}, {"y": 0}), np.linspace(-1, 2, 70)
+    together, alone = side_by_side_and_alone(
+        monkeypatch, model, bw.Ring(2), {"a": a}, 4, initial={"y": 1}, dt=0.01
+    )
+    assert together.identical(alone)
+    assert together["diverged"].values.ravel().tolist() == (a > 1 / 4).tolist()
+
+
+@pytest.mark.parametrize("seeds", [[7], range(LANES)], ids=["one", "lanes"])
+def test_compiled_noise_is_the_signal_itself(seeds):
+    drive = {Target("N"): bw.Noise(0.25), Target("lam", 3): bw.Noise(2, 0.3)}
+    times = np.append(np.arange(5000) * 0.01, 1e9) + 0.005
+    for values, (target, signal) in zip(
+        Sampler(drive, seeds).at(times), drive.items(), strict=True
+    ):
+        expected = np.transpose([signal._at(times, target.stream(seed)) for seed in seeds])
+        np.testing.assert_allclose(values, expected, rtol=2e-15)
+
+
+@pytest.mark.parametrize(
+    ("model", "topology", "method"),
+    [
+        (bw.supply_chain("A"), bw.Line(3), "euler"),
+        (bw.supply_chain("A"), bw.Line(3), "rk45"),
+        (bw.supply_chain("A"), bw.Network.hierarchy([1, 2]), "rk4"),
+        (bw.supply_chain("A", T=[1, 2, 3]), bw.Line(3), "rk4"),
+        (bw.supply_chain("A", delay=0.5), bw.Ring(3), "rk4"),
+    ],
+    ids=["row", "adaptive", "network", "arrays", "delay"],
+)
+def test_the_source_shown_is_the_source_that_runs(model, topology, method, monkeypatch):
+    ran, honest = [], stepper.kernel
+    for module in (stepper, general_job):
+        monkeypatch.setattr(module, "kernel", lambda source: ran.append(source) or honest(source))
+    bw.simulate(model, topology, 1, method=method)
+    shown = bw.kernel_source(model, topology, method=method)
+    code = [line for source in ran for line in source.split("\n") if not line.startswith("#")]
+    assert set(code) <= set(shown.split("\n"))
+    assert "tanh(N_i" in shown
+    assert ("N[i](t - delay)" in shown) == ("delay" in model.params)
+
+
+def test_a_wave_has_its_speed_on_the_general_loop():
+    k = 2 * np.pi / 8
+    start = {"N": 3 + 1e-5 * np.cos(k * np.arange(16))}
+    # T z² + z = W′ (1 − exp ik), at T = 2 and W′ = −1/2.
+    z = max(np.roots([2, 1, (1 - np.exp(1j * k)) / 2]), key=lambda root: root.real)
+    for options in ({"T": [2] * 16}, {"delay": 0}):
+        run = bw.simulate(bw.supply_chain("A", **options), bw.Ring(16), 80, initial=start)
+        assert (run.wavelength, run.wave_speed) == pytest.approx((8, -z.imag / k), rel=1e-5)
+
+
+def test_the_speed_of_a_field_whose_rate_reads_the_past():
+    model, k = bw.Model({"x": "x[i+1](t - 1) - x[i]"}, {"x": 0}), 2 * np.pi / 12
+    run = bw.simulate(model, bw.Ring(12), 40, initial={"x": np.cos(k * np.arange(12))}, dt=0.02)
+    z = lambertw(np.exp(1j * k + 1)) - 1  # from z + 1 = exp(ik − z)
+    assert (run.wavelength, run.wave_speed) == pytest.approx((12, -z.imag / k), rel=1e-6)
+
+
+def test_no_wave_is_reported_where_none_can_be_seen():
+    chain, drive = bw.supply_chain("A", T=0.5), {"lam": bw.Sine(0.01, 0.005)}
+    for topology in (bw.Network.hierarchy([2, 3, 4]), bw.Line(20)):  # This wave is 628 long.
+        run = bw.simulate(chain, topology, 2000, drive=drive)
+        assert run.amplitude > 0.01
+        assert np.isnan([run.wavelength, run.wave_speed]).all()
+
+
+def test_a_term_that_is_switched_off_still_has_to_be_defined():
+    model = bw.Model(
+        {"x": "-x[i] + p*x[i+1] + q*sqrt(x[i])"}, {"x": 0}, domains=["p >= 0", "q >= 0"]
+    )
+    off = model.with_params(p=0, q=0)
+    assert bw.kernel_source(model).count("known_zero(") == 1
+    run = bw.simulate(off, bw.Ring(3), 1, initial={"x": 1}, dt=0.01)
+    assert run.data["x"].values[-1] == pytest.approx(np.exp(-1), rel=1e-9)
+    with pytest.raises(bw.DivergedError):
+        bw.simulate(off, bw.Ring(3), 1, initial={"x": -1}, dt=0.01)
