@@ -10,24 +10,33 @@ from bullwhip._model.sites.site_jacobian import Linear
 
 
 def linear_variances(system: Linear, field: int, values: Array, samples: int) -> Array:
-    """The variance in time of `field` at each site, from rest, when site u+1 holds each of the
-    `values` for one unit of time. Each unit is sampled evenly. The system has no delays."""
+    """The variance in time of `field` at each site, from rest, in a system without delays.
+
+    Site u+1 holds each of the `values` for one unit of time. With that site as a constant of the
+    system, the matrix exponential exp(J t) is the exact solution (a zero-order hold). Each unit
+    is sampled at `samples` even times.
+    """
     size = system.shape[0]
     driven = size - system.fields + field
     jacobian = system.matrix()[:, :size].toarray()
     jacobian[driven] = 0
-    state, moments = np.zeros(size), np.zeros((2, system.u))
+    state = np.zeros(size)
+    total = np.zeros(system.u)
+    total_of_squares = np.zeros(system.u)
     with np.errstate(over="ignore", invalid="ignore"):
-        step, period = expm(jacobian / samples), expm(jacobian)
+        over_a_sample = expm(jacobian / samples)
+        over_a_period = expm(jacobian)
         # What each sample of a period sees of the state at its start.
         views = [np.eye(size)[field : driven : system.fields]]
         for _ in range(samples - 1):
-            views.append(views[-1] @ step)
+            views.append(views[-1] @ over_a_sample)
         view = np.array(views)
         for value in values:
             state[driven] = value
             seen = view @ state
-            moments += seen.sum(axis=0), (seen**2).sum(axis=0)
-            state = period @ state
-        mean, square = moments / (len(values) * samples)
-        return np.nan_to_num(square - mean**2, nan=np.inf, posinf=np.inf)
+            total += seen.sum(axis=0)
+            total_of_squares += (seen**2).sum(axis=0)
+            state = over_a_period @ state
+        count = len(values) * samples
+        variances = total_of_squares / count - (total / count) ** 2
+    return np.nan_to_num(variances, nan=np.inf, posinf=np.inf)

@@ -16,23 +16,29 @@ from bullwhip._base.errors import BullwhipError, brief, warn
 from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import Array, positive_number, whole_number
 from bullwhip._base.results import Tabular
-from bullwhip._model.core.model import Model, model_at, point_of, require_model
-from bullwhip._model.core.topology import Line, Ring, Topology
+from bullwhip._model.core.law import Law
+from bullwhip._model.core.model import Model, model_at, point_of
+from bullwhip._model.core.topology import Line, Ring
 from bullwhip._model.define.supply_chain import is_supply_chain, labelled_models
 from bullwhip._model.expressions.symbols import places_in
 from bullwhip._model.sites.lattice import Lattice, lattice
 from bullwhip._model.sites.network import Network
-from bullwhip._model.sites.signals import Noise, Series
+from bullwhip._model.sites.signals import Noise, Series, Signal
+from bullwhip._records.reading.demand import Demand, as_demand
 from bullwhip._simulation.runs.plan import plan
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import simulate
 
-from .demand import Demand, as_demand
 from .prediction import linear_variances
 from .shortage import delivery_limit, range_of_demand, time_out_of_stock
 
-MAX_SUPPLIERS = 500
+MAX_SUPPLIERS = 500  # The prediction works on a dense matrix.
+_USUAL_SUPPLIERS = 4  # as in the beer game
 _SAMPLES = 20  # in each period
+# Swings of this part of the steady rate are linear to eight digits, and keep the other eight.
+_TINY_SWING = 1e-8
+_LINEAR_SWING = 1e-3  # Once amplified past this part, they no longer count as linear.
+_SAME_RATE = 1e-9  # Steady rates that differ by less do so only through their solver.
 _COLUMNS = {
     "bullwhip_ratio": "bullwhip ratio",
     "predicted_ratio": "predicted",
@@ -44,11 +50,30 @@ _COLUMNS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DemandReplay(Tabular):
-    """What a demand does to each tier. `tiers` and `data` are in the demand's units and periods.
+    """What a demand does to each tier, as `replay_demand` finds it.
 
-    `tiers` has `bullwhip_ratio`, `predicted_ratio`, `lowest_stock`, `highest_stock` and
-    `time_out_of_stock` over `i`. `data` has `N`, `lam` and `demand` over time. `run` is in the
-    model's units, one of which is `unit` of the demand's.
+    Attributes
+    ----------
+    demand : Demand
+        The record that drove the chain.
+    run : Run
+        The simulation, in the model's units.
+    unit : float
+        One unit of the model, in the demand's units.
+    tiers : xarray.Dataset
+        `bullwhip_ratio`, `predicted_ratio`, `lowest_stock`, `highest_stock` and
+        `time_out_of_stock` over `i`, in the demand's units and periods.
+    data : xarray.Dataset
+        `N`, `lam` and `demand` over time, in the same units.
+    notes : tuple of str
+        How the demand was scaled, and what to keep in mind when reading the table.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> replay = bw.replay_demand(bw.supply_chain("A"), [10, 12, 9, 11], 2)
+    >>> replay.tiers["time_out_of_stock"].values.tolist()
+    [0.0, 0.0]
     """
 
     demand: Demand
@@ -67,15 +92,30 @@ class DemandReplay(Tabular):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DemandComparison(Tabular):
-    """`replays` maps each strategy's label to its `DemandReplay`."""
+    """One demand under several strategies, as `compare_on_demand` finds it.
+
+    Attributes
+    ----------
+    replays : dict of str to DemandReplay
+        The result of each strategy, by its label.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> list(bw.compare_on_demand(["A", "B"], [10, 12, 9, 11], 2).replays)
+    ['A', 'B']
+    """
 
     replays: dict[str, DemandReplay]
 
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
-        layouts = {label: replay._layout() for label, replay in self.replays.items()}
-        lines = dict.fromkeys(line for text, _, _ in layouts.values() for line in text.split("\n"))
-        rows = [[label, *row] for label, (_, _, rows) in layouts.items() for row in rows]
-        return "\n".join(lines), ["strategy", *next(iter(layouts.values()))[1]], rows
+        lines: list[str] = []
+        rows: list[Sequence[object]] = []
+        for label, replay in self.replays.items():
+            text, headers, own_rows = replay._layout()
+            lines += text.split("\n")
+            rows += [[label, *row] for row in own_rows]
+        return "\n".join(dict.fromkeys(lines)), ["strategy", *headers], rows
 
 
 def replay_demand(
@@ -88,55 +128,60 @@ def replay_demand(
 ) -> DemandReplay:
     """Drive a supply chain with recorded consumption, held through each period.
 
-    `demand` is a `Demand`, a list of numbers, or the path of a file for `read_demand`. `suppliers`
-    is their number, a `Line` or a `Network`: by default 4, or as many as the model has values for.
+    One period is one unit of time, and the chain starts at its steady state. Beside each
+    simulated bullwhip ratio stands that of the linear theory for the same record.
 
-    One period is one unit of time. The chain starts at its steady state, whose consumption W(N0)
-    stands for the `baseline`: the "mean" demand, the "first" value, or a number. With None, the
-    model is already in the demand's units. The prediction is the linear theory for the same
-    record. `seed` is that of the forecast errors, if the model has any.
+    Parameters
+    ----------
+    model : Model
+        A chain with the fields N and lam, whose parameters have values.
+    demand : Demand, array_like or path-like
+        The consumption in each period, oldest first, or a file for `read_demand`.
+    suppliers : int, Line or Network, optional
+        The chain. By default, a line of 4, or of as many as the model has values for.
+    baseline : {"mean", "first"}, float or None, default "mean"
+        The demand that the model's steady consumption W(N0) stands for. With None, the model is
+        already in the demand's units.
+    seed : int, default 0
+        The seed of the forecast errors, if the model has any.
 
+    Returns
+    -------
+    DemandReplay
+        Each tier's bullwhip ratio and stocks, and their course in time.
+
+    Warns
+    -----
+    BullwhipWarning
+        If the demand leaves the range of rates that suppliers can order.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> beer = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [6] * 36, baseline="first")
     >>> beer.tiers["bullwhip_ratio"].values.round(1).tolist()
     [2.6, 2.3, 1.9, 1.4]
     """
-    require_model(model)
+    point = point_of(model)
     if not is_supply_chain(model):
         raise BullwhipError(
             f"A demand drives a chain with the fields N and lam, but this model has "
-            f"{', '.join(model.fields)}. Use simulate() with a Series."
+            f"{', '.join(model.fields)}.",
+            "Use simulate() with a Series.",
         )
     record = as_demand(demand)
-    sites = lattice(point_of(model), _topology(suppliers, [model]))
-    if (most := limits.FRAME_BYTES // (_SAMPLES * sites.rest.nbytes) - 1) < len(record):
-        raise BullwhipError(
-            f"{len(record):,} periods are too many for {sites.u} suppliers, whose limit is "
-            f"{most:,}. Add the demand up over longer periods, or replay a part of it."
-        )
-    steady = float(sites.steady[1, -1])
-    unit, scaling = _unit(record, baseline, steady)
-    swings = record.values / unit - steady
+    sites = lattice(point, _topology(suppliers, [model]))
+    _require_room(record, sites)
+    steady_rate = float(sites.steady[1, -1])
+    unit, scaling = _unit(record, baseline, steady_rate)
+    swings = record.values / unit - steady_rate
     run = _run(sites, swings, seed)
     predicted, doubts = _predicted_variances(sites, swings)
 
-    stocks, rates = run.data["N"].values, run.data["lam"].values
-    spread = np.var(swings) if np.ptp(swings) else math.nan
-    columns = {
-        "bullwhip_ratio": rates[:-1].var(axis=0) / spread,
-        "predicted_ratio": predicted / spread,
-        "lowest_stock": run.extremes["lowest"].values * unit,
-        "highest_stock": run.extremes["highest"].values * unit,
-        "time_out_of_stock": time_out_of_stock(
-            sites, run.data["t"].values, stocks, np.column_stack([rates, run.end["lam"].values])
-        ),
-    }
-    cautions = [*_beyond_orders(sites, record, unit), *_market_stock(model), *doubts]
+    cautions = [*_beyond_orders(sites, record, unit), *_market_stock(point.law), *doubts]
     for caution in cautions:
         warn(caution)
-    tiers = xr.Dataset(
-        {name: ("i", values) for name, values in columns.items()}, {"i": run.data["i"]}
-    )
+    tiers = _tiers(sites, run, swings, predicted, unit)
     data = (run.data * unit).assign(demand=run.end["lam"] * unit)
     notes = scaling, *_notes(sites, record, run), *cautions
     return DemandReplay(record, run, unit, tiers, data, notes)
@@ -151,38 +196,106 @@ def compare_on_demand(
     seed: int = 0,
     **values: Any,
 ) -> DemandComparison:
-    """`replay_demand` for several strategies, given as for `compare`."""
+    """Replay one demand under several strategies.
+
+    Parameters
+    ----------
+    strategies : iterable or mapping
+        Letters, weights, strategies or models, as for `compare`. A mapping gives them labels.
+    demand : Demand, array_like or path-like
+        The consumption in each period, oldest first, or a file for `read_demand`.
+    suppliers : int, Line or Network, optional
+        The chain. By default, a line of 4, or of as many as the model has values for.
+    baseline : {"mean", "first"}, float or None, default "mean"
+        The demand that the model's steady consumption W(N0) stands for. With None, the model is
+        already in the demand's units.
+    seed : int, default 0
+        The seed of the forecast errors, if the model has any.
+    **values
+        Values of parameters. Each goes to the strategies that have it.
+
+    Returns
+    -------
+    DemandComparison
+        One table of all strategies and tiers, and each strategy's replay.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> both = bw.compare_on_demand(["A", "B"], [4] * 4 + [6] * 36, baseline="first", tau=2)
+    >>> ratios = {label: r.tiers["bullwhip_ratio"][0] for label, r in both.replays.items()}
+    >>> bool(ratios["B"] < ratios["A"])
+    True
+    """
     models = labelled_models(strategies, values)
     record = as_demand(demand)
-    topology: Any = _topology(suppliers, models.values())
-    return DemandComparison(
-        {
-            label: replay_demand(model, record, topology, baseline=baseline, seed=seed)
-            for label, model in models.items()
-        }
-    )
+    topology = _topology(suppliers, models.values())
+    replays = {
+        label: replay_demand(model, record, topology, baseline=baseline, seed=seed)
+        for label, model in models.items()
+    }
+    return DemandComparison(replays)
 
 
-def _topology(suppliers: object, models: Iterable[Model]) -> Topology:
+def _topology(suppliers: int | Line | Network | None, models: Iterable[Model]) -> Line | Network:
     if isinstance(suppliers, Ring):
-        raise BullwhipError("A ring has no customers whose demand could drive it. Use a Line.")
+        raise BullwhipError("A ring has no customers whose demand could drive it.", "Use a Line.")
     if suppliers is None:
-        suppliers = next(
-            (len(v) for model in models for v in point_of(model).site_values.values()), 4
+        counts = (point_of(model).site_count for model in models)
+        suppliers = next(filter(None, counts), _USUAL_SUPPLIERS)
+    if isinstance(suppliers, Line | Network):
+        whole_number(suppliers.u, "The number of suppliers", 1, MAX_SUPPLIERS)
+        return suppliers
+    return Line(whole_number(suppliers, "The number of suppliers", 1, MAX_SUPPLIERS))
+
+
+def _require_room(record: Demand, sites: Lattice) -> None:
+    most = limits.FRAME_BYTES // (_SAMPLES * sites.rest.nbytes) - 1
+    if len(record) > most:
+        raise BullwhipError(
+            f"{len(record):,} periods are too many for {sites.u} suppliers, whose limit is "
+            f"{most:,}.",
+            "Add the demand up over longer periods, or replay a part of it.",
         )
-    count = suppliers.u if isinstance(suppliers, Topology) else suppliers
-    u = whole_number(count, "The number of suppliers", 1, MAX_SUPPLIERS)
-    return suppliers if isinstance(suppliers, Topology) else Line(u)
 
 
 def _run(sites: Lattice, swings: Array, seed: int | None) -> Run:
     """Steps end on the periods' borders. Without a seed, the model's own noise is silent."""
-    setup = model_at(sites.point), sites.topology, len(swings)
-    drive: dict[str, Any] = {"lam": Series(np.arange(len(swings)), swings, hold=True)}
-    drive |= dict.fromkeys(sites.point.law.noise if seed is None else (), Noise(0))
-    dt = 1 / (_SAMPLES * math.ceil(1 / (_SAMPLES * plan(*setup, drive=drive).dt)))
+    model = model_at(sites.point)
+    periods = len(swings)
+    drive: dict[str, Signal] = {"lam": Series(np.arange(periods), swings, hold=True)}
+    if seed is None:
+        drive |= dict.fromkeys(sites.point.law.noise, Noise(0))
+    longest_step = plan(model, sites.topology, periods, drive=drive).dt
+    steps_per_sample = math.ceil(1 / (_SAMPLES * longest_step))
     return simulate(
-        *setup, dt=dt, drive=drive, seed=seed or 0, save_every=1 / _SAMPLES, measure_from=0
+        model,
+        sites.topology,
+        periods,
+        dt=1 / (_SAMPLES * steps_per_sample),
+        drive=drive,
+        seed=seed or 0,
+        save_every=1 / _SAMPLES,
+        measure_from=0,
+    )
+
+
+def _tiers(sites: Lattice, run: Run, swings: Array, predicted: Array, unit: float) -> xr.Dataset:
+    """The table of a replay. `predicted` has the linear theory's variances."""
+    rates = run.data["lam"].values
+    with_market = np.column_stack([rates, run.end["lam"].values])
+    demand_variance = np.var(swings) if np.ptp(swings) else math.nan
+    columns = {
+        "bullwhip_ratio": rates[:-1].var(axis=0) / demand_variance,
+        "predicted_ratio": predicted / demand_variance,
+        "lowest_stock": run.extremes["lowest"].values * unit,
+        "highest_stock": run.extremes["highest"].values * unit,
+        "time_out_of_stock": time_out_of_stock(
+            sites, run.data["t"].values, run.data["N"].values, with_market
+        ),
+    }
+    return xr.Dataset(
+        {name: ("i", values) for name, values in columns.items()}, {"i": run.data["i"]}
     )
 
 
@@ -197,42 +310,42 @@ def _predicted_variances(sites: Lattice, swings: Array) -> tuple[Array, list[str
         return linear_variances(system, 1, swings, _SAMPLES), []
     # Delays have no matrix exponential. But a run of tiny swings is linear too.
     size = np.abs(sites.steady[1]).max() or 1
-    shrink = 1e-8 * size / (np.abs(swings).max() or 1)
+    shrink = _TINY_SWING * size / (np.abs(swings).max() or 1)
     variances = _run(sites, shrink * swings, None).data["lam"].values[:-1].var(axis=0)
-    if variances.max() > (1e-3 * size) ** 2:
+    if variances.max() > (_LINEAR_SWING * size) ** 2:
         return unknown, ["No ratio is predicted: the linear theory's passes ten billion."]
     return variances / shrink**2, []
 
 
 def _notes(sites: Lattice, demand: Demand, run: Run) -> Iterator[str]:
-    yield f"Times are in units of one {demand.period}. " + (
-        "Each supplier is scaled as if it alone carried the whole demand."
-        if isinstance(sites.topology, Network)
-        else f"Tier {sites.u} serves the customers."
-    )
+    if isinstance(sites.topology, Network):
+        layout = "Each supplier is scaled as if it alone carried the whole demand."
+    else:
+        layout = f"Tier {sites.u} serves the customers."
+    yield f"Times are in units of one {demand.period}. {layout}"
     if delivery_limit(sites) is not None:
         yield "A supplier is out of stock while its stock holds its deliveries below the orders."
     elif run.extremes["lowest"].min() < 0:
         yield "A negative stock is a backlog: the model delivers whatever is ordered."
-    if not np.allclose(sites.steady[1], sites.steady[1, -1], rtol=1e-9, atol=0):
+    if not np.allclose(sites.steady[1], sites.steady[1, -1], rtol=_SAME_RATE, atol=0):
         yield "The steady rates differ by supplier, and the ratios include that difference."
     if sites.point.law.noise:
         yield f"The model's own noise has the seed {run.seed}. The prediction leaves it out."
 
 
 def _unit(demand: Demand, baseline: str | float | None, steady: float) -> tuple[float, str]:
+    """One unit of the model in the demand's units, and the sentence that says so."""
     if baseline is None:
         return 1.0, f"The demand is not scaled. The steady rate W(N0) is {steady:.6g}."
     named = {"mean": float(demand.values.mean()), "first": float(demand.values[0])}
-    if isinstance(baseline, str) and baseline not in named:
+    if not isinstance(baseline, str):
+        what, level = "baseline", baseline
+    elif baseline in named:
+        what, level = f"{baseline} demand", named[baseline]
+    else:
         raise BullwhipError(
-            f"baseline cannot be {brief(baseline)}. Give 'mean', 'first', a number or None."
+            f"baseline cannot be {brief(baseline)}.", "Give 'mean', 'first', a number or None."
         )
-    what, level = (
-        (f"{baseline} demand", named[baseline])
-        if isinstance(baseline, str)
-        else ("baseline", baseline)
-    )
     unit = positive_number(level, f"The {what}") / positive_number(steady, "The steady rate W(N0)")
     return unit, (
         f"The {what}, {level:.6g}, is scaled to the steady rate W(N0) = {steady:.6g}: one unit of "
@@ -241,11 +354,16 @@ def _unit(demand: Demand, baseline: str | float | None, steady: float) -> tuple[
 
 
 def _beyond_orders(sites: Lattice, demand: Demand, unit: float) -> list[str]:
+    """A caution if suppliers cannot order as much, or as little, as is consumed."""
     low, high = (bound * unit for bound in range_of_demand(sites))
-    if not (outside := np.flatnonzero((demand.values < low) | (demand.values > high))).size:
+    outside = np.flatnonzero((demand.values < low) | (demand.values > high))
+    if not outside.size:
         return []
-    passed = [f"below {low:.4g}"] * bool(demand.values.min() < low)
-    passed += [f"above {high:.4g}"] * bool(demand.values.max() > high)
+    passed = []
+    if demand.values.min() < low:
+        passed.append(f"below {low:.4g}")
+    if demand.values.max() > high:
+        passed.append(f"above {high:.4g}")
     return [
         f"In {outside.size} of {len(demand)} periods, first in period {outside[0] + 1}, the demand "
         f"leaves the range of W: suppliers cannot follow it {' or '.join(passed)}, in your units. "
@@ -253,8 +371,9 @@ def _beyond_orders(sites: Lattice, demand: Demand, unit: float) -> list[str]:
     ]
 
 
-def _market_stock(model: Model) -> list[str]:
-    reads = (place for rate in point_of(model).law.rates.values() for place in places_in(rate))
+def _market_stock(law: Law) -> list[str]:
+    """A caution if the strategy needs what no record of consumption holds."""
+    reads = (place for rate in law.rates.values() for place in places_in(rate))
     if not any(place.field == "N" and place.offset is None for place in reads):
         return []
     return [

@@ -10,7 +10,11 @@ from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.symbols import Place
 from bullwhip._model.sites.lattice import Lattice
 
-_STOCK, _ASKED = Place("N", 0).symbol, Place("lam", 1).symbol
+_STOCK = Place("N", 0).symbol
+_ASKED = Place("lam", 1).symbol
+# Changes of the stock, in parts of its steady value, that reach far into both tails of W.
+_DECADES = np.geomspace(1e-2, 1e6, 41)
+_STOCK_CHANGES = np.concatenate([[0], -_DECADES, _DECADES])
 
 
 def range_of_demand(sites: Lattice) -> tuple[float, float]:
@@ -18,16 +22,15 @@ def range_of_demand(sites: Lattice) -> tuple[float, float]:
     stocks, rates = sites.steady
     # How each rate moves with the consumption. It is more upstream if goods are converted.
     slopes = rates / rates[-1] if rates[-1] else np.ones_like(rates)
-    offsets = np.concatenate([[0], *(side * np.geomspace(1e-2, 1e6, 41) for side in (-1, 1))])
-    step, matched = abs(rates[-1]) or 1, []
+    stock_unit = np.abs(stocks).max() or 1
+    step = abs(rates[-1]) or 1
+    matched = []  # by stock and supplier
     with np.errstate(all="ignore"):
-        for offset in offsets:
-            levels = np.append(stocks[:-1] + offset * (np.abs(stocks).max() or 1), stocks[-1])
+        for change in _STOCK_CHANGES:
+            levels = np.append(stocks[:-1] + change * stock_unit, stocks[-1])
             # A rate adapts in proportion to its distance from the order, so two values fix that.
-            here, there = (
-                sites.rates(np.array([levels, rates + change * slopes]))[1, :-1]
-                for change in (0, step)
-            )
+            here = sites.rates(np.array([levels, rates]))[1, :-1]
+            there = sites.rates(np.array([levels, rates + step * slopes]))[1, :-1]
             matched.append(rates[-1] + step * here / (here - there))
     return float(np.fmin.reduce(matched).max()), float(np.fmax.reduce(matched).min())
 
@@ -39,14 +42,22 @@ def time_out_of_stock(sites: Lattice, times: Array, stocks: Array, rates: Array)
         values = {s: sites.value(s)[:-1] for s in limit.free_symbols - {_STOCK}}
         asked = (rates @ sites.downstream.T)[:, :-1]
         spare = evaluate([limit], values | {_STOCK: stocks})[0] - asked
-    before, after = spare[:-1], spare[1:]
-    # The part of the straight line between two frames that lies below zero.
-    below, total = np.maximum(-before, 0) + np.maximum(-after, 0), np.abs(before) + np.abs(after)
-    return np.diff(times) @ np.divide(below, total, out=np.zeros_like(total), where=total > 0)
+    return time_below_zero(times, spare)
+
+
+def time_below_zero(times: Array, values: Array) -> Array:
+    """For how long each column is negative, with straight lines between its rows."""
+    before, after = values[:-1], values[1:]
+    below = np.maximum(-before, 0) + np.maximum(-after, 0)
+    span = np.abs(before) + np.abs(after)
+    return np.diff(times) @ np.divide(below, span, out=np.zeros_like(span), where=span > 0)
 
 
 def delivery_limit(sites: Lattice) -> sp.Expr | None:
     """The most that a stock can deliver, where buffers keep it from turning negative."""
-    deliveries = [m for m in sites.point.law.written["N"].atoms(sp.Min) if m.has(_ASKED)]
-    limits = (limit for m in deliveries for limit in m.args)
-    return next((limit for limit in limits if limit.has(_STOCK) and not limit.has(_ASKED)), None)
+    for delivery in sites.point.law.written["N"].atoms(sp.Min):
+        if delivery.has(_ASKED):
+            for limit in delivery.args:
+                if limit.has(_STOCK) and not limit.has(_ASKED):
+                    return limit
+    return None

@@ -25,6 +25,7 @@ LINES = [
     [*MODEL, "models"],
 ]
 MAY_USE = {folder: line[: n + 1] for line in LINES for n, folder in enumerate(line)}
+MAY_USE["_records.reading"] = [*BASE, "_records.reading"]
 # These join the layers. Each may use all of those, and the ones before it here.
 JOINING = [
     *("_paper_setup", "_style", "_verify", "testing", "_plot", "plot", "paper", "_report"),
@@ -79,7 +80,7 @@ def breaks_a_rule(module, name):
         return any(re.fullmatch("_[^_].*", word) for word in name.split(".")) and library != "sys"
     if lies_in(module, INNER) and lies_in(inner, ["_model.core.model"]):
         return True
-    [part] = [folder for folder in MAY_USE if lies_in(module, [folder])]
+    part = max((folder for folder in MAY_USE if lies_in(module, [folder])), key=len)
     if part in JOINING and not lies_in(inner, JOINING):
         return False  # The public names are theirs to use, too.
     return not lies_in(inner, MAY_USE[part])
@@ -121,6 +122,7 @@ def test_every_folder_states_its_job():
         ("_simulation.runs.run", "import bullwhip as bw"),
         ("_simulation.general.past", "from ..runs.plan import Plan"),
         ("_analysis.finite.gains", "import numba"),
+        ("_records.reading.demand", "from ..replay import replay_demand"),
         ("_plot.waves", "from .._report import report"),
         ("_report.html", "from matplotlib import pyplot"),
         ("_report.html", "from .._cli.common import Output"),
