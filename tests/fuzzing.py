@@ -28,7 +28,8 @@ import openpyxl
 import bullwhip as bw
 from bullwhip._model.core.model import as_document
 
-SECONDS, BYTES = 10, 3 * 2**30  # of processor time for one input, and of address space
+SECONDS = 10  # of processor time for one input
+BYTES = 3 * 2**30  # of address space
 DATA = Path(__file__).parent / "data"
 
 NUMBERS = ["0", "1", "2", "3", "0.5", "0.1", "7", "1/3", "pi", "10", "999", "1e-9"]
@@ -47,6 +48,8 @@ SCRAPS = [
 
 
 def formula(rng, names, depth=4, calls=()):
+    """A random formula in these names, which may also call the functions named in `calls`."""
+
     def part():
         return formula(rng, names, depth - rng.choice([1, 1, 2]), calls)
 
@@ -56,7 +59,7 @@ def formula(rng, names, depth=4, calls=()):
 
     if depth <= 0:
         return rng.choice(rng.choices([names, NUMBERS, EXTREMES], [12, 8, 1])[0])
-    forms = {
+    forms = {  # each with its relative frequency
         lambda: f"({part()} {rng.choice('+-*/')} {part()})": 8,
         lambda: f"({part()})^{rng.choice(['2', '-1', '0.5', '(1/3)', '40', '999', part()])}": 3,
         lambda: f"{rng.choice([*FUNCTIONS, *calls * 8])}({part()})": 6,
@@ -72,7 +75,8 @@ def mutated(rng, text):
     for _ in range(rng.choice([1, 1, 1, 2, 3, 6])):
         start = rng.randrange(len(pieces) + 1)
         stop = start + rng.choice([0, 1, 1, 1, 2, 8])
-        old, other = pieces[start:stop], [rng.choice(pieces or [""])]
+        old = pieces[start:stop]
+        other = [rng.choice(pieces or [""])]
         new = [[], old * 2, old * 60, other, [rng.choice(SCRAPS)], [rng.choice(SCRAPS + EXTREMES)]]
         pieces[start:stop] = rng.choice(new)
     return "".join(pieces)
@@ -89,6 +93,7 @@ def as_file(rng, text):
 
 
 def damaged(rng, data):
+    """The bytes, cut short or with two of them overwritten."""
     place = rng.randrange(len(data) + 1)
     return data[:place] + rng.choice([b"", rng.randbytes(2) + data[place + 2 :]])
 
@@ -106,14 +111,20 @@ def any_weights(rng):
 
 
 def any_model(rng):
+    return changed_model_file(rng) if rng.random() < 0.5 else general_model_file(rng)
+
+
+def changed_model_file(rng):
+    sample = rng.choice(sorted(DATA.glob("*.toml"))).read_text("utf-8")
+    lines = sample.splitlines()
     if rng.random() < 0.5:
-        sample = rng.choice(sorted(DATA.glob("*.toml"))).read_text("utf-8")
-        lines = sample.splitlines()
-        if rng.random() < 0.5:
-            key = rng.choice([*re.findall(r"\w+", sample), "uniform", "delay", "buffer", "ends"])
-            lines.insert(rng.randrange(len(lines)), f"{key} = {rng.choice(SCRAPS + NUMBERS)}")
-            return as_file(rng, "\n".join(lines))
-        return as_file(rng, mutated(rng, sample))
+        key = rng.choice([*re.findall(r"\w+", sample), "uniform", "delay", "buffer", "ends"])
+        lines.insert(rng.randrange(len(lines)), f"{key} = {rng.choice(SCRAPS + NUMBERS)}")
+        return as_file(rng, "\n".join(lines))
+    return as_file(rng, mutated(rng, sample))
+
+
+def general_model_file(rng):
     places = [
         "x[i]",
         "y[i]",
@@ -161,7 +172,14 @@ def any_demand(rng):
     chosen = {name: rng.choice(values) for name, values in options.items() if rng.random() < 0.3}
     if rng.random() < 0.8:
         return as_file(rng, mutated(rng, rng.choice(DEMANDS))), chosen
-    book, whole, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    return changed_workbook(rng), chosen
+
+
+def changed_workbook(rng):
+    """An xlsx file in which one of the XML parts is mutated."""
+    book = openpyxl.Workbook()
+    whole = io.BytesIO()
+    changed = io.BytesIO()
     for row in [("day", "sales"), *((date(2024, 1, n), n * 1.5) for n in range(1, 5))]:
         book.active.append(row)
     book.save(whole)
@@ -170,7 +188,7 @@ def any_demand(rng):
         for name in old.namelist():
             part = old.read(name).decode()
             new.writestr(name, mutated(rng, part) if name == victim else part)
-    return damaged(rng, changed.getvalue()) if rng.random() < 0.2 else changed.getvalue(), chosen
+    return damaged(rng, changed.getvalue()) if rng.random() < 0.2 else changed.getvalue()
 
 
 NETWORKS = [
@@ -186,12 +204,14 @@ def any_network(rng):
 
 
 def nested(form, depth, core="x"):
+    """The form put into itself at #, with the level's number at @."""
     for n in range(depth):
         core = form.replace("#", core).replace("@", str(n + 1))
     return core
 
 
 def joined(form, count, sign):
+    """Copies of the form, each with its number at @."""
     return sign.join(form.replace("@", str(n + 1)) for n in range(count))
 
 
@@ -220,6 +240,7 @@ OVERGROWN = [
 
 
 def use(model):
+    """A model that was read must print, and come back from the form in which runs save it."""
     assert repr(model) and model._repr_latex_()
     try:
         back = bw.Model(**json.loads(json.dumps(as_document(model))))
@@ -233,6 +254,7 @@ def saved(data, name):
     return name
 
 
+# For each, what makes a random input, and what reads it.
 PARSERS = {
     "expression": (any_expression, lambda text: use(bw.supply_chain("A", text))),
     "weights": (any_weights, lambda text: use(bw.supply_chain(text))),
@@ -279,10 +301,11 @@ def outcome(read, case):
 
 
 def fuzz(name, cases):
+    _, read = PARSERS[name]
     tally = {"read": 0, "refused": 0, "faults": [], "slowest": 0.0}
     for case in cases:
         start = time.process_time()
-        result = outcome(PARSERS[name][1], case)
+        result = outcome(read, case)
         tally["slowest"] = max(tally["slowest"], round(time.process_time() - start, 2))
         if result in ("read", "refused"):
             tally[result] += 1
@@ -304,7 +327,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name in arguments.parsers:
             rng = random.Random(f"{name} {arguments.seed}")
-            tallies[name] = fuzz(name, (PARSERS[name][0](rng) for _ in range(arguments.count)))
+            generate, _ = PARSERS[name]
+            tallies[name] = fuzz(name, (generate(rng) for _ in range(arguments.count)))
         tallies["overgrown"] = fuzz("expression", OVERGROWN)
     print(json.dumps(tallies, indent=1))
     return any(tally["faults"] for tally in tallies.values())

@@ -9,13 +9,33 @@ from pathlib import Path
 from sys import _getframe
 from typing import Any
 
+# difflib takes time quadratic in a name's length, and no known name is this long.
+_COMPARED_LETTERS = 100
+
 
 def _message(cause: str, remedy: str) -> str:
     return f"{cause} {remedy}" if remedy else cause
 
 
 class BullwhipError(Exception):
-    """A fault that the user can mend. The message names the cause and the remedy."""
+    """A fault that the user can mend. The message names the cause, and then the remedy.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str
+        What to do about it. It is empty where the cause says that already.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> try:
+    ...     bw.Strategy({})
+    ... except bw.BullwhipError as error:
+    ...     print(error.cause, error.remedy, sep=" | ")
+    A strategy needs a weight. | Its own stock alone is {0: 1}.
+    """
 
     def __init__(self, cause: object = "", remedy: str = "") -> None:
         self.cause = str(cause)
@@ -24,7 +44,30 @@ class BullwhipError(Exception):
 
 
 class DivergedError(BullwhipError):
-    """A run stopped being finite. `run` holds what was computed up to then."""
+    """A run stopped being finite.
+
+    Attributes
+    ----------
+    cause : str
+        What stopped being finite, and when.
+    remedy : str
+        What to try.
+    run : Run or None
+        What was computed up to then, or None where no frames were kept.
+
+    Examples
+    --------
+    Catch it before `BullwhipError`, of which it is a kind:
+
+    >>> import bullwhip as bw
+    >>> def as_far_as_it_goes(model):
+    ...     try:
+    ...         return bw.simulate(model, bw.Ring(8), t_end=100)
+    ...     except bw.DivergedError as error:
+    ...         return error.run
+    >>> issubclass(bw.DivergedError, bw.BullwhipError)
+    True
+    """
 
     def __init__(self, message: str, run: Any = None, *, remedy: str = "") -> None:
         super().__init__(message, remedy)
@@ -35,7 +78,25 @@ class DivergedError(BullwhipError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `run` holds what was computed, and can be continued."""
+    """Ctrl-C stopped a run.
+
+    Attributes
+    ----------
+    cause : str
+        The time at which the run stopped, as a sentence.
+    remedy : str
+        How to go on.
+    run : Run
+        What was computed, which can be continued.
+
+    Examples
+    --------
+    It is a `KeyboardInterrupt`, so ``except Exception`` does not swallow it:
+
+    >>> import bullwhip as bw
+    >>> issubclass(bw.Interrupted, KeyboardInterrupt), issubclass(bw.Interrupted, Exception)
+    (True, False)
+    """
 
     def __init__(self, message: str, run: Any = None, *, remedy: str = "") -> None:
         super().__init__(_message(message, remedy))
@@ -45,15 +106,29 @@ class Interrupted(KeyboardInterrupt):
 
 
 class BullwhipWarning(UserWarning):
-    """A result was computed, but may not mean what the user expects."""
+    """A result was computed, but may not mean what the user expects.
+
+    Examples
+    --------
+    To have a script stop at any such result:
+
+    >>> import warnings
+    >>> import bullwhip as bw
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", bw.BullwhipWarning)
+    ...     bw.stability(bw.supply_chain("A", T=0.5)).verdict
+    'stable'
+    """
 
 
 def warn(message: str) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     package = str(Path(__file__).parents[1])
-    frame, level = _getframe(), 1
+    frame = _getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, BullwhipWarning, stacklevel=level)
 
 
@@ -66,20 +141,27 @@ def brief(value: object, width: int = 70) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+def closest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name most like this one, in any case, if difflib's ratio reaches the cutoff."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    typed = str(name).lower()[:_COMPARED_LETTERS]
+    matches = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
 def unknown(
     kind: str, name: object, known: Iterable[str], owner: str = "This model"
 ) -> BullwhipError:
     """The error for a name that is none of the known ones, with the likeliest intention."""
     names = list(known)
-    folded = {candidate.lower(): candidate for candidate in names}
-    close = difflib.get_close_matches(str(name).lower()[:100], folded, n=1)
-    hint = f"Did you mean {folded[close[0]]!r}? " if close else ""
-    return BullwhipError(
-        f"No {kind} {brief(name)}.", f"{hint}{owner} has {', '.join(names) or 'none'}."
-    )
+    meant = closest(name, names)
+    hint = "" if meant is None else f"Did you mean {meant!r}? "
+    listed = ", ".join(names) if names else "none"
+    return BullwhipError(f"No {kind} {brief(name)}.", f"{hint}{owner} has {listed}.")
 
 
 def require_type(value: object, kind: type | tuple[type, ...], what: str, example: str) -> None:
+    """Refuse a value of another type. `what` begins the cause, and `example` follows "Give"."""
     if not isinstance(value, kind):
         raise BullwhipError(f"{what} cannot be {brief(value)}.", f"Give {example}.")
 
@@ -89,6 +171,7 @@ class MissingExtraError(BullwhipError, ImportError):
 
 
 def missing_extra(feature: str, package: str, extra: str) -> BullwhipError:
+    """The error for a feature whose optional package is not installed."""
     return MissingExtraError(
         f"{feature} needs {package}, which comes with the extra '{extra}'.",
         f"Install it with: pip install {package}",

@@ -8,6 +8,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from . import limits
@@ -15,8 +16,24 @@ from .errors import BullwhipError, brief, require_type
 
 PathLike = str | os.PathLike[str]
 
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")  # A spreadsheet runs a cell that begins so.
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it is tried first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# In UTF-16, every other byte of ASCII text is zero, and other text files have no zero at all.
+# So a few lines tell them apart, and this share of zeros means a quarter of ASCII characters.
+_SAMPLE_BYTES = 400
+_UTF16_ZERO_SHARE = 1 / 8
+_DOS_END_OF_FILE = "\x1a"
+
 
 def as_path(path: PathLike) -> Path:
+    """A user's path, with ~ written out."""
     require_type(path, (str, os.PathLike), "The path", "a file's name")
     return Path(os.path.expanduser(path))
 
@@ -34,8 +51,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         draft.replace(target)
     except OSError as error:
         raise BullwhipError(
-            f"Cannot write {target}: {error.strerror or error}. Choose a file in a folder that "
-            "exists and can be written to."
+            f"Cannot write {target}: {error.strerror or error}.",
+            "Choose a file in a folder that exists and can be written to.",
         ) from None
     finally:
         with suppress(OSError):
@@ -44,67 +61,69 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_csv(path: PathLike, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """A CSV file in which text stays text: a spreadsheet would run a cell such as =1+1."""
-
-    def inert(cell: object) -> object:
-        risky = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
-        return f"'{cell}" if risky else cell
-
-    lines = [[inert(cell) for cell in row] for row in [headers, *rows]]
-    plain = all(cell.isascii() for line in lines for cell in line if isinstance(cell, str))
+    lines = [[_inert(cell) for cell in row] for row in [headers, *rows]]
+    cells = chain.from_iterable(lines)
+    is_ascii = all(cell.isascii() for cell in cells if isinstance(cell, str))
     # Excel reads a file without a byte-order mark in the local code page.
-    with (
-        replacing(path) as draft,
-        draft.open("w", encoding="ascii" if plain else "utf-8-sig", newline="") as file,
-    ):
+    encoding = "ascii" if is_ascii else "utf-8-sig"
+    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
         # Quoted, a semicolon in a label cannot start a new cell in spreadsheets that split there.
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(lines)
 
 
+def _inert(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
+
+
 def read_bytes(path: PathLike) -> bytes:
+    """A file's content, unless it is larger than the limit."""
     file = as_path(path)
     try:
         with file.open("rb") as stream:
             data = stream.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise BullwhipError(f"Cannot read {file}: {reason}. Check the path.") from None
+        raise BullwhipError(f"Cannot read {file}: {reason}.", "Check the path.") from None
     if len(data) > limits.FILE_BYTES:
         raise BullwhipError(f"{file} is larger than the limit of {limits.FILE_BYTES >> 20} MiB.")
     return data
 
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-
-
 def decode(data: bytes, name: object, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, with plain line ends, and whether its encoding had to be guessed."""
-    marked = encoding or next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if (
-        marked is None
-        and (zeros := [data[n:400:2].count(0) for n in (0, 1)])
-        and max(zeros) > len(data[:400]) / 8
-    ):
-        marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    """The text, with plain line ends, and whether its encoding had to be guessed.
+
+    Bytes that show no encoding are read as UTF-8 or, if that fails, guessed to be Windows-1252.
+    """
+    known = encoding if encoding else _evident_encoding(data)
     guessed = False
     try:
-        text = data.decode(marked or "utf-8")
+        text = data.decode(known or "utf-8")
     except LookupError:
-        raise BullwhipError(f"There is no encoding {brief(encoding)}. Try 'cp1252'.") from None
+        raise BullwhipError(f"There is no encoding {brief(encoding)}.", "Try 'cp1252'.") from None
     except UnicodeError as error:
-        if marked:
-            raise BullwhipError(
-                f"{name} is not valid {marked} ({error}). Save it as UTF-8."
-            ) from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        if known:
+            cause = f"{name} is not valid {known} ({error})."
+            raise BullwhipError(cause, "Save it as UTF-8.") from None
+        text = data.decode("cp1252", errors="replace")
+        guessed = True
     if "\0" in text:
-        raise BullwhipError(f"{name} is not a text file. Save it as UTF-8 text.")
-    text = (
-        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
-    return text.removesuffix("\x1a"), guessed
+        raise BullwhipError(f"{name} is not a text file.", "Save it as UTF-8 text.")
+    text = text.replace("\ufeff", "")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text.removesuffix(_DOS_END_OF_FILE), guessed
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, or that the zero bytes of UTF-16 show."""
+    for mark, codec in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return codec
+    sample = data[:_SAMPLE_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > _UTF16_ZERO_SHARE * len(sample):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None

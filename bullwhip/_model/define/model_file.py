@@ -17,8 +17,21 @@ from .strategy import Strategy
 from .supply_chain import letter_of, supply_chain
 
 VERSION = 1
-_GENERAL = tuple(inspect.signature(Model).parameters)
-_CHAIN = ("strategy", "weights", "market", "order_rate", "params")
+_HIGHEST_VERSION = 10**9  # Any bound will do: whole_number needs one.
+
+Document = dict[str, Any]  # a file's keys, as tomllib reads them
+
+_GENERAL_KEYS = tuple(inspect.signature(Model).parameters)
+_CHAIN_KEYS = ("strategy", "weights", "market", "order_rate", "params")
+_STRATEGY_KEYS = ("weights", "tau", "market")
+# These belong at the top of a file, but are easily written below a [table].
+_GENERAL_TOP_KEYS = ("domains", "uniform", "format_version")
+_CHAIN_TOP_KEYS = ("strategy", "weights", "market", "order_rate", "format_version")
+
+# The fence of a Markdown block is often copied with it.
+_FENCE = re.compile(r"\A\s*```(toml)? *$|^```\s*\Z", flags=re.MULTILINE)
+# In another code page the same bytes are other letters, or even other operators.
+_DOUBTFUL_SIGN = re.compile(r"[^\0-\x7f·×²³]")
 # What word processors make of quotes, dashes and blanks.
 _TYPESET = str.maketrans(
     {"“": '"', "”": '"', "„": '"', "−": "-", "–": "-"} | dict.fromkeys("\xa0\u202f\u2009", " ")
@@ -26,26 +39,52 @@ _TYPESET = str.maketrans(
 
 
 def read_model(path: PathLike, encoding: str | None = None) -> Model:
-    """A model from a TOML file with the keys of `Model`, or with those of `supply_chain`."""
+    """A model from a TOML file with the keys of `Model`, or with those of `supply_chain`.
+
+    docs/formats.md describes the keys. Decimals in the file stay exact.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model file.
+    encoding : str, optional
+        Its encoding, such as "cp1252". By default, UTF-8 and UTF-16 are recognised.
+
+    Returns
+    -------
+    Model
+        A general model if the file has the key `equations`, and else a supply chain.
+
+    Raises
+    ------
+    BullwhipError
+        If the file cannot be read, is no valid TOML, or describes no valid model.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "chain.toml")
+    ...     _ = file.write_text('strategy = "B"\\nT = 1.5')
+    ...     read_model(file) == supply_chain("B", T=1.5)
+    True
+    """
     file = as_path(path)
     if file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise BullwhipError(
-            f"{file} is a table, but a model file is TOML. A demand goes to read_demand(), or "
-            f"beside a model, as in: bullwhip simulate A --demand {file}"
+            f"{file} is a table, but a model file is TOML.",
+            "A demand goes to read_demand(), or beside a model, as in: "
+            f"bullwhip simulate A --demand {file}",
         )
     text, guessed = decode(read_bytes(file), file, encoding)
-    # The fence of a Markdown block is often copied with it.
-    text = re.sub(r"\A\s*```(toml)? *$|^```\s*\Z", "", text.translate(_TYPESET), flags=re.M)
+    text = _FENCE.sub("", text.translate(_TYPESET))
     try:
         document = _parse(text)
-        # In another code page the same bytes are other letters, or even other operators.
-        if guessed and (odd := re.search(r"[^\0-\x7f·×²³]", str(document))):
-            raise BullwhipError(
-                f"It is not UTF-8, so the sign {odd[0]!r} is a guess. Save it as UTF-8."
-            )
+        if guessed:
+            _refuse_doubtful_signs(document)
         return _build(document)
     except BullwhipError as error:
-        raise BullwhipError(f"{file}: {error}") from None
+        raise BullwhipError(f"{file}: {error.cause}", error.remedy) from None
 
 
 class _Number(Decimal):
@@ -55,67 +94,103 @@ class _Number(Decimal):
         return str(self)
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> Document:
     try:
         return tomllib.loads(text, parse_float=_Number)
     except (ValueError, ArithmeticError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = f", in {brief(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
+        cause = f"This is not valid TOML: {error}"
+        line_number = re.search(r"line (\d+)", str(error))
+        if line_number:
+            line = text.split("\n")[int(line_number[1]) - 1]
+            cause += f", in {brief(line.strip())}"
         raise BullwhipError(
-            f"This is not valid TOML: {error}{line}. Write decimals with a point, and put formulas "
-            'and keys such as "V(x)" in quotes.'
+            f"{cause}.",
+            'Write decimals with a point, and put formulas and keys such as "V(x)" in quotes.',
         ) from None
 
 
-def _build(document: dict[str, Any]) -> Model:
-    version = document.pop("format_version", 1)
-    if whole_number(version, "format_version", 1, 10**9) > VERSION:
+def _refuse_doubtful_signs(document: Document) -> None:
+    """For a file whose encoding was guessed. Its comments may hold any sign."""
+    doubtful = _DOUBTFUL_SIGN.search(str(document))
+    if doubtful:
         raise BullwhipError(
-            f"It has format version {version}, and this bullwhip reads up to {VERSION}. "
-            "Upgrade bullwhip."
+            f"It is not UTF-8, so the sign {doubtful[0]!r} is a guess.", "Save it as UTF-8."
+        )
+
+
+def _build(document: Document) -> Model:
+    version = document.pop("format_version", 1)
+    if whole_number(version, "format_version", 1, _HIGHEST_VERSION) > VERSION:
+        raise BullwhipError(
+            f"It has format version {version}, and this bullwhip reads up to {VERSION}.",
+            "Upgrade bullwhip.",
         )
     require_type(document.get("params", {}), dict, "params", "a table, below the line [params]")
-    _refuse_misplaced_keys(document)
     if "equations" in document:
-        if stray := [key for key in document if key not in _GENERAL]:
-            raise unknown("key", stray[0], _GENERAL, "A model with equations")
-        return Model(steady=document.pop("steady", {}), **document)
-    if ("strategy" in document) == ("weights" in document):
-        raise BullwhipError(
-            f"It needs exactly one of the keys equations, strategy and weights, but has "
-            f'{brief(list(document))}. The shortest model is: strategy = "A"'
-        )
-    strategy = document.pop("strategy") if "strategy" in document else document.pop("weights")
-    if letter_of(strategy) and "market" in document:
-        raise BullwhipError("A strategy's letter fixes the market's weight. Give weights instead.")
-    if isinstance(strategy, dict) and "weights" in strategy:
-        if stray := [key for key in strategy if key not in ("weights", "tau", "market")]:
-            raise unknown("key", stray[0], ("weights", "tau", "market"), "A strategy")
-        strategy = Strategy(**strategy | {"weights": _weights(strategy["weights"])})
-    elif not isinstance(strategy, str) or "market" in document:
-        strategy = Strategy(_weights(strategy), market=document.pop("market", 0))
-    if stray := [
-        key for key, value in document.items() if isinstance(value, dict) and key != "params"
-    ]:
-        raise unknown("table", stray[0], _CHAIN, "A supply chain")
+        return _general_model(document)
+    return _chain_model(document)
+
+
+def _general_model(document: Document) -> Model:
+    _refuse_misplaced_keys(document, _GENERAL_TOP_KEYS)
+    _refuse_unknown_keys(document, _GENERAL_KEYS, "A model with equations")
+    document.setdefault("steady", {})
+    return Model(**document)
+
+
+def _chain_model(document: Document) -> Model:
+    _refuse_misplaced_keys(document, _CHAIN_TOP_KEYS)
+    strategy = _take_strategy(document)
+    for key, value in document.items():
+        if isinstance(value, dict) and key != "params":
+            raise unknown("table", key, _CHAIN_KEYS, "A supply chain")
     return supply_chain(strategy, **document)
 
 
-def _refuse_misplaced_keys(document: dict[str, Any]) -> None:
+def _take_strategy(document: Document) -> Strategy | str:
+    """The strategy, whose keys are taken out of the document."""
+    present = [key for key in ("strategy", "weights") if key in document]
+    if len(present) != 1:
+        raise BullwhipError(
+            "It needs exactly one of the keys equations, strategy and weights, but has "
+            f"{brief(list(document))}.",
+            'The shortest model is: strategy = "A"',
+        )
+    entry = document.pop(present[0])
+    if letter_of(entry) and "market" in document:
+        raise BullwhipError(
+            "A strategy's letter fixes the market's weight.", "Give weights instead."
+        )
+    if isinstance(entry, str) and "market" not in document:
+        return entry
+    if isinstance(entry, dict) and "weights" in entry:
+        _refuse_unknown_keys(entry, _STRATEGY_KEYS, "A strategy")
+        weights = _weights(entry.pop("weights"))
+        return Strategy(weights, **entry)
+    return Strategy(_weights(entry), market=document.pop("market", 0))
+
+
+def _refuse_unknown_keys(table: Document, known: tuple[str, ...], owner: str) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known, owner)
+
+
+def _refuse_misplaced_keys(document: Document, top_keys: tuple[str, ...]) -> None:
     """In TOML, a key below a [table] belongs to that table, whatever its author meant."""
-    general = "equations" in document
-    keys = ("domains", "uniform") if general else ("strategy", "weights", "market", "order_rate")
     for name, table in document.items():
         if name == "strategy" or not isinstance(table, dict):
             continue
-        if misplaced := [key for key in (*keys, "format_version") if key in table]:
-            raise BullwhipError(
-                f"{misplaced[0]} stands inside the table {brief(name)}. "
-                "Move it to the top of the file, above every [table]."
-            )
+        for key in top_keys:
+            if key in table:
+                raise BullwhipError(
+                    f"{key} stands inside the table {brief(name)}.",
+                    "Move it to the top of the file, above every [table].",
+                )
 
 
-def _weights(table: Any) -> Any:
+def _weights(table: Any) -> dict[int, Any] | str:
+    """Weights as `Strategy` takes them. TOML's keys are text, and offsets are whole numbers."""
     if isinstance(table, str):
         return table
     require_type(table, dict, "weights", 'a table, such as { 0 = "c0", 2 = "1 - c0" }')
@@ -123,10 +198,11 @@ def _weights(table: Any) -> Any:
     for key, weight in table.items():
         if not re.fullmatch(r"\s*[+-]?[0-9]{1,9}\s*", key):
             raise BullwhipError(
-                f"{brief(key)} stands among the weights, but is no offset. If it is a parameter, "
-                "move it above the weights or under [params]."
+                f"{brief(key)} stands among the weights, but is no offset.",
+                "If it is a parameter, move it above the weights or under [params].",
             )
-        if int(key) in weights:
-            raise BullwhipError(f"The offset {int(key)} stands twice among the weights. Keep one.")
-        weights[int(key)] = weight
+        offset = int(key)
+        if offset in weights:
+            raise BullwhipError(f"The offset {offset} stands twice among the weights.", "Keep one.")
+        weights[offset] = weight
     return weights

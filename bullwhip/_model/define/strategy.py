@@ -14,20 +14,45 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import longest, rounding_only, whole_number
 from bullwhip._model.core.steady_state import multiplied_out
-from bullwhip._model.expressions.parse import normalise, parse
+from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import display, equation, plain, source_text
 from bullwhip._model.expressions.symbols import Place, parameter
+from bullwhip._model.expressions.tokens import normalise
+
+_Terms = dict[int | None, sp.Expr]  # weights by offset, where None is the market, as in `Place`
+
+# A colon stands nowhere else, so the commas inside Max(a, b) do not split the weights.
+_WEIGHT_KEY = re.compile(r"(?:^|[,;])\s*([+-]?[0-9]{1,9}|market)\s*:")
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Strategy:
-    """The weights c_l, horizon τ and market weight m of the stock that a supplier reacts to,
+    """Whose stocks a supplier watches, and how far ahead it forecasts them.
+
+    With the weights c_l, the horizon τ and the market's weight m, it reacts to the stock
 
         Σ c_l (N[i+l] + τ dN[i+l]/dt) + m N[u+1],    with Σ c_l + m = 1.
 
     Each entry is a number, text or a SymPy expression. A sum that the symbols leave open is
     assumed to be one, and checked once they have values.
 
+    Parameters
+    ----------
+    weights : mapping or str
+        The weight c_l by offset l, where 0 is the supplier itself and 1 its customer. As text:
+        "0: c0, 2: 1-c0", or "0: 0.7, market: 0.3".
+    tau : float, str or sympy.Expr, default "tau"
+        The forecast horizon τ ≥ 0, in units of time. The default leaves it as a parameter.
+    market : float, str or sympy.Expr, default 0
+        The weight m of the consumers' stock.
+
+    Raises
+    ------
+    BullwhipError
+        If an entry cannot be read, the weights do not sum to 1, or the horizon is negative.
+
+    Examples
+    --------
     >>> Strategy({0: 0.7, 2: "3/10"}, tau=0)
     Strategy({0: '0.7', 2: '0.3'}, tau='0', market='0')
     """
@@ -37,30 +62,23 @@ class Strategy:
     market: sp.Expr
 
     def __init__(self, weights: Mapping[int, Any] | str, tau: Any = "tau", market: Any = 0) -> None:
-        given: Any = _read_weights(weights) if isinstance(weights, str) else weights
-        if isinstance(weights, str) and "market" in given:
-            if market != 0:
-                raise BullwhipError("The market's weight is given twice. Keep one.")
-            market = given.pop("market")
-        require_type(given, Mapping, "The weights", "a mapping from offset to weight: {0: 1}")
-        if not given:
-            raise BullwhipError("A strategy needs a weight. Its own stock alone is {0: 1}.")
-        terms: dict[int | None, sp.Expr] = {
-            whole_number(offset, "An offset", -limits.REACH, limits.REACH): _entry(
-                weight, f"the weight at offset {offset}"
-            )
-            for offset, weight in given.items()
-        }
-        terms[None] = _entry(market, "the market's weight")
-        terms = _summing_to_one(terms, typed=isinstance(weights, str))
+        is_text = isinstance(weights, str)
+        given: Mapping[Any, Any]
+        if isinstance(weights, str):
+            given, market = _split_off_market(_read_weights(weights), market)
+        else:
+            given = weights
+        terms = _summing_to_one(_exact_terms(given, market), is_text)
+        horizon = _entry(tau, "the forecast horizon")
+        if horizon.is_number and horizon < 0:
+            raise BullwhipError(f"The forecast horizon is {plain(horizon)}.", "Choose tau >= 0.")
         object.__setattr__(self, "market", terms.pop(None))
         object.__setattr__(self, "_weights", tuple(sorted(terms.items())))
-        object.__setattr__(self, "tau", _entry(tau, "the forecast horizon"))
-        if self.tau.is_number and self.tau < 0:
-            raise BullwhipError(f"The forecast horizon is {plain(self.tau)}. Choose tau >= 0.")
+        object.__setattr__(self, "tau", horizon)
 
     @property
     def weights(self) -> Mapping[int, sp.Expr]:
+        """The weights c_l by rising offset, as exact expressions. The market's is apart."""
         return MappingProxyType(dict(self._weights))
 
     def __repr__(self) -> str:
@@ -68,10 +86,11 @@ class Strategy:
         return f"Strategy({weights}, tau={plain(self.tau)!r}, market={plain(self.market)!r})"
 
     def _repr_latex_(self) -> str:
-        watched = self.market * Place("N", None).symbol + sum(
-            weight * (Place("N", l).symbol + self.tau * Place("N", l, True).symbol)
-            for l, weight in self._weights
-        )
+        watched = self.market * Place("N", None).symbol
+        for offset, weight in self._weights:
+            stock = Place("N", offset).symbol
+            trend = Place("N", offset, rate=True).symbol
+            watched += weight * (stock + self.tau * trend)
         return display([equation(parameter("N_watched"), watched)])
 
 
@@ -79,45 +98,75 @@ def _entry(value: object, what: str) -> sp.Expr:
     return parse(source_text(value, what.capitalize()), what)
 
 
-def _summing_to_one(terms: dict[int | None, sp.Expr], typed: bool) -> dict[int | None, sp.Expr]:
+def _split_off_market(
+    weights: dict[int | str, str], market: object
+) -> tuple[dict[int | str, str], object]:
+    """The suppliers' weights, and the market's, which may stand among them or be given apart."""
+    if "market" in weights:
+        if market != 0:
+            raise BullwhipError("The market's weight is given twice.", "Keep one.")
+        market = weights.pop("market")
+    return weights, market
+
+
+def _exact_terms(weights: Mapping[Any, Any], market: object) -> _Terms:
+    require_type(weights, Mapping, "The weights", "a mapping from offset to weight: {0: 1}")
+    if not weights:
+        raise BullwhipError("A strategy needs a weight.", "Its own stock alone is {0: 1}.")
+    terms: _Terms = {}
+    for key, weight in weights.items():
+        offset = whole_number(key, "An offset", -limits.REACH, limits.REACH)
+        terms[offset] = _entry(weight, f"the weight at offset {key}")
+    terms[None] = _entry(market, "the market's weight")
+    return terms
+
+
+def _summing_to_one(terms: _Terms, is_text: bool) -> _Terms:
+    """The terms, corrected if only rounding keeps their sum from 1. Any other sum is refused."""
     excess = multiplied_out(sp.Add(*terms.values()) - 1)
     if excess == 0 or not excess.is_number:
         return terms
     numeric = {offset: term for offset, term in terms.items() if term.is_number and term != 0}
-    if rounding_only(excess, list(numeric.values())):
-        offset = longest(numeric)
-        return terms | {offset: terms[offset] - excess}
-    listed = ", ".join(
-        f"{'market' if offset is None else offset}: "
-        + (f"{float(weight):.12g}" if weight.is_Rational else plain(weight))
-        for offset, weight in terms.items()
-        if offset is not None or weight != 0
-    )
-    rest = terms[None] - excess
-    how = f"'market: {plain(rest)}'" if typed else f"market={plain(rest)}"
-    remedy = f", or give the rest to the market with {how}" if excess < 0 else ""
-    raise BullwhipError(
-        f"The weights sum to {float(excess + 1):.15g}, not 1: {{{listed}}}. Change one{remedy}."
-    )
+    if not rounding_only(excess, list(numeric.values())):
+        raise _wrong_sum(terms, excess, is_text)
+    rounded = longest(numeric)
+    return terms | {rounded: terms[rounded] - excess}
+
+
+def _wrong_sum(terms: _Terms, excess: sp.Expr, is_text: bool) -> BullwhipError:
+    """The error, with a remedy in the notation that the weights were given in."""
+    listed = []
+    for offset, weight in terms.items():
+        shown = f"{float(weight):.12g}" if weight.is_Rational else plain(weight)
+        if offset is not None:
+            listed.append(f"{offset}: {shown}")
+        elif weight != 0:
+            listed.append(f"market: {shown}")
+    cause = f"The weights sum to {float(excess + 1):.15g}, not 1: {{{', '.join(listed)}}}."
+    if excess < 0:
+        rest = plain(terms[None] - excess)
+        how = f"'market: {rest}'" if is_text else f"market={rest}"
+        return BullwhipError(cause, f"Change one, or give the rest to the market with {how}.")
+    return BullwhipError(cause, "Change one.")
 
 
 def _read_weights(text: str) -> dict[int | str, str]:
     """Weights typed as '0: c0, 2: 1-c0' or '0: 0.7, market: 0.3', with or without braces."""
-    body = normalise(text[: limits.TEXT_LENGTH + 1]).strip()
     if len(text) > limits.TEXT_LENGTH:
         raise BullwhipError(f"The weights are longer than {limits.TEXT_LENGTH:,} characters.")
-    body = body[1:-1] if body.startswith("{") and body.endswith("}") else body
-    # A colon stands nowhere else, so the commas inside Max(a, b) do not split.
-    lead, *parts = re.split(r"(?:^|[,;])\s*([+-]?[0-9]{1,9}|market)\s*:", body)
+    body = normalise(text).strip()
+    if body.startswith("{") and body.endswith("}"):
+        body = body[1:-1]
+    lead, *parts = _WEIGHT_KEY.split(body)  # Keys and weights alternate in the parts.
     if lead.strip() or not parts:
         raise BullwhipError(
-            f"Cannot read the weights {brief(text)}. Write each as offset: weight, "
-            "as in '0: c0, 2: 1-c0'."
+            f"Cannot read the weights {brief(text)}.",
+            "Write each as offset: weight, as in '0: c0, 2: 1-c0'.",
         )
     weights: dict[int | str, str] = {}
     for key, weight in zip(parts[::2], parts[1::2], strict=True):
         offset = key if key == "market" else int(key)
         if offset in weights:
-            raise BullwhipError(f"The offset {offset} stands twice in {brief(text)}. Keep one.")
+            raise BullwhipError(f"The offset {offset} stands twice in {brief(text)}.", "Keep one.")
         weights[offset] = weight.strip().rstrip(",;").strip("'\"")
     return weights

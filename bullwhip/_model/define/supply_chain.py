@@ -1,36 +1,30 @@
-"""`supply_chain`: the model of Nagatani and Helbing, written once."""
+"""`supply_chain`: from a user's strategy, options and values to a model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from bullwhip._base.errors import BullwhipError, brief, require_type, unknown
+from bullwhip._base.errors import BullwhipError, brief, closest, require_type, unknown
 from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model, model_at, point_of
-from bullwhip._model.core.steady_state import multiplied_out
 from bullwhip._model.core.values import exact_value
 from bullwhip._model.expressions.parse import Scope, parse
 from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.symbols import look_up, match_name, valid_name
 
+from .chain_equations import OPTIONS, chain_model
 from .strategy import Strategy
 
 ORDER_RATE = "1 - (tanh(x - Nc) + tanh(Nc))/2"
 DEFAULTS = {"T": 2, "tau": 0, "N0": 3, "Nc": 3, "stop_time": 0.1}
-# Each option enters the equations only when it is given, and then has this domain.
-OPTIONS = {
-    "delay": ">= 0",
-    "loss": ">= 0",
-    "conversion": "> 0",
-    "capacity": "> 0",
-    "buffer": "> 0",
-    "forecast_error": ">= 0",
-}
+_HORIZON_OF_B = 0.4  # With the usual default, 0, strategy B would be A.
+# A name this like an option, by difflib's ratio, is taken for a misspelling of it. That is
+# stricter than the usual 0.6, since the message then lists the options beside the parameters.
+_LIKE_AN_OPTION = 0.7
 
 LETTERS: dict[str, dict[str, Any]] = {
     "A": {"weights": {0: 1}, "tau": 0},
@@ -51,11 +45,44 @@ def supply_chain(
 ) -> Model:
     """A chain of suppliers with stocks `N` and delivery rates `lam`.
 
-    `strategy` is a `Strategy`, its weights, or a letter of the paper: A, B, C, D, D' or E.
-    `order_rate` is W as an expression in `x`. Any value may be a list with one for each supplier.
-    docs/extensions.md describes the options `delay`, `loss`, `conversion`, `capacity`, `buffer`
-    and `forecast_error`.
+    Each stock gains what is delivered, and loses what the next supplier takes. Each rate adapts,
+    within the time T, to the order rate W of the stock that the strategy watches.
 
+    Parameters
+    ----------
+    strategy : Strategy, mapping or str
+        A `Strategy`, its weights, or a letter of the paper: A, B, C, D, D' or E.
+    order_rate : str or sympy.Expr, optional
+        W, in goods per time, as a formula in the watched stock `x`. The default is
+        ``1 - (tanh(x - Nc) + tanh(Nc))/2``.
+    params : mapping, optional
+        Values by name, as an alternative to keywords.
+    **values : float, str, list or None
+        Values of parameters: a number, a formula such as "1/3", a list with one number for each
+        supplier, or None to leave it open. The defaults are the adaptation time T = 2, the
+        forecast horizon tau = 0 (0.4 for B), the steady stock N0 = 3, and Nc = 3. A weight such
+        as c0 has none.
+
+        The options `delay`, `loss`, `conversion`, `capacity`, `buffer` and `forecast_error` enter
+        the equations only if given, as a value or as a parameter's name. With a buffer comes
+        stop_time = 0.1. docs/extensions.md describes them.
+
+    Returns
+    -------
+    Model
+        The chain, with these values.
+
+    Raises
+    ------
+    BullwhipError
+        If a formula cannot be read, a name is unknown, or a value lies outside its domain.
+
+    References
+    ----------
+    T. Nagatani and D. Helbing, arXiv:cond-mat/0304476.
+
+    Examples
+    --------
     >>> supply_chain("A", T=1.5)
     dN[i]/dt = lam[i] - lam[i+1]
     dlam[i]/dt = (W(N[i]) - lam[i])/T
@@ -63,35 +90,104 @@ def supply_chain(
     steady state: N = N0, lam = W(N0)
     parameters: T = 1.5, N0 = 3, Nc = 3
     """
-    require_type(params or {}, Mapping, "params", "a mapping, such as {'T': 2}")
-    given = {str(name): value for name, value in (params or {}).items()}
-    if twice := sorted(given.keys() & values.keys()):
-        raise BullwhipError(f"{twice[0]} is given both by keyword and in params. Remove one.")
-    given |= values
-
+    given = _merged(params, values)
     rule = as_strategy(strategy)
-    text = ORDER_RATE if order_rate is None else source_text(order_rate, "The order rate")
-    _require_argument(text, given)
-    if reserved := [name for name in OPTIONS if name in _chain(rule, text).symbols]:
-        raise BullwhipError(
-            f"{reserved[0]!r} is reserved for an option of supply_chain. "
-            "Give your parameter another name."
-        )
-    chain = _chain(rule, text, _take_options(given))
-    for key in [key for key in given if match_name(key, ["tau"])]:
-        if rule.tau.is_number and match_name(key, chain.symbols) is None:
-            _require_horizon(rule, given.pop(key))
+    formula = ORDER_RATE if order_rate is None else source_text(order_rate, "The order rate")
+    _require_formula_in_x(formula, given)
+    _refuse_option_names(chain_model(rule, formula))
 
-    for key in [key for key in given if not match_name(key, chain.symbols)]:
-        if get_close_matches(key.lower()[:100], OPTIONS, cutoff=0.7):
-            look_up("parameter or option", key, dict.fromkeys([*chain.symbols, *OPTIONS]))
+    chain = chain_model(rule, formula, _take_options(given))
+    _take_fixed_horizon(given, rule, chain)
+    _refuse_misspelt_options(given, chain)
 
-    defaults = DEFAULTS | ({"tau": 0.4} if letter_of(strategy) == "B" else {})
-    named = {match_name(key, chain.symbols) for key in given}
-    unset = {n: value for n, value in defaults.items() if n in chain.symbols and n not in named}
-    point = point_of(chain).with_values(unset | given)
+    defaults = _defaults(chain, given, letter_of(strategy))
+    point = point_of(chain).with_values(defaults | given)
     absent = [name for name in OPTIONS if name not in chain.symbols]
     return model_at(point, {name: _why_no_option(name) for name in absent})
+
+
+def _merged(params: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The values that were given in either way, in a new dict."""
+    if not params:
+        return dict(keywords)
+    require_type(params, Mapping, "params", "a mapping, such as {'T': 2}")
+    given = {str(name): value for name, value in params.items()}
+    twice = given.keys() & keywords.keys()
+    if twice:
+        raise BullwhipError(f"{min(twice)} is given both by keyword and in params.", "Remove one.")
+    return given | keywords
+
+
+def _require_formula_in_x(order_rate: str, given: Mapping[str, Any]) -> None:
+    """W may be a constant. But one without x, and with a name left open, is in another letter."""
+    formula = parse(order_rate, "the order rate", Scope(functions={"W": 1}))
+    names = {symbol.name for symbol in formula.free_symbols}
+    with_value = {*DEFAULTS, *(match_name(key, names) for key in given)}
+    stray = names & {"N", "lam"} if "x" in names else names - with_value
+    if stray:
+        raise BullwhipError(
+            f"The order rate holds {min(stray)}, which has no value.",
+            "Write W as a function of x, the stock that a supplier watches, as in "
+            "'1 - tanh(x - 3)'.",
+        )
+
+
+def _refuse_option_names(without_options: Model) -> None:
+    """A parameter of the weights or of W must not have the name of an option."""
+    for name in OPTIONS:
+        if name in without_options.symbols:
+            raise BullwhipError(
+                f"{name!r} is reserved for an option of supply_chain.",
+                "Give your parameter another name.",
+            )
+
+
+def _take_options(given: dict[str, Any]) -> Pairs:
+    """Each option with the name of its parameter: its own, or one given in place of a value.
+
+    Such names, and options that are None, are taken out of `given`, which then holds only values.
+    """
+    options = []
+    for option in OPTIONS:
+        value = given.get(option)
+        if value is None:
+            given.pop(option, None)
+        elif isinstance(value, str | sp.Symbol) and parse(str(value), option).is_Symbol:
+            del given[option]
+            options.append((option, valid_name(str(value), "parameter")))
+        else:
+            options.append((option, option))
+    return tuple(options)
+
+
+def _take_fixed_horizon(given: dict[str, Any], strategy: Strategy, chain: Model) -> None:
+    """Where the strategy fixes the horizon, take tau out of `given`. It must have that value."""
+    if not strategy.tau.is_number:
+        return
+    for key in list(given):
+        if match_name(key, ["tau"]) and not match_name(key, chain.symbols):
+            tau = given.pop(key)
+            if exact_value(tau, "tau") != strategy.tau:
+                raise BullwhipError(
+                    f"This strategy fixes the forecast horizon at {strategy.tau}, so tau cannot "
+                    f"be {brief(tau)}.",
+                    "Strategy B is A with a free horizon.",
+                )
+
+
+def _refuse_misspelt_options(given: Mapping[str, Any], chain: Model) -> None:
+    for key in given:
+        if not match_name(key, chain.symbols) and closest(key, OPTIONS, _LIKE_AN_OPTION):
+            look_up("parameter or option", key, dict.fromkeys([*chain.symbols, *OPTIONS]))
+
+
+def _defaults(chain: Model, given: Mapping[str, Any], letter: str | None) -> dict[str, float]:
+    """The default values of the chain's parameters that were not given."""
+    defaults = dict(DEFAULTS)
+    if letter == "B":
+        defaults["tau"] = _HORIZON_OF_B
+    unset = set(chain.symbols) - {match_name(key, chain.symbols) for key in given}
+    return {name: value for name, value in defaults.items() if name in unset}
 
 
 def is_supply_chain(model: Model) -> bool:
@@ -105,6 +201,7 @@ def is_stock(model: Model, field: str) -> bool:
 
 
 def _why_no_option(name: str) -> tuple[str, str]:
+    """The cause and the remedy, for when an absent option is set later."""
     return (
         f"This model has no {name}: the option enters the equations only where the chain is "
         "defined.",
@@ -112,71 +209,55 @@ def _why_no_option(name: str) -> tuple[str, str]:
     )
 
 
-def _require_argument(order_rate: str, given: Mapping[str, Any]) -> None:
-    """W may be a constant. But one without x, and with a name left open, is in another letter."""
-    formula = parse(order_rate, "the order rate", Scope((), {"W": 1}))
-    names = {symbol.name for symbol in formula.free_symbols}
-    known = {*DEFAULTS, *(match_name(key, names) for key in given)}
-    if stray := sorted(names & {"N", "lam"} if "x" in names else names - known):
-        raise BullwhipError(
-            f"The order rate holds {stray[0]}, which has no value. Write W as a function of x, "
-            "the stock that a supplier watches, as in '1 - tanh(x - 3)'."
-        )
-
-
-def _take_options(given: dict[str, Any]) -> Pairs:
-    """The name of each option's parameter: its own, or the one given in place of a value."""
-    options = []
-    for option in [name for name in OPTIONS if name in given]:
-        value = given[option]
-        if value is None:
-            del given[option]
-        elif isinstance(value, str | sp.Symbol) and parse(str(value), option).is_Symbol:
-            options.append((option, valid_name(str(given.pop(option)), "parameter")))
-        else:
-            options.append((option, option))
-    return tuple(options)
-
-
 def labelled_models(
     strategies: Mapping[str, Any] | Iterable[Any], values: Mapping[str, Any]
 ) -> dict[str, Model]:
     """Models or strategies by label. Each value goes to those that have such a parameter."""
+    pairs = _with_labels(strategies)
+    values = dict(values)
+    order_rate = values.pop("order_rate", None)
+    if order_rate is not None and any(isinstance(entry, Model) for _, entry in pairs):
+        raise BullwhipError(
+            "A Model has its own order rate.", "Leave out order_rate, or give weights."
+        )
+    # Options enter the equations by name here, and get their values with the other parameters.
+    options = {name: name for name in OPTIONS if name in values}
+    models = {}
+    for label, entry in pairs:
+        if isinstance(entry, Model):
+            models[label] = entry
+        else:
+            models[label] = supply_chain(entry, order_rate, params=options)
+    if not models or len(models) < len(pairs):
+        raise BullwhipError("Give at least one strategy, and each only once.")
+
+    known = dict.fromkeys(name for model in models.values() for name in model.symbols)
+    for name in values:
+        look_up("parameter", name, known)
+    return {label: _with_own_values(model, values) for label, model in models.items()}
+
+
+def _with_labels(strategies: Mapping[str, Any] | Iterable[Any]) -> list[tuple[str, Any]]:
+    """Each entry with its key or, in a list, with its text. Models in a list are numbered."""
     if isinstance(strategies, str) or not isinstance(strategies, Iterable):
         raise BullwhipError(
             f"Give a list of strategies, or a mapping from labels to them, not {brief(strategies)}."
         )
     if isinstance(strategies, Mapping):
-        pairs = [(str(label), strategy) for label, strategy in strategies.items()]
-    else:
-        pairs = [
-            (f"model {n}" if isinstance(s, Model) else str(s), s)
-            for n, s in enumerate(strategies, 1)
-        ]
-    values = dict(values)
-    order_rate = values.pop("order_rate", None)
-    if order_rate is not None and any(isinstance(s, Model) for _, s in pairs):
-        raise BullwhipError(
-            "A Model has its own order rate. Leave out order_rate, or give weights."
-        )
-    options = {name: name for name in OPTIONS if name in values}
-    models = {
-        label: s if isinstance(s, Model) else supply_chain(s, order_rate, params=options)
-        for label, s in pairs
-    }
-    if len(models) < max(len(pairs), 1):
-        raise BullwhipError("Give at least one strategy, and each only once.")
-    for name in values:
-        look_up("parameter", name, {n: None for model in models.values() for n in model.symbols})
-    return {
-        label: model.with_params(
-            **{n: v for n, v in values.items() if match_name(n, model.symbols)}
-        )
-        for label, model in models.items()
-    }
+        return [(str(label), entry) for label, entry in strategies.items()]
+    return [
+        (f"model {number}" if isinstance(entry, Model) else str(entry), entry)
+        for number, entry in enumerate(strategies, 1)
+    ]
+
+
+def _with_own_values(model: Model, values: Mapping[str, Any]) -> Model:
+    own = {name: value for name, value in values.items() if match_name(name, model.symbols)}
+    return model.with_params(**own)
 
 
 def letter_of(strategy: object) -> str | None:
+    """The paper's letter that a text spells, in either case and with any prime, or None."""
     if not isinstance(strategy, str):
         return None
     letter = strategy.strip().upper().replace("′", "'").replace("’", "'")
@@ -184,111 +265,17 @@ def letter_of(strategy: object) -> str | None:
 
 
 def as_strategy(strategy: Strategy | Mapping[int, Any] | str) -> Strategy:
+    """A `Strategy` from itself, from its letter or from its weights."""
     if isinstance(strategy, Strategy):
         return strategy
     if letter := letter_of(strategy):
         return _lettered(letter)
     if isinstance(strategy, str) and ":" not in strategy:
         error = unknown("strategy", strategy, LETTERS, "The paper")
-        raise BullwhipError(f"{error} Or give weights, as in '0: c0, 2: 1-c0'.")
+        raise BullwhipError(error.cause, f"{error.remedy} Or give weights, as in '0: c0, 2: 1-c0'.")
     return Strategy(strategy)
 
 
 @cache
 def _lettered(letter: str) -> Strategy:
     return Strategy(**LETTERS[letter])
-
-
-def _require_horizon(strategy: Strategy, tau: object) -> None:
-    if exact_value(tau, "tau") != strategy.tau:
-        raise BullwhipError(
-            f"This strategy fixes the forecast horizon at {strategy.tau}, so tau cannot be "
-            f"{brief(tau)}. Strategy B is A with a free horizon."
-        )
-
-
-def _text(expr: sp.Expr) -> str:
-    return f"({source_text(expr, 'A weight')})"
-
-
-@lru_cache(maxsize=256)
-def _chain(strategy: Strategy, order_rate: str, options: Pairs = ()) -> Model:
-    named = dict(options)
-    late = f"(t - {named['delay']})" if "delay" in named else ""
-
-    def adapting_to(stock: str) -> str:
-        stock += f" + {_text(strategy.market)}*market" if strategy.market != 0 else ""
-        stock += f" + {named['forecast_error']}*error" if "forecast_error" in named else ""
-        order = f"Min(W({stock}), {named['capacity']})" if "capacity" in named else f"W({stock})"
-        return f"({order} - lam[i])/T"
-
-    bulk, near_end = _watched(strategy, late)
-    ends = {"lam[end]": "(W(N[end]) - lam[end])/T"}
-    if near_end is not None:
-        ends["lam"] = adapting_to(near_end)
-    domains = ["T > 0", *([f"{_text(strategy.tau)} >= 0"] if strategy.tau.is_Symbol else [])]
-    domains += [f"{name} {OPTIONS[option]}" for option, name in options]
-    if "buffer" in named:
-        ends["N"] = _balance(named, near_end=True)
-        domains.append("stop_time > 0")
-    if (whole := multiplied_out(sp.Add(*strategy.weights.values(), strategy.market))) != 1:
-        domains.append(f"{_text(whole)} == 1")
-    inputs = {"market": f"N[end]{late}"} if strategy.market != 0 else {}
-    return Model(
-        equations={"N": _balance(named), "lam": adapting_to(bulk)},
-        steady={"N": "N0", "lam": "W(N0)"},
-        functions={"W(x)": order_rate},
-        domains=domains,
-        inputs=inputs | ({"error": "Noise(1, 1)"} if "forecast_error" in named else {}),
-        ends=ends,
-        uniform=named.keys().isdisjoint(["loss", "conversion", "capacity", "buffer"]),
-    )
-
-
-def _watched(strategy: Strategy, late: str) -> tuple[str, str | None]:
-    """The stock that a supplier reacts to: in the bulk and, if that differs, near an end.
-
-    Near an end, the weights on sites below 0 or above u are dropped. The rest are scaled back to
-    their sum or, where scaling is impossible or could flip signs, the own stock stands in.
-    """
-    weights = {l: _text(weight) for l, weight in strategy.weights.items()}
-    whole = f"(1 - {_text(strategy.market)})"
-
-    def forecast(l: int, masked: bool = False) -> str:
-        stock = f"N[i{l:+d}]{late}"
-        return (
-            f"({f'inside({stock})' if masked else stock} + {_text(strategy.tau)}*diff({stock}, t))"
-        )
-
-    bulk = " + ".join(f"{w}*{forecast(l)}" for l, w in weights.items())
-    if weights.keys() <= {0, -1}:
-        return bulk, None
-    part = {l: "1" if l in (0, -1) else f"inside[i{l + (l < 0):+d}]" for l in weights}
-    total = f"({' + '.join(f'{w}*{part[l]}' for l, w in weights.items())})"
-    kept = " + ".join(
-        f"{w}*{forecast(l, masked=True)}" if l > 0 else f"{w}*{part[l]}*{forecast(l)}"
-        for l, w in weights.items()
-    )
-    scalable = " & ".join([f"({total} > 0)", *(f"({w} >= 0)" for w in weights.values())])
-    scale = f"Piecewise(({whole}/{total}, {scalable}), (1, True))"
-    own = f"Piecewise((0, {scalable}), ({whole} - {total}, True))"
-    return bulk, f"{scale}*({kept}) + {own}*{forecast(0)}"
-
-
-def _balance(named: Mapping[str, str], near_end: bool = False) -> str:
-    """d/dt of a stock: what arrives, less what is used and what is lost."""
-    inflow, outflow = "lam[i]", "lam[i+1]"
-    if size := named.get("buffer"):
-        # One formula gives a delivery as both its sender and its receiver see it, so no goods
-        # appear or vanish. Within stop_time it would at most empty the one or fill the other.
-        def delivery(l: int, to_market: bool = False) -> str:
-            here, before = f"[i{l:+d}]", f"[i{l - 1:+d}]"
-            per_unit = f"/{named['conversion']}{before}" if "conversion" in named else ""
-            room = "" if to_market else f", ({size}{here} - N{here})/stop_time{here}"
-            return f"Min(Max(lam{here}, 0), N{before}{per_unit}/stop_time{here}{room})"
-
-        inflow, outflow = delivery(0), delivery(1)
-        if near_end:
-            outflow = f"Piecewise(({outflow}, inside[i+1] > 0), ({delivery(1, True)}, True))"
-    used = f"{named['conversion']}*{outflow}" if "conversion" in named else outflow
-    return f"{inflow} - {used}" + (f" - {named['loss']}*N[i]" if "loss" in named else "")

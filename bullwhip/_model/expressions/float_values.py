@@ -2,36 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from .builtin_functions import BUILTINS, ArrayFunction, folded
 from .exact_values import PRECISIONS, Evaluator, precision, to_float
 
-
-def _folding(operation: Any) -> Callable[..., Any]:
-    return lambda *args: reduce(operation, args)
-
-
-def _special(name: str) -> Callable[..., Any]:
-    def call(x: Any) -> Any:
-        from scipy import special
-
-        return getattr(special, name)(x)
-
-    return call
-
-
-_OPERATIONS: dict[Any, Callable[..., Any]] = {
-    sp.Add: _folding(np.add),
-    sp.Mul: _folding(np.multiply),
-    sp.Min: _folding(np.minimum),
-    sp.Max: _folding(np.maximum),
-    sp.And: _folding(np.logical_and),
-    sp.Or: _folding(np.logical_or),
+_OPERATIONS: dict[object, ArrayFunction] = {
+    sp.Add: folded(np.add),
+    sp.Mul: folded(np.multiply),
+    sp.And: folded(np.logical_and),
+    sp.Or: folded(np.logical_or),
     sp.Not: np.logical_not,
     sp.ITE: np.where,
     sp.Lt: np.less,
@@ -41,20 +25,10 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Eq: np.equal,
     sp.Ne: np.not_equal,
     sp.Pow: np.power,
-    sp.Abs: np.abs,
     sp.re: np.real,
     sp.im: np.imag,
-    sp.Heaviside: np.heaviside,
     sp.DiracDelta: lambda x, order=0: 0 * x,  # The slope beside a jump.
-    sp.sech: lambda x: 1 / np.cosh(x),
-    **{getattr(sp, name): _special(name) for name in ("erf", "erfc")},
-    **{
-        getattr(sp, name): getattr(np, name)
-        for name in (
-            *("exp", "log", "sign", "sin", "cos", "tan", "asin", "acos", "atan"),
-            *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-        )
-    },
+    **{row.symbolic: row.in_floats for row in BUILTINS.values() if row.in_floats},
 }
 
 
@@ -69,16 +43,20 @@ def evaluate(expressions: Iterable[sp.Basic], values: Mapping[sp.Symbol, Any]) -
 
     def value(node: sp.Basic) -> Any:
         if node not in known:
-            if not node.args:
-                with precision(PRECISIONS[0]):
-                    known[node] = to_float(Evaluator({})(node))
-            elif isinstance(node, sp.Piecewise):
-                known[node] = np.nan
-                for piece, when in reversed(node.args):
-                    known[node] = np.where(value(when), value(piece), known[node])
-            else:
-                known[node] = _OPERATIONS[node.func](*map(value, node.args))
+            known[node] = compute(node)
         return known[node]
+
+    def compute(node: sp.Basic) -> Any:
+        if not node.args:
+            with precision(PRECISIONS[0]):
+                return to_float(Evaluator({})(node))
+        if isinstance(node, sp.Piecewise):
+            # From the last piece to the first, so that the first one that applies wins.
+            chosen: Any = np.nan
+            for piece, condition in reversed(node.args):
+                chosen = np.where(value(condition), value(piece), chosen)
+            return chosen
+        return _OPERATIONS[node.func](*map(value, node.args))
 
     with np.errstate(all="ignore"):
         return [value(expr) for expr in expressions]

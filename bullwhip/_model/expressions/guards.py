@@ -1,6 +1,6 @@
 """SymPy simplifies each node as it is built, and can take forever over it. These checks go first.
 
-Each raises ArithmeticError with the reason.
+Each raises `Refusal`, an ArithmeticError, with the reason.
 """
 
 from __future__ import annotations
@@ -19,11 +19,25 @@ from .exact_values import PRECISIONS, Evaluator, is_finite, precision, sign
 from .symbols import is_call
 
 Build = Callable[..., sp.Basic]
-_LARGEST = 2**1023
+
+_LARGEST = 2**1023  # the largest power of two that a float holds
 _TOO_LARGE = "a number in it is larger than a float can hold (1e308)"
+# The next three are rules of thumb: higher values admit more formulas, and let SymPy take longer.
+_RAISED_ROOT_BITS = 10**6  # in the base of a root, once raised to the exponent's numerator
+_COMBINED_BITS = 3 * limits.NUMBER_BITS  # in the numbers of a sum or product, before they cancel
+_JOINED_CLAUSES = 64  # in the condition of joined pieces, once multiplied out
 
 
-class NotReal(ArithmeticError):
+class Refusal(ArithmeticError):
+    """A node is not built. The reason is a clause, and the remedy a sentence without its stop."""
+
+    def __init__(self, reason: str, remedy: str = "") -> None:
+        super().__init__(f"{reason}. {remedy}" if remedy else reason)
+        self.reason = reason
+        self.remedy = remedy
+
+
+class NotReal(Refusal):
     """An expression has no real value."""
 
     def __init__(self, reason: str = "a part of it is not a finite real number") -> None:
@@ -31,6 +45,7 @@ class NotReal(ArithmeticError):
 
 
 def bits(number: sp.Rational) -> int:
+    """The length of the numerator or the denominator, whichever is longer."""
     return int(max(number.p.bit_length(), number.q.bit_length()))
 
 
@@ -49,18 +64,27 @@ def checked(build: Build, *args: sp.Basic) -> sp.Basic:
     if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
         raise NotReal
     if any(bits(number) > limits.NUMBER_BITS for number in result.atoms(sp.Rational)):
-        raise ArithmeticError("a number in it has too many digits")
+        raise Refusal("a number in it has too many digits")
     for factor in sp.Mul.make_args(result):
         if factor.is_Pow:
             _check_power(*factor.args)
     if result.is_number:
-        with precision(PRECISIONS[0]):
-            value = Evaluator({})(result)
-            if isinstance(value, acb) or not is_finite(value):
-                raise NotReal
-            if abs(value) > _LARGEST:
-                raise ArithmeticError(_TOO_LARGE)
+        _check_constant(result)
     return result
+
+
+def _check_constant(constant: sp.Expr) -> None:
+    with precision(PRECISIONS[0]):
+        value = Evaluator({})(constant)
+        if isinstance(value, acb) or not is_finite(value):
+            raise NotReal
+        if abs(value) > _LARGEST:
+            raise Refusal(_TOO_LARGE)
+
+
+def _coefficient(expr: sp.Expr) -> sp.Rational:
+    """The rational factor of a product: 3 in 3*x, and 1 in x + 3."""
+    return expr.as_coeff_Mul()[0]
 
 
 def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
@@ -68,26 +92,26 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     if base.has(sp.nan) or exponent.has(sp.nan):
         raise NotReal
     if base is not sp.E:
-        _check_plain_power(base.as_coeff_Mul()[0], exponent)
+        _check_plain_power(_coefficient(base), exponent)
     for factor in sp.Mul.make_args(base):
         if factor.is_Pow and factor.base.is_number:
-            _check_plain_power(factor.base.as_coeff_Mul()[0], factor.exp * exponent)
+            _check_plain_power(_coefficient(factor.base), factor.exp * exponent)
     for term in sp.Add.make_args(exponent):
         for logarithm in term.atoms(sp.log):
-            _check_plain_power(logarithm.args[0].as_coeff_Mul()[0], term.as_coeff_Mul()[0])
+            _check_plain_power(_coefficient(logarithm.args[0]), _coefficient(term))
 
 
 def _check_plain_power(base: sp.Rational, exponent: sp.Expr) -> None:
-    power = exponent.as_coeff_Add()[0]
+    power, _ = exponent.as_coeff_Add()
     if not (power.is_Rational and base.is_Rational):
         return
     if abs(power) > limits.EXPONENT:
-        raise ArithmeticError(f"an exponent is larger than the limit of {limits.EXPONENT}")
+        raise Refusal(f"an exponent is larger than the limit of {limits.EXPONENT}")
+    too_long = bits(base) * abs(power) > limits.NUMBER_BITS
     # A root makes SymPy factorise its base, and raise the factors to the numerator.
-    if bits(base) * abs(power) > limits.NUMBER_BITS or (
-        power.q > 1 and abs(base) != 1 and bits(base) * abs(power.p) > 10**6
-    ):
-        raise ArithmeticError("a power in it has too many digits")
+    is_root = power.q > 1 and abs(base) != 1
+    if too_long or (is_root and bits(base) * abs(power.p) > _RAISED_ROOT_BITS):
+        raise Refusal("a power in it has too many digits")
 
 
 class Builder:
@@ -103,6 +127,14 @@ class Builder:
             return self(sp.Max, args[0], -args[0])
         if build is sp.sign and not args[0].is_extended_real:
             return 2 * self(sp.Heaviside, *args) - 1
+        if build is sp.sqrt:
+            return self(sp.Pow, args[0], sp.S.Half)
+        self._check_arguments(build, args)
+        result = checked(build, *args)
+        self._check_result(result)
+        return result
+
+    def _check_arguments(self, build: Build, args: Sequence[sp.Basic]) -> None:
         if build in (sp.Add, sp.Mul):
             _check_parts(build, _flat(build, args))
         elif build in (sp.Min, sp.Max):
@@ -116,38 +148,47 @@ class Builder:
         elif build is sp.Piecewise:
             for _, pieces in groupby(args, key=lambda piece: piece[0]):
                 _check_joined([when for _, when in pieces])
-        elif build is sp.sqrt:
-            build, args = sp.Pow, (*args, sp.S.Half)
-        if build is sp.Pow and not args[1].is_Integer:
-            self._spend("bits under roots", bits(args[0].as_coeff_Mul()[0]), limits.ROOT_BITS)
-        result = checked(build, *args)
+        elif build is sp.Pow and not args[1].is_Integer:
+            self._spend("bits under roots", bits(_coefficient(args[0])), limits.ROOT_BITS)
+
+    def _check_result(self, result: sp.Basic) -> None:
         if self._depth(result) > limits.FUNCTION_NESTING:
-            raise ArithmeticError(
+            raise Refusal(
                 f"its functions, roots or constants are nested deeper than the limit of "
                 f"{limits.FUNCTION_NESTING} levels"
             )
         if isinstance(result, sp.Expr):
-            if any(abs(term.as_coeff_Mul()[0]) > _LARGEST for term in sp.Add.make_args(result)):
-                raise ArithmeticError(_TOO_LARGE)
+            if any(abs(_coefficient(term)) > _LARGEST for term in sp.Add.make_args(result)):
+                raise Refusal(_TOO_LARGE)
             _require_sign(result)
-        return result
 
     def _spend(self, what: str, amount: int, limit: int) -> None:
         self._spent[what] += amount
         if self._spent[what] > limit:
-            raise ArithmeticError(f"it has more than the limit of {limit:,} {what}")
+            raise Refusal(f"it has more than the limit of {limit:,} {what}")
 
     def _depth(self, node: sp.Basic) -> int:
+        """The levels of built-in functions, roots and constant brackets in a node."""
         if node not in self._depths:
             is_root = node.is_Pow and not node.exp.is_Integer
             is_bracket = node.is_Add and node.is_number  # Its value is worked out at every level.
-            counts = is_root or is_bracket or (node.is_Function and not is_call(node))
-            self._depths[node] = counts + max(map(self._depth, node.args), default=0)
+            is_builtin = node.is_Function and not is_call(node)
+            depth = max(map(self._depth, node.args), default=0)
+            if is_root or is_bracket or is_builtin:
+                depth += 1
+            self._depths[node] = depth
         return self._depths[node]
 
 
 def _flat(build: Build, args: Sequence[sp.Basic]) -> list[sp.Basic]:
-    return [part for arg in args for part in (arg.args if arg.func is build else [arg])]
+    """The arguments as SymPy will see them: a sum within a sum gives its own terms."""
+    parts: list[sp.Basic] = []
+    for arg in args:
+        if arg.func is build:
+            parts.extend(arg.args)
+        else:
+            parts.append(arg)
+    return parts
 
 
 def _may_be_complex(expr: sp.Expr) -> bool:
@@ -156,31 +197,32 @@ def _may_be_complex(expr: sp.Expr) -> bool:
 
 
 def _check_parts(build: Build, parts: Sequence[sp.Expr]) -> None:
+    """The terms of a sum, or the factors of a product, must be few and their numbers short."""
     if len(parts) > limits.TERMS:
-        raise ArithmeticError(
-            f"a sum or product in it has more than the limit of {limits.TERMS:,} terms"
-        )
+        raise Refusal(f"a sum or product in it has more than the limit of {limits.TERMS:,} terms")
     if build is sp.Add:
-        digits = sum(q.bit_length() for q in {part.as_coeff_Mul()[0].q for part in parts})
+        denominators = {_coefficient(part).q for part in parts}
+        total_bits = sum(denominator.bit_length() for denominator in denominators)
     else:  # Roots of numbers are joined into one, which is then factorised.
         bases = (part.base if part.is_Pow else part for part in parts)
-        digits = sum(bits(base) for base in bases if base.is_Rational)
-    if digits > 3 * limits.NUMBER_BITS:
-        raise ArithmeticError("a number in it has too many digits")
+        total_bits = sum(bits(base) for base in bases if base.is_Rational)
+    if total_bits > _COMBINED_BITS:
+        raise Refusal("a number in it has too many digits")
 
 
 def _check_joined(conditions: Sequence[sp.Basic]) -> None:
     """Neighbouring pieces of equal value are joined, with their conditions multiplied out."""
 
     def clauses(condition: sp.Basic) -> int:
-        parts = map(clauses, condition.args)
-        if isinstance(condition, sp.And | sp.Or):
-            return sum(parts) if isinstance(condition, sp.And) else math.prod(parts)
+        if isinstance(condition, sp.And):
+            return sum(map(clauses, condition.args))
+        if isinstance(condition, sp.Or):
+            return math.prod(map(clauses, condition.args))
         return 1
 
-    if len(conditions) > 1 and math.prod(map(clauses, conditions)) > 64:
-        raise ArithmeticError(
-            "too many pieces in a row have the same value. Join their conditions with |"
+    if len(conditions) > 1 and math.prod(map(clauses, conditions)) > _JOINED_CLAUSES:
+        raise Refusal(
+            "too many pieces in a row have the same value", "Join their conditions with |"
         )
 
 
@@ -188,9 +230,9 @@ def _require_sign(expr: sp.Expr) -> None:
     """Asked for the sign of a constant that is zero in disguise, SymPy may never answer."""
     if expr.is_Rational or not expr.is_number:
         return
-    for working in PRECISIONS[:2]:
-        with precision(working):
+    for working_bits in PRECISIONS[:2]:
+        with precision(working_bits):
             value = Evaluator({})(expr)
             if sign(value) and abs(value) * 2**limits.NUMBER_BITS > 1:
                 return
-    raise ArithmeticError("a constant in it cannot be told from zero. Write its value")
+    raise Refusal("a constant in it cannot be told from zero", "Write its value")

@@ -1,5 +1,8 @@
 """Text to SymPy, by a grammar of allowed forms. Nothing here evaluates text as Python.
 
+`tokens` cuts the text up. `_Parser` reads it by recursive descent, with one method for each rule
+below, and `guards` checks every node that it builds. The functions are in `builtin_functions`.
+
 condition  = conjunction {("|" | "or") conjunction}
 conjunction = comparison {("&" | "and") comparison}
 comparison = ("~" | "not") comparison | sum {("<" | "<=" | ">" | ">=" | "==") sum}
@@ -12,22 +15,20 @@ place      = name "[" index "]" ["(" "t" {"-" product} ")"]
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import NoReturn
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from bullwhip._base import limits
-from bullwhip._base.errors import BullwhipError, brief, unknown
+from bullwhip._base.errors import BullwhipError, unknown
 
-from .guards import Builder, bits
+from .builtin_functions import BUILTINS, Builtin
+from .guards import Build, Builder, Refusal, bits
 from .printing import source_text
 from .symbols import (
     INSIDE,
@@ -40,34 +41,18 @@ from .symbols import (
     places_in,
     valid_name,
 )
+from .tokens import TokenReader, normalise as normalise
 
-_UNARY = (
-    *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"),
-    *("sinh", "cosh", "tanh", "sech", "asinh", "acosh", "atanh", "Abs", "sign"),
-)
-# Each with the least and the most arguments that it takes.
-BUILTINS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
-    **{name: (getattr(sp, name), 1, 1) for name in _UNARY},
-    "ln": (sp.log, 1, 1),
-    "abs": (sp.Abs, 1, 1),
-    "Heaviside": (sp.Heaviside, 1, 2),
-    **dict.fromkeys(("Min", "min"), (sp.Min, 2, 14)),
-    **dict.fromkeys(("Max", "max"), (sp.Max, 2, 14)),
-}
-SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)
+SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)  # They look like calls, but have rules of their own.
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq}
-_SIGNS = {
-    **dict.fromkeys("−–‐‑", "-"),
-    **dict.fromkeys("·⋅×∙∗", "*"),
-    "÷": "/",
-    "⁄": "/",
-    "≤": "<=",
-    "≥": ">=",
-}
-_TOKEN = re.compile(
-    r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|([^\W\d]\w*)|(\*\*|[<>=]=|\S))"
-)
+_CONSTANTS = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
+_NOT_FINITE = ("nan", "inf", "oo", "zoo", "infinity")
+# Longer runs of digits are past the limits in any case, and are refused before their conversion,
+# which could be slow. A decimal digit takes more than 3 bits.
+_MANTISSA_LENGTH = limits.NUMBER_BITS // 3
+_EXPONENT_LENGTH = 4
+_OFFSET_LENGTH = 9
 
 
 @dataclass(frozen=True)
@@ -76,19 +61,8 @@ class Scope:
 
     fields: tuple[str, ...] = ()
     functions: Mapping[str, int] = field(default_factory=dict)  # with their number of arguments
-    bound: Mapping[str, sp.Expr] = field(default_factory=dict)
+    bound: Mapping[str, sp.Expr] = field(default_factory=dict)  # with what they stand for
     parameters: frozenset[str] = frozenset()  # those that may be read at a neighbour's site
-
-
-def normalise(text: str) -> str:
-    """Typeset mathematics in the signs of a keyboard.
-
-    >>> normalise("1 − c₀·x²")
-    '1 - c0*x^(2)'
-    """
-    text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: f"^({match[0]})", text)
-    text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", text)
-    return unicodedata.normalize("NFKC", text).translate(str.maketrans(_SIGNS))
 
 
 def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
@@ -102,6 +76,7 @@ def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
 
 
 def parse_condition(text: str, what: str, scope: Scope | None = None) -> Boolean:
+    """The condition that a text spells, such as 0 <= p <= 1."""
     parser = _Parser(text, what, scope or Scope())
     return parser.truth(parser.whole())
 
@@ -120,69 +95,35 @@ def delayed(place: Place, by: sp.Expr) -> Place:
     """
     total = delay_of(place) + by
     text = source_text(total, "A delay")
-    bracketed = total.is_Add or text.startswith("-")
-    return place._replace(delay="" if total == 0 else f"({text})" if bracketed else text)
+    if total == 0:
+        text = ""
+    elif total.is_Add or text.startswith("-"):
+        text = f"({text})"
+    return place._replace(delay=text)
 
 
-def size(expr: sp.Basic, weights: Mapping[object, int] | None = None) -> int:
-    """The nodes in an expression, found without visiting a shared part twice."""
-    seen: dict[object, int] = dict(weights or {})
+class _Parser(TokenReader):
+    """Each rule reads its part of the text, and returns that part's expression."""
 
-    def count(node: sp.Basic) -> int:
-        if node not in seen:
-            seen[node] = 1 + sum(map(count, node.args))
-        return seen[node]
-
-    return count(expr)
-
-
-class _Parser:
     def __init__(self, text: str, what: str, scope: Scope) -> None:
-        self.text, self.what, self.scope = text, what, scope
-        if len(text) > limits.TEXT_LENGTH:
-            self.fail(f"it is longer than the limit of {limits.TEXT_LENGTH:,} characters")
-        self.tokens = [
-            ("number", number) if number else ("name", name) if name else ("sign", sign)
-            for number, name, sign in _TOKEN.findall(normalise(text).strip())
-        ]
-        self.tokens.append(("end", ""))
-        self.position = self.depth = 0
+        super().__init__(text, what)
+        self.scope = scope
+        self.depth = 0
         self.builder = Builder()
 
-    def fail(self, problem: str) -> NoReturn:
-        raise BullwhipError(f"Cannot read {self.what}, {brief(self.text)}: {problem}.")
+    # Checks that all rules share
 
-    def unexpected(self, wanted: str) -> NoReturn:
-        kind, token = self.tokens[self.position]
-        if kind == "end":
-            self.fail(f"it ends where {wanted} should follow")
-        hint = ""
-        if self.position and (kind != "sign" or token == "("):
-            hint = ". Write a product with *, as in 2*x"
-        elif token == ",":
-            hint = ". Write decimals with a point, as in 0.5"
-        self.fail(f"found {brief(token)} where {wanted} should be{hint}")
-
-    def take(self, *options: str) -> str | None:
-        token = self.tokens[self.position][1]
-        if token not in options:
-            return None
-        self.position += 1
-        return token
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            self.unexpected(repr(token))
-
-    def build(self, build: Callable[..., sp.Basic], *args: sp.Basic) -> sp.Basic:
+    def build(self, build: Build, *args: sp.Basic) -> sp.Basic:
         try:
             return self.builder(build, *args)
+        except Refusal as refusal:
+            self.fail(refusal.reason, refusal.remedy)
         except ArithmeticError as error:
             self.fail(str(error))
 
     def number(self, node: sp.Basic) -> sp.Expr:
         if not isinstance(node, sp.Expr):
-            self.fail("a condition stands where a number should be. Put it in Piecewise")
+            self.fail("a condition stands where a number should be", "Put it in Piecewise")
         return node
 
     def truth(self, node: sp.Basic) -> Boolean:
@@ -198,9 +139,11 @@ class _Parser:
         yield
         self.depth -= 1
 
+    # Operators, from the loosest to the tightest
+
     def whole(self) -> sp.Basic:
         node = self.condition()
-        if self.tokens[self.position][0] != "end":
+        if self.ahead.kind != "end":
             self.unexpected("an operator")
         return node
 
@@ -220,7 +163,8 @@ class _Parser:
         if self.take("~", "not"):
             with self.deeper():
                 return sp.Not(self.truth(self.comparison()))
-        left, links = self.sum(), []
+        left = self.sum()
+        links = []  # a < b < c means a < b and b < c.
         while relation := self.take(*_RELATIONS):
             right = self.number(self.sum())
             links.append(self.build(_RELATIONS[relation], self.number(left), right))
@@ -259,114 +203,137 @@ class _Parser:
             inner = self.condition()
             self.expect(")")
             return inner
-        kind, token = self.tokens[self.position]
-        if kind not in ("number", "name"):
+        if self.ahead.kind not in ("number", "name"):
             self.unexpected("a number or a name")
-        self.position += 1
-        if kind == "number":
-            return self.literal(token)
+        token = self.advance()
+        if token.kind == "number":
+            return self.literal(token.text)
         if self.take("["):
-            return self.neighbour(token)
+            return self.place(token.text)
         if self.take("("):
-            return self.call(token)
-        return self.name(token)
+            return self.call(token.text)
+        return self.name(token.text)
+
+    # Numbers and names
 
     def literal(self, token: str) -> sp.Basic:
-        digits, _, exponent = token.lower().partition("e")
-        if len(digits) <= limits.NUMBER_BITS // 3 and len(exponent) <= 4:
+        mantissa, _, exponent = token.lower().partition("e")
+        if len(mantissa) <= _MANTISSA_LENGTH and len(exponent) <= _EXPONENT_LENGTH:
             number = sp.Rational(*Fraction(token).as_integer_ratio())
             if bits(number) <= limits.NUMBER_BITS:
                 return number
         self.fail("a number in it has too many digits")
 
     def name(self, token: str) -> sp.Basic:
-        constants = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
         if token in self.scope.bound:
             return self.scope.bound[token]
-        if token in constants:
-            return constants[token]
-        if token.lower() in ("nan", "inf", "oo", "zoo", "infinity"):
+        if token in _CONSTANTS:
+            return _CONSTANTS[token]
+        if token.lower() in _NOT_FINITE:
             self.fail(f"{token} is not a finite number")
         if token in self.scope.fields:
-            self.fail(f"the field {token} needs a site. Write {token}[i]")
+            self.fail(f"the field {token} needs a site", f"Write {token}[i]")
         if token in self.scope.functions:
-            self.fail(f"the function {token} needs an argument. Write {token}(...)")
+            self.fail(f"the function {token} needs an argument", f"Write {token}(...)")
         try:
             return parameter(valid_name(token, "parameter"))
         except BullwhipError as error:
-            self.fail(str(error).rstrip("."))
+            self.refuse(error.cause, error.remedy)
 
-    def neighbour(self, token: str) -> sp.Symbol:
+    # Places
+
+    def place(self, token: str) -> sp.Symbol:
+        """What follows `token[`."""
         if not self.scope.fields:
             self.fail(f"{token}[...] reads a field, which only an equation can do")
-        static = token == INSIDE or token in self.scope.parameters
-        name = token if static else match_name(token, self.scope.fields)
+        if token == INSIDE or token in self.scope.parameters:
+            # These are constant in time, and cannot be read at the end.
+            constant = Place(token, self.offset(token))
+            self.expect("]")
+            return constant.symbol
+        name = match_name(token, self.scope.fields)
         if name is None:
-            self.fail(str(unknown("field", token, self.scope.fields)).rstrip("."))
-        offset = None if not static and self.take("end") else self.offset(name)
+            error = unknown("field", token, self.scope.fields)
+            self.refuse(error.cause, error.remedy)
+        offset = None if self.take("end") else self.offset(name)
         self.expect("]")
         place = Place(name, offset)
-        return (delayed(place, self.delay(name)) if not static and self.take("(") else place).symbol
+        if self.take("("):
+            place = delayed(place, self.delay(name))
+        return place.symbol
 
     def delay(self, name: str) -> sp.Expr:
+        """The d of `name[i](t - d)`, from after the opening bracket."""
         if not self.take("t"):
             self.fail(
                 f"write a delayed value as {name}[i](t - d), and a product as {name}[i]*(...)"
             )
         with self.deeper():
-            delay = sp.S(0) if self.tokens[self.position][1] == ")" else self.earlier(name)
+            delay = sp.S(0) if self.ahead.text == ")" else self.time_back(name)
         self.expect(")")
         if places_in(delay) or calls_in(delay):
             self.fail("a delay may hold parameters and numbers, but no fields or own functions")
         return delay
 
-    def earlier(self, name: str) -> sp.Expr:
-        signed = self.tokens[self.position][1] in ("+", "-")
-        delay = -self.number(self.sum()) if signed else None
-        if delay is None or (delay.could_extract_minus_sign() and not delay.is_Add):
-            self.fail(f"only the past can be read. Write {name}[i](t - d), with d >= 0")
-        return delay
+    def time_back(self, name: str) -> sp.Expr:
+        """The terms that follow t, negated. They must not plainly lead into the future."""
+        if self.ahead.text in ("+", "-"):
+            delay = -self.number(self.sum())
+            is_future = delay.could_extract_minus_sign() and not delay.is_Add
+            if not is_future:
+                return delay
+        self.fail("only the past can be read", f"Write {name}[i](t - d), with d >= 0")
 
     def offset(self, name: str) -> int:
+        """The l of `name[i+l]`."""
         form = f"write a site as {name}[i], {name}[i+1] or {name}[i-2]"
         if not self.take("i"):
             self.fail(form)
-        if not (direction := self.take("+", "-")):
+        direction = self.take("+", "-")
+        if direction is None:
             return 0
-        digits = self.tokens[self.position][1]
+        digits = self.advance().text
         if not (digits.isascii() and digits.isdigit()):
             self.fail(form)
-        if len(digits) > 9 or int(digits) > limits.REACH:
+        if len(digits) > _OFFSET_LENGTH or int(digits) > limits.REACH:
             self.fail(f"an offset reaches farther than the limit of {limits.REACH} sites")
-        self.position += 1
         return int(direction + digits)
 
+    # Calls
+
     def call(self, token: str) -> sp.Basic:
+        """What follows `token(`."""
         if token == "diff":
             return self.rate()
         if token == INSIDE:
             return self.masked()
         if token == "Piecewise":
             return self.piecewise()
-        if token in self.scope.functions:
-            least = most = self.scope.functions[token]
-            build: Callable[..., sp.Expr] = function(token, (0,) * most)
-        elif token in BUILTINS:
-            build, least, most = BUILTINS[token]
-        else:
-            known = [*self.scope.functions, *BUILTINS, *SPECIAL_FORMS]
-            error = unknown("function", token, known, "The grammar")
-            self.fail(f"{error} For a product, write {token}*(...)")
+        callee = self.function_named(token)
         args = [self.number(self.condition())]
         while self.take(","):
             args.append(self.number(self.condition()))
         self.expect(")")
+        least, most = callee.least_arguments, callee.most_arguments
         if not least <= len(args) <= most:
             count = least if least == most else f"{least} to {most}"
             self.fail(f"{token} takes {count} argument(s), not {len(args)}")
-        return self.build(build, *args)
+        return self.build(callee.symbolic, *args)
+
+    def function_named(self, name: str) -> Builtin:
+        """A row of the table, or one made for a function of the model's own."""
+        if name in self.scope.functions:
+            count = self.scope.functions[name]
+            undifferentiated = function(name, (0,) * count)
+            return Builtin(undifferentiated, least_arguments=count, most_arguments=count)
+        if name not in BUILTINS:
+            known = [*self.scope.functions, *BUILTINS, *SPECIAL_FORMS]
+            error = unknown("function", name, known, "The grammar")
+            self.refuse(error.cause, f"{error.remedy} For a product, write {name}*(...).")
+        return BUILTINS[name]
 
     def field_at_site(self) -> Place | None:
+        """The argument of diff or inside, or None if it is no plain field at a site i+l."""
         target = self.factor()
         place = place_of(target) if target.is_Symbol else None
         if place is None or place.rate or place.masked or place.offset is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -14,7 +14,10 @@ from sympy.printing.str import StrPrinter
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import exact_number
 
-from .symbols import is_call, k, place_of, spelled_out, valid_name, z
+from .symbols import index_text, is_call, k, place_of, places_in, spelled_out, valid_name, z
+
+# A number with more decimal places than this was hardly typed, and shows as a fraction.
+_DECIMAL_PLACES = 20
 
 
 class _SourcePrinter(StrPrinter):
@@ -30,7 +33,9 @@ class _SourcePrinter(StrPrinter):
         return "sqrt(-1)"
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
-        return expr.name if expr.name in "it" else valid_name(expr.name, "parameter")
+        if expr.name in "it":  # The site and the time are reserved, but the parser reads them.
+            return expr.name
+        return valid_name(expr.name, "parameter")
 
     _print_Dummy = _print_Symbol
 
@@ -49,29 +54,44 @@ def source_text(value: object, what: str) -> str:
         try:
             return str(_SourcePrinter().doprint(value))
         except (RecursionError, ValueError):
-            raise BullwhipError(f"{what} is too large to read. Simplify it.") from None
+            raise BullwhipError(f"{what} is too large to read.", "Simplify it.") from None
     if callable(value):
         raise BullwhipError(
-            f"{what} is a Python function, {brief(value)}, which cannot be differentiated. "
-            "Give the formula as text, such as '1 - tanh(x)', or as a SymPy expression."
+            f"{what} is a Python function, {brief(value)}, which cannot be differentiated.",
+            "Give the formula as text, such as '1 - tanh(x)', or as a SymPy expression.",
         )
     return str(exact_number(value, what))
 
 
-def _paper_order(expr: sp.Add) -> list[sp.Expr]:
-    """Terms as people order them: falling powers of z, sites in turn, and a plus sign first."""
+class _TermRank(NamedTuple):
+    """What the terms of a sum are sorted by, the weightiest criterion first."""
 
-    def rank(term: sp.Expr) -> tuple[Any, ...]:
-        waves = [wave.args[0].coeff(sp.I * k) for wave in term.atoms(sp.exp) if wave.has(k)]
-        sites = [p.offset or 0 for s in term.free_symbols if (p := place_of(s))]
+    has_phase_factor: bool
+    largest_phase_offset: sp.Expr  # l in exp(ilk)
+    z_order: sp.Expr
+    lowest_site: int
+    has_symbols: bool
+    has_bracket: bool
+
+
+def _paper_order(expr: sp.Add) -> list[sp.Expr]:
+    """Terms as people order them: falling powers of z, sites in order, and a plus sign first."""
+    # A sum with a constant term is written the other way round, as in 1 + tau*z.
+    has_constant = any(term.is_number for term in expr.args)
+
+    def rank(term: sp.Expr) -> _TermRank:
+        phases = [factor.args[0] for factor in term.atoms(sp.exp) if factor.has(k)]
+        offsets = [phase.coeff(sp.I * k) for phase in phases]
+        sites = [place.offset or 0 for place in places_in(term)]
         power = term.as_coeff_exponent(z)[1] if term.has(z) else 0
-        return (
-            bool(waves),
-            max(waves, default=0),
-            -power if term.is_polynomial(z) and not any(t.is_number for t in expr.args) else power,
-            min(sites, default=0),
-            not term.is_number,
-            any(factor.is_Add for factor in term.args),
+        falling = term.is_polynomial(z) and not has_constant
+        return _TermRank(
+            has_phase_factor=bool(phases),
+            largest_phase_offset=max(offsets, default=0),
+            z_order=-power if falling else power,
+            lowest_site=min(sites, default=0),
+            has_symbols=not term.is_number,
+            has_bracket=any(factor.is_Add for factor in term.args),
         )
 
     terms = sorted(expr.as_ordered_terms(), key=rank)
@@ -83,27 +103,40 @@ def _paper_order(expr: sp.Add) -> list[sp.Expr]:
 def _factors(expr: sp.Mul) -> sp.Mul:
     """A product with its constant factors first, and the sums over sites last."""
 
-    def rank(factor: sp.Expr) -> tuple[Any, ...]:
-        base = factor.as_base_exp()[0]
-        moving = any(symbol in (z, k) or place_of(symbol) for symbol in factor.free_symbols)
-        return factor.has(k), moving, is_call(base), sp.count_ops(base), sp.default_sort_key(factor)
+    def rank(factor: sp.Expr) -> tuple[object, ...]:
+        base, _ = factor.as_base_exp()
+        varies = any(symbol in (z, k) or place_of(symbol) for symbol in factor.free_symbols)
+        return factor.has(k), varies, is_call(base), sp.count_ops(base), sp.default_sort_key(factor)
 
     coefficient, factors = expr.as_coeff_mul()
     ordered = sorted(factors, key=rank)
-    if coefficient.is_Rational and (typed := _decimal(abs(coefficient))):
-        coefficient, ordered = sp.sign(coefficient), [sp.Symbol(typed), *ordered]
-    return sp.Mul(*([coefficient] if coefficient != 1 else []), *ordered, evaluate=False)
+    decimal = _decimal(abs(coefficient)) if coefficient.is_Rational else None
+    if decimal:
+        # As a symbol, it is not split into a numerator and a denominator.
+        ordered.insert(0, sp.Symbol(decimal))
+        coefficient = sp.sign(coefficient)
+    if coefficient != 1:
+        ordered.insert(0, coefficient)
+    return sp.Mul(*ordered, evaluate=False)
 
 
 def _decimal(number: sp.Rational) -> str | None:
-    """A number that was typed as a decimal, such as 7/10, the way it was typed."""
-    if number.q % 5 or 10**20 % number.q:
+    """A number that was typed as a decimal, such as 7/10, the way it was typed.
+
+    Halves, quarters and so on stay fractions.
+    """
+    scale = 10**_DECIMAL_PLACES
+    if number.q % 5 != 0 or scale % number.q != 0:
         return None
-    digits = str(abs(number.p) * 10**20 // number.q).rjust(21, "0")
-    return f"{'-' if number < 0 else ''}{digits[:-20]}.{digits[-20:].rstrip('0')}"
+    whole, fraction = divmod(abs(number.p) * scale // number.q, scale)
+    places = str(fraction).rjust(_DECIMAL_PLACES, "0").rstrip("0")
+    minus = "-" if number < 0 else ""
+    return f"{minus}{whole}.{places}"
 
 
 class _AsInPapers(Printer):
+    """The order of terms and factors, and the decimals, that plain text and LaTeX share."""
+
     def _as_ordered_terms(self, expr: sp.Add, order: object = None) -> list[sp.Expr]:
         return _paper_order(expr)
 
@@ -111,7 +144,8 @@ class _AsInPapers(Printer):
         return str(super()._print_Mul(_factors(expr)))
 
     def _print_Rational(self, expr: sp.Rational) -> str:
-        return _decimal(expr) or str(super()._print_Rational(expr))
+        decimal = _decimal(expr)
+        return str(super()._print_Rational(expr)) if decimal is None else decimal
 
 
 class _PlainPrinter(_AsInPapers, StrPrinter):
@@ -120,8 +154,12 @@ class _PlainPrinter(_AsInPapers, StrPrinter):
 
     def _print_exp(self, expr: sp.exp) -> str:
         multiple = expr.args[0] / (sp.I * k)
+        if multiple == 1:
+            return "e^(ik)"
+        if multiple == -1:
+            return "e^(-ik)"
         if multiple.is_Integer:
-            return f"e^({ {1: '', -1: '-'}.get(multiple, multiple) }ik)"
+            return f"e^({multiple}ik)"
         return f"exp({self._print(expr.args[0])})"
 
     def _print_Dummy(self, expr: sp.Dummy) -> str:
@@ -141,9 +179,10 @@ def plain(expr: sp.Basic) -> str:
     return str(_PlainPrinter({"order": "none"}).doprint(expr)).replace("**", "^")
 
 
-_GREEK = frozenset(spelled_out(chr(code)) for code in range(0x3B1, 0x3CA)) - {"omicron"} | {
-    *("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
-}
+# The letters for which LaTeX has a command. The others look like Latin ones.
+_SMALL_GREEK = {spelled_out(chr(code)) for code in range(ord("α"), ord("ω") + 1)} - {"omicron"}
+_CAPITAL_GREEK = {spelled_out(letter) for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
+_GREEK = _SMALL_GREEK | _CAPITAL_GREEK
 
 
 def latex_name(name: str) -> str:
@@ -162,7 +201,17 @@ def latex_name(name: str) -> str:
     parts = re.fullmatch(r"([^_\d]+)_?([^_]*)", "N_c" if name == "Nc" else name)
     if parts is None:
         return r"\mathrm{" + name.replace("_", r"\_") + "}"
-    return word(parts[1]) + (f"_{{{word(parts[2])}}}" if parts[2] else "")
+    stem, subscript = parts.groups()
+    if not subscript:
+        return word(stem)
+    return f"{word(stem)}_{{{word(subscript)}}}"
+
+
+def _latex_delay(delay: str) -> str:
+    """A place's delay, which is text for the parser, as mathematics."""
+    delay = re.sub(r"[^\W\d]\w*", lambda name: latex_name(name[0]) + " ", delay)
+    delay = re.sub(r"\*\*(\d+)", r"^{\1}", delay)
+    return delay.replace("**", r"\uparrow ").replace("*", " ")
 
 
 class _LatexPrinter(_AsInPapers, LatexPrinter):
@@ -170,13 +219,11 @@ class _LatexPrinter(_AsInPapers, LatexPrinter):
         place = place_of(expr)
         if place is None:
             return latex_name(expr.name)
-        index = "u+1" if place.offset is None else f"i{place.offset:+d}" if place.offset else "i"
+        index = index_text(place.offset, end="u+1")
         name = latex_name(place.field)
         text = rf"\dot{{{name}}}_{{{index}}}" if place.rate else f"{{{name}}}_{{{index}}}"
         if place.delay:
-            delay = re.sub(r"[^\W\d]\w*", lambda word: latex_name(word[0]) + " ", place.delay)
-            delay = re.sub(r"\*\*(\d+)", r"^{\1}", delay).replace("**", r"\uparrow ")
-            text = f"{{{text}(t - {delay.replace('*', ' ')})}}"
+            text = f"{{{text}(t - {_latex_delay(place.delay)})}}"
         return rf"\mathrm{{inside}}({text})" if place.masked else text
 
     _print_Dummy = _print_Symbol
@@ -184,23 +231,28 @@ class _LatexPrinter(_AsInPapers, LatexPrinter):
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
         if not is_call(expr):
             return str(super()._print_Function(expr, exp))
-        marks = expr.func.__name__.removeprefix(expr.defined_as)
-        marks = f"^{{{marks[1:]}}}" if marks.startswith("^") else marks
-        call = f"{{{latex_name(expr.defined_as)}}}{marks}({', '.join(map(self._print, expr.args))})"
+        marks = expr.func.__name__.removeprefix(expr.defined_as)  # primes, or orders: ^(1,0)
+        if marks.startswith("^"):
+            marks = f"^{{{marks[1:]}}}"
+        arguments = ", ".join(map(self._print, expr.args))
+        call = f"{{{latex_name(expr.defined_as)}}}{marks}({arguments})"
         return call if exp is None else f"{call}^{{{exp}}}"
 
 
 def latex(expr: sp.Basic) -> str:
+    """An expression as LaTeX, without dollar signs."""
     return str(_LatexPrinter({"order": "none"}).doprint(expr))
 
 
 def equation(left: sp.Basic, right: sp.Basic) -> sp.Eq:
+    """An equation to be shown, which SymPy does not try to decide."""
     return sp.Eq(left, right, evaluate=False)
 
 
 def display(lines: Iterable[sp.Basic], note: str = "") -> str:
     """Formulas, one below the other, for Jupyter. The note is the package's own text."""
-    rows = [latex(line) for line in lines] + ([rf"\text{{{note}}}"] if note else [])
-    return (
-        r"$\displaystyle \begin{aligned}" + r" \\ ".join("&" + r for r in rows) + r"\end{aligned}$"
-    )
+    rows = [latex(line) for line in lines]
+    if note:
+        rows.append(rf"\text{{{note}}}")
+    body = r" \\ ".join("&" + row for row in rows)
+    return r"$\displaystyle \begin{aligned}" + body + r"\end{aligned}$"

@@ -6,12 +6,12 @@ from itertools import combinations
 
 import sympy as sp
 
-from .symbols import INSIDE, KINKS, place_of
+from .symbols import INSIDE, KINKS, places_in
 
 
 def moves(expr: sp.Basic) -> bool:
-    """Whether it reads the chain. Site u+1 lies outside."""
-    places = filter(None, map(place_of, expr.free_symbols))
+    """Whether an expression depends on the state. Site u+1 and inside[i] are no part of it."""
+    places = places_in(expr)
     return any(place.offset is not None and place.field != INSIDE for place in places)
 
 
@@ -25,7 +25,8 @@ def switches(expr: sp.Expr, kinds: tuple[type, ...] = KINKS) -> list[sp.Expr]:
     found = set()
     for node in expr.atoms(*kinds):
         if isinstance(node, sp.Piecewise):
-            found |= {test.lhs - test.rhs for _, when in node.args for test in when.atoms(sp.Rel)}
+            for _, condition in node.args:
+                found |= {relation.lhs - relation.rhs for relation in condition.atoms(sp.Rel)}
         elif isinstance(node, sp.Min | sp.Max):
             found |= {a - b for a, b in combinations(node.args, 2)}
         else:

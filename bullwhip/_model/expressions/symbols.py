@@ -6,6 +6,7 @@ No parameter can have such a name, and plain symbols hash, pickle and differenti
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
@@ -35,7 +36,13 @@ RESERVED = {
     "not": "conditions",
 }
 
-_PLACE = re.compile(r"(d?)(\w+)\[(?:(end)|i([+-]\d+)?)\](?:\(t - (.*)\))?(/dt)?")
+_NAME = re.compile(r"[^\W\d_]\w{0,63}")  # a letter, then letters, digits or _
+_PLACE = re.compile(
+    r"(?P<d>d?)(?P<field>\w+)"
+    r"\[(?:(?P<end>end)|i(?P<offset>[+-]\d+)?)\]"
+    r"(?:\(t - (?P<delay>.*)\))?"
+    r"(?P<dt>/dt)?"
+)
 
 
 class Place(NamedTuple):
@@ -43,16 +50,28 @@ class Place(NamedTuple):
 
     field: str
     offset: int | None
-    rate: bool = False
+    rate: bool = False  # whether the time derivative is read
     delay: str = ""  # as text, which `delay_of` reads
     masked: bool = False  # whether only the part that lies inside the chain counts
 
     @property
     def symbol(self) -> sp.Symbol:
-        index = "end" if self.offset is None else f"i{self.offset:+d}" if self.offset else "i"
-        name = f"{self.field}[{index}]" + (f"(t - {self.delay})" if self.delay else "")
-        name = f"d{name}/dt" if self.rate else name
-        return sp.Symbol(f"{INSIDE}({name})" if self.masked else name, real=True)
+        """The symbol whose name spells this place, as in dN[i+1](t - d)/dt."""
+        name = f"{self.field}[{index_text(self.offset)}]"
+        if self.delay:
+            name += f"(t - {self.delay})"
+        if self.rate:
+            name = f"d{name}/dt"
+        if self.masked:
+            name = f"{INSIDE}({name})"
+        return sp.Symbol(name, real=True)
+
+
+def index_text(offset: int | None, end: str = "end") -> str:
+    """A site as it stands between the brackets: i, i+1, i-2, or `end` for site u+1."""
+    if offset is None:
+        return end
+    return f"i{offset:+d}" if offset else "i"
 
 
 def place_of(symbol: sp.Symbol) -> Place | None:
@@ -61,22 +80,33 @@ def place_of(symbol: sp.Symbol) -> Place | None:
     >>> place_of(Place("N", -2).symbol)
     Place(field='N', offset=-2, rate=False, delay='', masked=False)
     """
-    masked = symbol.name.startswith(f"{INSIDE}(")
-    match = _PLACE.fullmatch(symbol.name[len(INSIDE) + 1 : -1] if masked else symbol.name)
+    name = symbol.name
+    masked = name.startswith(f"{INSIDE}(")
+    if masked:
+        name = name[len(f"{INSIDE}(") : -1]
+    match = _PLACE.fullmatch(name)
     if match is None:
         return None
-    d, field, end, offset, delay, rate = match.groups()
-    where = None if end else int(offset or 0)
-    return Place(field if rate else d + field, where, bool(rate), delay or "", masked)
+    rate = bool(match["dt"])
+    # Without /dt, a leading d belongs to the field's name.
+    field = match["field"] if rate else match["d"] + match["field"]
+    offset = None if match["end"] else int(match["offset"] or 0)
+    return Place(field, offset, rate=rate, delay=match["delay"] or "", masked=masked)
 
 
 def places_in(expr: sp.Basic) -> list[Place]:
     """Every place that an expression reads, in a fixed order."""
-    found = [place for symbol in expr.free_symbols if (place := place_of(symbol))]
-    return sorted(found, key=lambda p: (p.field, p.offset is None, p.offset or 0, *p[2:]))
+
+    def order(place: Place) -> tuple[object, ...]:
+        site = math.inf if place.offset is None else place.offset
+        return place.field, site, place.rate, place.delay, place.masked
+
+    places = map(place_of, expr.free_symbols)
+    return sorted((place for place in places if place is not None), key=order)
 
 
 def parameter(name: str) -> sp.Symbol:
+    """The symbol of a parameter. All parameters are real."""
     return sp.Symbol(name, real=True)
 
 
@@ -89,17 +119,22 @@ def function(name: str, orders: tuple[int, ...]) -> type[sp.Function]:
     """
     if len(orders) == 1:
         label = name + "'" * orders[0]
+    elif any(orders):
+        label = f"{name}^({','.join(map(str, orders))})"
     else:
-        label = name + (f"^({','.join(map(str, orders))})" if any(orders) else "")
+        label = name
     return sp.Function(label, real=True, defined_as=name, orders=orders, fdiff=_differentiated)
 
 
 def _differentiated(call: sp.Function, argindex: int = 1) -> sp.Expr:
-    orders = tuple(n + (position == argindex) for position, n in enumerate(call.orders, 1))
-    return function(call.defined_as, orders)(*call.args)
+    """SymPy's hook for the derivative in one argument, which it counts from 1."""
+    orders = list(call.orders)
+    orders[argindex - 1] += 1
+    return function(call.defined_as, tuple(orders))(*call.args)
 
 
 def is_call(expr: sp.Basic) -> bool:
+    """Whether a node calls a user's function, or a derivative of one."""
     return hasattr(expr, "defined_as")
 
 
@@ -110,14 +145,14 @@ def calls_in(expr: sp.Basic) -> set[sp.Function]:
 def valid_name(name: object, kind: str) -> str:
     """The name in normal form, or an error if it cannot be given to a field or parameter."""
     text = unicodedata.normalize("NFKC", name).strip() if isinstance(name, str) else ""
-    if not (text.isidentifier() and re.fullmatch(r"[^\W\d_]\w{0,63}", text)):
+    if not (text.isidentifier() and _NAME.fullmatch(text)):
         raise BullwhipError(
-            f"{brief(name)} cannot name a {kind}. Use a letter followed by letters, digits or _."
+            f"{brief(name)} cannot name a {kind}.", "Use a letter followed by letters, digits or _."
         )
     if text in RESERVED:
         raise BullwhipError(
-            f"{text!r} is reserved for {RESERVED[text]}, so it cannot name a {kind}. "
-            f"Choose another name, such as {text}0."
+            f"{text!r} is reserved for {RESERVED[text]}, so it cannot name a {kind}.",
+            f"Choose another name, such as {text}0.",
         )
     return text
 
@@ -151,6 +186,7 @@ def match_name(name: object, known: Collection[str]) -> str | None:
 
 
 def look_up(kind: str, name: object, known: Collection[str]) -> str:
+    """Like `match_name`, but with an error that lists the known names of this kind."""
     found = match_name(name, known)
     if found is None:
         raise unknown(kind, name, known)
@@ -158,10 +194,11 @@ def look_up(kind: str, name: object, known: Collection[str]) -> str:
 
 
 def distinct(names: list[str]) -> tuple[str, ...]:
+    """The names, or an error if one stands twice."""
     for position, name in enumerate(names):
         if name in names[:position]:
             raise BullwhipError(
-                f"The name {name!r} has two meanings in this model. Fields, functions, inputs "
-                "and parameters each need a name of their own."
+                f"The name {name!r} has two meanings in this model.",
+                "Fields, functions, inputs and parameters each need a name of their own.",
             )
     return tuple(names)
