@@ -1,21 +1,21 @@
-"""The command line. Heavy libraries load inside the commands, so that --help is instant."""
+"""The command line. This file starts it, and turns errors into messages and exit codes."""
 
 from __future__ import annotations
 
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
 from bullwhip import __version__
 from bullwhip._base.errors import BullwhipError, BullwhipWarning, Interrupted
 
-from .analyze import analyze
-from .figures import figures
-from .simulate import simulate
-from .sweep import sweep
+from .commands import analyze, figures, simulate, sweep
+
+_BAD_INPUT = 2  # the exit code of a usage error, as in click and argparse
+_INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 
 
 @click.group(
@@ -32,22 +32,33 @@ def cli() -> None:
     """
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *details: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **named_details: object) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
+def _as_argument(word: str) -> str:
+    """Weights such as "-1: 0.2, 0: 0.8" would pass for an option, so they get a blank in front."""
+    is_weights = word.startswith("-") and word[1:2].isdigit() and ":" in word
+    return f" {word}" if is_weights else word
+
+
+def _why_stopped(cause: BaseException | None) -> str:
+    if isinstance(cause, Interrupted):
+        return cause.cause  # Its remedy is for those who call from Python.
+    return "" if cause is None else str(cause)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command that the arguments give, by default those of the process, and exit."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has every letter.
-    # Weights such as "-1: 0.2, 0: 0.8" would pass for an option.
-    words = [
-        f" {w}" if w[:1] == "-" and w[1:2].isdigit() and ":" in w else w
-        for w in (sys.argv[1:] if arguments is None else arguments)
-    ]
+    if arguments is None:
+        arguments = sys.argv[1:]
+    words = [_as_argument(word) for word in arguments]
     try:
         with warnings.catch_warnings(action="default", category=BullwhipWarning):
-            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            warnings.showwarning = _show_warning
             cli.main(words, prog_name="bullwhip", standalone_mode=False, windows_expand_args=False)
     except click.ClickException as error:
         error.show()
@@ -55,13 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             click.echo(
                 "Values go after --set, as in --set c0=0.7, and a file after its flag.", err=True
             )
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     except click.Abort as error:
-        stopped = error.__cause__
-        message = stopped.cause if isinstance(stopped, Interrupted) else str(stopped or "")
-        click.echo(message or "Stopped.", err=True)
-        sys.exit(130)
+        click.echo(_why_stopped(error.__cause__) or "Stopped.", err=True)
+        sys.exit(_INTERRUPTED)
     except BullwhipError as error:
         click.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     sys.exit(0)

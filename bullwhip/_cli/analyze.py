@@ -1,42 +1,42 @@
-"""`bullwhip analyze`."""
+"""`bullwhip analyze`: the findings on a model, section by section."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import click
-
+from bullwhip._analysis.stability.stability import Stability
+from bullwhip._analysis.waves.long_wave import LongWave
+from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import whole_number
+from bullwhip._model.expressions.printing import plain
+from bullwhip._report import inactive_limits
+from bullwhip._report.findings import DEFAULT_SITES, Findings
+from bullwhip._report.writing import SUFFIXES, write
 
-from .common import model_options, network_option, read_model, read_topology
 from .output import Output, attributes, require_writable, run_data
+from .reading import is_file, read_model, read_topology
 
 if TYPE_CHECKING:
-    from bullwhip._report.findings import Findings
+    from bullwhip._report.gain_check import GainCheck
     from bullwhip._verify import Verification
 
 T = TypeVar("T")
+_MOST_EXAMPLES = 4  # of --set in a hint, which then fits on a line
+
+# The keys of the JSON document.
+_PARTS = ("stability", "sites", "dispersion", "long_wave", "run", "gain_check", "verify")
 _VERDICT_KEYS = (
     *("verdict", "exact", "kind", "growth_rate", "frequency", "wavenumber", "wavelength"),
     *("phase_speed", "group_speed", "direction", "long_wave_verdict"),
 )
+_GAIN_KEYS = ("peak_gain", "log10_peak_gain", "peak_period")
+_LIMIT_KEYS = ("intervals", "wavenumbers", "long_wave_intervals", "exact", "undecided")
 
 
-@click.command()
-@click.argument("model")
-@model_options
-@click.option("--suppliers", "--sites", type=int, help="A finite chain's length.")
-@click.option("--ring", is_flag=True, help="Close the chain to a ring.")
-@network_option
-@click.option("--order", type=int, default=2, show_default=True, help="Of the long-wave series.")
-@click.option(
-    "--simulation/--no-simulation", default=True, help="Whether to simulate, and check the theory."
-)
-@click.option("--report", metavar="FILE", help="Also write a page (.html) or LaTeX (.tex).")
-@click.option("--title", metavar="TEXT", help="The report's title.")
-def analyze(
+def run_analyze(
+    *,
     model: str,
     settings: tuple[str, ...],
     order_rate: str | None,
@@ -49,65 +49,78 @@ def analyze(
     report: str | None,
     title: str | None,
 ) -> None:
-    """Derive a MODEL's stability, and check it by simulation.
-
-    The verdict is that of the infinite chain, unless a finite one is chosen or the model needs one.
-    """
-    from bullwhip._base import limits
-    from bullwhip._base.numbers import whole_number
-    from bullwhip._report import SUFFIXES, write
-    from bullwhip._report.findings import USUAL_LENGTH, Findings
-
+    """Print the findings, and write the report. The arguments are the command's options."""
     whole_number(order, "--order", 1, limits.ORDER)
     require_writable(report, SUFFIXES)
     if title is not None and report is None:
-        raise BullwhipError("--title names a report. Add --report FILE, or leave it out.")
-    subject, topology = read_model(model, settings, order_rate), None
+        raise BullwhipError("--title names a report.", "Add --report FILE, or leave it out.")
+    subject = read_model(model, settings, order_rate)
+    topology = None
     if ring or suppliers is not None or network is not None:
-        topology = read_topology(subject, USUAL_LENGTH, suppliers, network, ring)
+        topology = read_topology(
+            subject, suppliers=suppliers, network=network, ring=ring, default_length=DEFAULT_SITES
+        )
     findings = Findings(subject, order, simulation, topology)
     if report is None:
         _require_theory(findings)
 
     output = Output(as_json)
-    # Every document has every key. A part that is null for a reason has it under "reasons".
-    output.document = dict.fromkeys(
-        ("stability", "sites", "dispersion", "long_wave", "run", "gain_check", "verify")
-    )
-    output.document |= {"limits": {}, "open": findings.open, "files": [], "reasons": {}}
-    if not findings.open:
-        _verdict(findings, output)
-    _limits(findings, output)
-    _derivation(findings, output)
-    if findings.open:
-        example = " ".join(f"--set {name}=..." for name in findings.open[:4])
-        output.section("Next", f"For a verdict and a simulation, give values: {example}")
-    elif simulation:
-        _simulation(findings, output)
+    _show_findings(findings, output)
     if report is not None:
-        words = [model.strip(), *(word for text in settings for word in ("--set", text))]
-        words += ["--order-rate", order_rate] if order_rate else []
-        # The report's reader lacks the user's file, and gets the model written out instead.
-        write(findings, report, title, [] if os.path.isfile(os.path.expanduser(model)) else words)
+        write(findings, report, title, _model_words(model, settings, order_rate))
         output.section("Written", report, files=[report])
     output.close()
 
 
-def _require_theory(findings: Findings) -> None:
-    from bullwhip._model.core.model import point_of
+def _model_words(model: str, settings: Sequence[str], order_rate: str | None) -> list[str]:
+    """The words that gave the model. None for a file, which the report's reader does not have."""
+    if is_file(model):
+        return []
+    words = [model.strip()]
+    for setting in settings:
+        words += ["--set", setting]
+    if order_rate:
+        words += ["--order-rate", order_rate]
+    return words
 
+
+def _require_theory(findings: Findings) -> None:
+    """Refuse a model that has all its values, and still neither waves nor a verdict."""
     if findings.open or not isinstance(findings.dispersion, BullwhipError):
         return
-    if isinstance(refusal := findings.stability, BullwhipError):
-        is_our_choice = (
-            findings.topology != findings.chosen and not point_of(findings.model).site_values
-        )
-        raise BullwhipError(f"{refusal}{' --suppliers sets the length.' * is_our_choice}")
+    refusal = findings.stability
+    if not isinstance(refusal, BullwhipError):
+        return
+    remedy = refusal.remedy
+    length_is_ours = (
+        findings.topology != findings.chosen_topology and not findings.point.site_values
+    )
+    if length_is_ours:
+        remedy = f"{remedy} --suppliers sets the length.".lstrip()
+    raise BullwhipError(refusal.cause, remedy)
 
 
-def _part(
-    output: Output, title: str, key: str, result: T | BullwhipError, data: Callable[[T], Any]
+def _show_findings(findings: Findings, output: Output) -> None:
+    # Every document has every key. A part that is null for a reason has it under "reasons".
+    output.document = dict.fromkeys(_PARTS)
+    output.document |= {"limits": {}, "open": findings.open, "files": [], "reasons": {}}
+    if not findings.open:
+        _show_verdict(findings, output)
+        _show_sites(findings, output)
+    _show_limits(findings, output)
+    _show_derivation(findings, output)
+    _show_long_waves(findings, output)
+    if findings.open:
+        example = " ".join(f"--set {name}=..." for name in findings.open[:_MOST_EXAMPLES])
+        output.section("Next", f"For a verdict and a simulation, give values: {example}")
+    elif findings.simulation:
+        _show_simulation(findings, output)
+
+
+def _show_part(
+    output: Output, title: str, result: T | BullwhipError, *, key: str, data: Callable[[T], object]
 ) -> None:
+    """Show a result, or why there is none. `data` turns it into the JSON document's entry."""
     if isinstance(result, BullwhipError):
         output.document["reasons"][key] = str(result)
     else:
@@ -115,89 +128,107 @@ def _part(
     output.section(title, result)
 
 
-def _verdict(findings: Findings, output: Output) -> None:
+def _show_verdict(findings: Findings, output: Output) -> None:
     topology = findings.topology
-    title = "Verdict, for all wavelengths" if topology is None else "Verdict"
-    where = {"topology": topology and type(topology).__name__, "sites": topology and topology.u}
-    _part(
-        output,
-        title,
-        "stability",
-        findings.stability,
-        lambda found: where | attributes(found, *_VERDICT_KEYS),
-    )
-    if sites := findings.sites:
-        keys = ("peak_gain", "log10_peak_gain", "peak_period")
-        if isinstance(sites.response, BullwhipError):
-            output.document["reasons"]["peak_gain"] = str(sites.response)
-        gains = {key: getattr(sites.response, key, None) for key in keys}
-        output.section("Site by site", sites, sites=attributes(sites, "labels", "steady") | gains)
+    where: dict[str, object]
+    if topology is None:
+        title = "Verdict, for all wavelengths"
+        where = {"topology": None, "sites": None}
+    else:
+        title = "Verdict"
+        where = {"topology": type(topology).__name__, "sites": topology.u}
+
+    def data(verdict: Stability) -> dict[str, object]:
+        return where | attributes(verdict, *_VERDICT_KEYS)
+
+    _show_part(output, title, findings.stability, key="stability", data=data)
 
 
-def _limits(findings: Findings, output: Output) -> None:
-    keys = ("intervals", "wavenumbers", "long_wave_intervals", "exact", "undecided")
-    if ranges := findings.limits:
+def _show_sites(findings: Findings, output: Output) -> None:
+    sites = findings.sites
+    if sites is None:
+        return
+    if isinstance(sites.response, BullwhipError):
+        output.document["reasons"]["peak_gain"] = str(sites.response)
+        gains = dict.fromkeys(_GAIN_KEYS)
+    else:
+        gains = attributes(sites.response, *_GAIN_KEYS)
+    output.section("Site by site", sites, sites=attributes(sites, "labels", "steady") | gains)
+
+
+def _show_limits(findings: Findings, output: Output) -> None:
+    ranges = findings.limits
+    if ranges:
         output.section(
             "Limits, with the other values as they are",
             "\n".join(map(str, ranges.values())),
-            limits={name: attributes(found, *keys) for name, found in ranges.items()},
+            limits={name: attributes(found, *_LIMIT_KEYS) for name, found in ranges.items()},
         )
 
 
-def _derivation(findings: Findings, output: Output) -> None:
-    from bullwhip._model.expressions.printing import plain
-    from bullwhip._report import slack
-
-    model, relation = findings.model, findings.dispersion
+def _show_derivation(findings: Findings, output: Output) -> None:
+    model = findings.model
     equations = {name: plain(rate) for name, rate in model.equations.items()}
     output.section("Model", model, model={"equations": equations, "params": dict(model.params)})
-    if findings.linear is not model:
-        output.section("Small deviations", slack.NOTE)
+    if findings.reduced_model is not model:
+        output.section("Small deviations", inactive_limits.NOTE)
     where = "" if findings.topology is None else " on the infinite chain"
-    _part(
-        output, f"Dispersion relation{where}, for waves exp(ikj + zt)", "dispersion", relation, str
-    )
+    title = f"Dispersion relation{where}, for waves exp(ikj + zt)"
+    _show_part(output, title, findings.dispersion, key="dispersion", data=str)
 
-    title, series = "Long waves, z = z1*(ik) + z2*(ik)^2 + ...", findings.long_wave
+
+def _show_long_waves(findings: Findings, output: Output) -> None:
+    title = "Long waves, z = z1*(ik) + z2*(ik)^2 + ..."
+    series = findings.long_wave
     if isinstance(series, BullwhipError):
         output.document["reasons"]["long_wave"] = str(series)
-        if series is not relation:
+        if series is not findings.dispersion:  # That reason has just been shown.
             output.section(title, series)
         return
     values = findings.value(series.coefficients)
-    numbers = ", ".join(f"z{n} = {value:.6g}" for n, value in enumerate(values or (), 1))
-    if (limit := findings.long_wave_limit) is not None:
-        numbers += (
-            f"{'; ' * bool(numbers)}{series.condition.lhs} {series.condition.rel_op} {limit:.7g}"
-        )
     data = {
-        "coefficients": [plain(c) for c in series.coefficients],
+        "coefficients": [plain(coefficient) for coefficient in series.coefficients],
         "values": values,
         "condition": plain(series.condition),
-        "assumptions": [plain(a) for a in series.assumptions],
+        "assumptions": [plain(assumption) for assumption in series.assumptions],
     }
-    text = f"{series}\nat these values: {numbers}" if numbers else series
-    output.section(title, text, long_wave=data)
+    output.section(title, _series_text(series, values, findings.long_wave_limit), long_wave=data)
 
 
-def _simulation(findings: Findings, output: Output) -> None:
+def _series_text(series: LongWave, values: Sequence[float] | None, limit: float | None) -> str:
+    """The series, with its coefficients and its limit in numbers where they have values."""
+    numbers = []
+    if values:
+        numbers.append(", ".join(f"z{n} = {value:.6g}" for n, value in enumerate(values, 1)))
+    if limit is not None:
+        numbers.append(f"{series.condition.lhs} {series.condition.rel_op} {limit:.7g}")
+    return f"{series}\nat these values: {'; '.join(numbers)}" if numbers else str(series)
+
+
+def _show_simulation(findings: Findings, output: Output) -> None:
     experiment = findings.experiment
-    _part(output, f"Simulation, {experiment.setting}", "run", experiment.run, run_data)
-    if (gains := findings.gain_check) is not None:
-        keys = ("agrees", "omega", "predicted", "simulated")
-        _part(output, "Check, on the gains", "gain_check", gains, lambda c: attributes(c, *keys))
-    _part(output, "Check, on single waves", "verify", findings.check, _check_data)
+    title = f"Simulation, {experiment.setting}"
+    _show_part(output, title, experiment.run, key="run", data=run_data)
+    gain_check = findings.gain_check
+    if gain_check is not None:
+        _show_part(output, "Check, on the gains", gain_check, key="gain_check", data=_gain_data)
+    _show_part(output, "Check, on single waves", findings.wave_check, key="verify", data=_wave_data)
 
 
-def _check_data(check: Verification) -> dict[str, Any]:
+def _gain_data(check: GainCheck) -> dict[str, Any]:
+    return attributes(check, "agrees", "omega", "predicted", "simulated")
+
+
+def _wave_data(check: Verification) -> dict[str, Any]:
+    rates = zip(check.wavenumbers, check.predicted, check.simulated, strict=True)
     waves = [
         {
             "k": k,
-            "predicted_growth": p.real,
-            "simulated_growth": s.real,
-            "predicted_frequency": p.imag,
-            "simulated_frequency": s.imag,
+            "predicted_growth": predicted.real,
+            "simulated_growth": simulated.real,
+            "predicted_frequency": predicted.imag,
+            "simulated_frequency": simulated.imag,
         }
-        for k, p, s in zip(check.wavenumbers, check.predicted, check.simulated, strict=True)
+        for k, predicted, simulated in rates
     ]
     return {"agrees": check.agrees, "waves": waves}

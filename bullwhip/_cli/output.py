@@ -20,12 +20,12 @@ def require_writable(path: str | None, suffixes: Sequence[str]) -> None:
         return
     if not path.lower().endswith(tuple(suffixes)):
         raise BullwhipError(
-            f"Cannot tell a format from {brief(path)}. End it in {' or '.join(suffixes)}."
+            f"Cannot tell a format from {brief(path)}.", f"End it in {' or '.join(suffixes)}."
         )
     folder = os.path.dirname(os.path.expanduser(path)) or "."
     if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
         raise BullwhipError(
-            f"Cannot write {path}. Choose a folder that exists and can be written to."
+            f"Cannot write {path}.", "Choose a folder that exists and can be written to."
         )
 
 
@@ -37,6 +37,7 @@ class Output:
         self.document: dict[str, Any] = {}
 
     def section(self, title: str, text: object, **data: Any) -> None:
+        """`title` and `text` are for people, and `data` is the same for the JSON document."""
         self.document |= data
         if not self.as_json:
             lines = "".join(f"  {line}\n" for line in str(text).split("\n"))
@@ -44,35 +45,28 @@ class Output:
 
     def close(self) -> None:
         if self.as_json:
-            click.echo(json.dumps(_plain(self.document), indent=2, allow_nan=False))
+            click.echo(json.dumps(_for_json(self.document), indent=2, allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+def _for_json(value: Any) -> Any:
+    """Lists and numbers in place of NumPy's. JSON has no NaN or infinity, so those are null."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_for_json(item) for item in value]
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return _for_json(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def attributes(result: object, *names: str) -> dict[str, Any]:
+    """Some attributes of a result, by name."""
     return {name: getattr(result, name) for name in names}
 
 
 def run_data(run: bw.Run) -> dict[str, Any]:
+    """A run's settings and measurements, for the JSON document."""
     topology = {"topology": type(run.topology).__name__, "sites": run.topology.u}
-    return topology | attributes(
-        run,
-        "t_end",
-        "method",
-        "dt",
-        "rtol",
-        "atol",
-        "seed",
-        "amplitude",
-        "wavelength",
-        "wave_speed",
-    )
+    settings = attributes(run, "t_end", "method", "dt", "rtol", "atol", "seed")
+    measurements = attributes(run, "amplitude", "wavelength", "wave_speed")
+    return topology | settings | measurements

@@ -1,4 +1,4 @@
-"""`bullwhip simulate`."""
+"""`bullwhip simulate`: one run, printed, saved and drawn."""
 
 from __future__ import annotations
 
@@ -9,84 +9,105 @@ import click
 import bullwhip as bw
 from bullwhip._base.errors import BullwhipError
 
-from .common import model_options, read_model, run_arguments, run_options
-from .demand import NAMES, demand_options, replay
+from .demand import FILE_OPTIONS, replay
 from .output import Output, require_writable, run_data
+from .reading import read_model
+from .run_setup import run_arguments
 
-_PICTURES = (".png", ".pdf", ".svg")
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+_INCHES = (9, 3.8)
+_TIME_SHOWN = 400  # at the end of a run: some dozens of periods of the paper's waves
+_DEMAND_ONLY = ("compare", "baseline", *FILE_OPTIONS)
+_WITH_OR_WITHOUT_DEMAND = ("suppliers", "network", "seed")
 
 
-@click.command()
-@click.argument("model")
-@model_options
-@run_options
-@click.option("--seed", type=int, help="Of the noise. One is drawn and shown if none is given.")
-@click.option("--out", metavar="FILE", help="Save the run (.nc), or the demand's table (.csv).")
-@click.option("--plot", metavar="FILE", help="Save a picture (.png, .pdf or .svg).")
-@demand_options
-def simulate(
+def run_simulate(
+    *,
     model: str,
     settings: tuple[str, ...],
     order_rate: str | None,
     as_json: bool,
+    demand: str | None,
     out: str | None,
     plot: str | None,
-    **given: Any,
+    **options: Any,
 ) -> None:
-    """Simulate a MODEL in the paper's set-up, or under recorded demand."""
-    require_writable(plot, _PICTURES)
-    output, path = Output(as_json), given.pop("demand")
-    recorded = {name: given.pop(name) for name in NAMES}
-    if path is None:
-        _refuse(recorded, "needs --demand")
+    """Simulate with or without recorded demand. The arguments are the command's options."""
+    require_writable(plot, _PICTURE_SUFFIXES)
+    demand_only = {name: options.pop(name) for name in _DEMAND_ONLY}
+    shared = {name: options.pop(name) for name in _WITH_OR_WITHOUT_DEMAND}
+    output = Output(as_json)
+    if demand is None:
+        _refuse_given(demand_only, "needs --demand")
         require_writable(out, [".nc"])
-        _run(run_arguments(read_model(model, settings, order_rate), **given), out, plot, output)
+        arguments = run_arguments(read_model(model, settings, order_rate), **shared, **options)
+        run = _run(arguments, out)
+        output.section("Simulation", _run_text(run), run=run_data(run))
+        if out is not None:
+            run.save(out)
+        if plot is not None:
+            _save_picture(run, arguments, plot)
     else:
-        sites = given.pop("suppliers"), given.pop("network")
-        recorded["seed"] = given.pop("seed")
-        _refuse(
-            given | {"ring": given["ring"] or None}, "does not go with --demand, which sets the run"
+        if not options["ring"]:  # A flag that was not given is False, and not None.
+            del options["ring"]
+        _refuse_given(options, "does not go with --demand, which sets the run")
+        replay(
+            output,
+            model=model,
+            settings=settings,
+            order_rate=order_rate,
+            path=demand,
+            out=out,
+            plot=plot,
+            **shared,
+            **demand_only,
         )
-        replay(model, settings, order_rate, path, sites, recorded, out, plot, output)
     output.close()
 
 
-def _refuse(given: dict[str, Any], reason: str) -> None:
-    if stray := [name for name, value in given.items() if value is not None and value != ()]:
-        raise BullwhipError(f"--{stray[0].replace('_', '-')} {reason}.")
+def _refuse_given(options: dict[str, Any], reason: str) -> None:
+    """Refuse the first of these options that the user has given."""
+    for name, value in options.items():
+        if value is not None and value != ():
+            raise BullwhipError(f"--{name.replace('_', '-')} {reason}.")
 
 
-def _run(arguments: dict[str, Any], out: str | None, plot: str | None, output: Output) -> None:
+def _run(arguments: dict[str, Any], out: str | None) -> bw.Run:
+    """The run. If it stops early, what there is of it is saved in `out`."""
     try:
-        run = bw.simulate(**arguments)
+        return bw.simulate(**arguments)
     except (bw.DivergedError, bw.Interrupted) as error:
         if out is not None:
             error.run.save(out)
             click.echo(f"The run up to t = {error.run.t_end:g} is saved in {out}.", err=True)
         raise
-    waves = (
-        f"\nstrongest wave: {run.wavelength:.4g} sites long, speed {run.wave_speed:.4g}"
-        if run.wavelength > 0
-        else ""
-    )
-    output.section("Simulation", f"{run}{waves}", run=run_data(run))
-    if out is not None:
-        run.save(out)
-    if plot is not None:
-        from bullwhip._style import new_figure, save_figure
 
-        figure = new_figure(9, 3.8)
-        left, right = figure.subplots(1, 2)
-        bw.plot.space_time(_last_stretch(run, arguments), ax=left)
-        bw.plot.profile(run, ax=right)
-        save_figure(figure, plot)
+
+def _run_text(run: bw.Run) -> str:
+    if run.wavelength > 0:
+        return f"{run}\nstrongest wave: {run.wavelength:.4g} sites long, speed {run.wave_speed:.4g}"
+    return str(run)
+
+
+def _save_picture(run: bw.Run, arguments: dict[str, Any], path: str) -> None:
+    from bullwhip._style import new_figure, save_figure  # It loads matplotlib.
+
+    figure = new_figure(*_INCHES)
+    left, right = figure.subplots(1, 2)
+    bw.plot.space_time(_last_stretch(run, arguments), ax=left)
+    bw.plot.profile(run, ax=right)
+    save_figure(figure, path)
 
 
 def _last_stretch(run: bw.Run, arguments: dict[str, Any]) -> bw.Run:
     """A long run's frames lie too far apart to show a wave, so its end is run again, finely."""
-    start = float(run.data["t"].sel(t=max(0, run.t_end - 400), method="ffill"))
+    start = float(run.data["t"].sel(t=max(0, run.t_end - _TIME_SHOWN), method="ffill"))
     if start == 0:
         return run
+    # This repeats the whole run. A run continues only from its end: a frame lacks the time for the
+    # noise and the past for a delay. Nor can the first run be made in two parts, or with more
+    # frames: the printed amplitude and wave, and the saved file, must not depend on --plot.
     again: dict[str, Any] = dict(arguments, seed=run.seed, t_end=start)
-    again.update(initial=bw.simulate(**again), t_end=run.t_end)
+    lead_in = bw.simulate(**again)
+    again.update(initial=lead_in, t_end=run.t_end)
     return bw.simulate(**again)

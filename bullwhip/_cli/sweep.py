@@ -1,43 +1,35 @@
-"""`bullwhip sweep`."""
+"""`bullwhip sweep`: runs over a grid of parameters and seeds, as a table."""
 
 from __future__ import annotations
 
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+import sympy as sp
 
 import bullwhip as bw
+from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, missing_extra
+from bullwhip._base.files import replacing, write_csv
+from bullwhip._base.numbers import whole_number
+from bullwhip._base.results import table
+from bullwhip._model.core.values import exact_value
 
-from .common import (
-    assignments,
-    model_options,
-    read_model,
-    read_settings,
-    run_arguments,
-    run_options,
-)
 from .output import Output, require_writable
+from .reading import read_assignments, read_model, read_settings
+from .run_setup import run_arguments
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+_CONNECTION_TIMEOUT = 10  # seconds: a mistyped address fails soon, and a slow network still answers
+_MOST_DIGITS = 20  # of a count that are read. That is past any limit, and int() refuses thousands.
 
 
-@click.command()
-@click.argument("model")
-@click.option(
-    "--over",
-    multiple=True,
-    required=True,
-    metavar="NAME=VALUES",
-    help="T=1,1.5,2 or T=FIRST:LAST:COUNT. Repeat for a grid.",
-)
-@model_options
-@run_options
-@click.option("--seeds", default="0", show_default=True, help="A list, such as 0,1,2.")
-@click.option("--workers", type=int, help="Threads.  [default: one per core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-@click.option("--store", metavar="FILE", help="Keep finished points here, and resume from them.")
-@click.option("--out", metavar="FILE", help="Save the result (.csv or .nc).")
-def sweep(
+def run_sweep(
+    *,
     model: str,
     over: tuple[str, ...],
     settings: tuple[str, ...],
@@ -48,35 +40,36 @@ def sweep(
     scheduler: str | None,
     store: str | None,
     out: str | None,
-    **given: Any,
+    **run_options: Any,
 ) -> None:
-    """Simulate a MODEL over a grid of parameters and seeds."""
-    from bullwhip._base.files import replacing, write_csv
-    from bullwhip._base.results import table
-
+    """Run the grid, print it and save it. The arguments are the command's options."""
     require_writable(out, [".csv", ".nc"])
     if out is not None and out == store:
-        raise BullwhipError("--out would overwrite the --store. Give them different names.")
-    axes = {
-        name: _values(name, text) for name, text in assignments(over, "--over", "T=1:3:21").items()
-    }
-    numbers = [click.INT(seed) for seed in seeds.split(",")]
-    if both := sorted(axes.keys() & read_settings(settings).keys()):
-        raise BullwhipError(f"{brief(both[0])} stands in both --over and --set. Keep one.")
-    chain = read_model(model, settings, order_rate, later=axes)
-    arguments = run_arguments(chain.with_params(**{n: v[0] for n, v in axes.items()}), **given)
+        raise BullwhipError("--out would overwrite the --store.", "Give them different names.")
+    texts = read_assignments(over, "--over", "T=1:3:21")
+    axes = {name: _read_axis(name, text) for name, text in texts.items()}
+    seed_list = [click.INT(seed) for seed in seeds.split(",")]
+    twice = axes.keys() & read_settings(settings).keys()
+    if twice:
+        raise BullwhipError(f"{brief(min(twice))} stands in both --over and --set.", "Keep one.")
+
+    subject = read_model(model, settings, order_rate, set_later=axes)
+    first_values = {name: values[0] for name, values in axes.items()}
+    arguments = run_arguments(subject.with_params(**first_values), **run_options)
     with ExitStack() as stack:
         executor = None if scheduler is None else stack.enter_context(_client(scheduler))
         grid = bw.sweep(
-            over=axes, seeds=numbers, workers=workers, executor=executor, store=store, **arguments
+            over=axes, seeds=seed_list, workers=workers, executor=executor, store=store, **arguments
         )
+    _show_and_save(grid, Output(as_json), out)
 
+
+def _show_and_save(grid: xr.Dataset, output: Output, out: str | None) -> None:
     frame = grid.to_dataframe().reset_index()
-    headers, rows = list(frame.columns), frame.astype(object).values.tolist()
-    output = Output(as_json)
-    output.section(
-        "Sweep", table(headers, rows), points=[dict(zip(headers, row, strict=True)) for row in rows]
-    )
+    headers = list(frame.columns)
+    rows = frame.astype(object).values.tolist()  # As objects, the seeds stay whole numbers.
+    points = [dict(zip(headers, row, strict=True)) for row in rows]
+    output.section("Sweep", table(headers, rows), points=points)
     if out is not None and out.lower().endswith(".csv"):
         write_csv(out, headers, rows)
     elif out is not None:
@@ -85,32 +78,33 @@ def sweep(
     output.close()
 
 
-def _values(name: str, text: str) -> list[Any]:
-    from bullwhip._base import limits
-    from bullwhip._base.numbers import whole_number
-    from bullwhip._model.core.values import exact_value
-
-    if ":" not in text:
+def _read_axis(name: str, text: str) -> list[str] | list[sp.Expr]:
+    """The values of one --over: a list, or FIRST:LAST:COUNT in exact, even steps."""
+    parts = text.split(":")
+    if len(parts) == 1:
         return text.split(",")
-    if text.count(":") != 2 or not text.rpartition(":")[2].strip().isdecimal():
+    if len(parts) != 3 or not parts[2].strip().isdecimal():
         raise BullwhipError(
-            f"Cannot read the values {brief(text)}. Write FIRST:LAST:COUNT, as in {name}=1:3:21."
+            f"Cannot read the values {brief(text)}.",
+            f"Write FIRST:LAST:COUNT, as in {name}=1:3:21.",
         )
-    first, last, count = text.split(":")
-    steps = whole_number(int(count[:20]), "The count of values", 2, limits.SWEEP_POINTS) - 1
-    low, high = exact_value(first, name), exact_value(last, name)
-    return [low + (high - low) * n / steps for n in range(steps + 1)]
+    first_text, last_text, count_text = parts
+    count = int(count_text[:_MOST_DIGITS])
+    whole_number(count, "The count of values", 2, limits.SWEEP_POINTS)
+    first = exact_value(first_text, name)
+    last = exact_value(last_text, name)
+    return [first + (last - first) * n / (count - 1) for n in range(count)]
 
 
-def _client(address: str) -> Any:
+def _client(address: str) -> Client:
     try:
         from distributed import Client
     except ImportError:
         raise missing_extra("--scheduler", "distributed", "dask") from None
     try:
-        return Client(address, timeout=10)
+        return Client(address, timeout=_CONNECTION_TIMEOUT)
     except (OSError, ValueError) as error:
         raise BullwhipError(
-            f"No Dask scheduler answers at {brief(address)} ({error}). "
-            "Start one with 'dask scheduler'."
+            f"No Dask scheduler answers at {brief(address)} ({error}).",
+            "Start one with 'dask scheduler'.",
         ) from None

@@ -1,17 +1,14 @@
-"""`report`: everything that is known of a model, in one file to pass on."""
+"""`report`: everything that is known of a model, in one file to pass on.
+
+`findings` computes, `contents` and `derivation` put the findings into `blocks`, and `html` and
+`latex` typeset the blocks.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from bullwhip._base.errors import BullwhipError, require_type
-from bullwhip._base.files import PathLike, as_path, replacing
+from bullwhip._base.files import PathLike
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
-
-from .findings import Findings
-
-SUFFIXES = (".html", ".htm", ".tex")
 
 
 def report(
@@ -25,32 +22,45 @@ def report(
 ) -> None:
     """Write a page that works offline (.html), or the derivation as LaTeX (.tex).
 
-    The page holds the verdict, the derivation step by step, pictures, the check against
-    simulation, and the command that repeats it all. `order` is that of the long-wave series.
-    The verdict is that of the `topology`, by default the infinite chain where the model has one.
+    Both hold the verdict, the model, the derivation step by step, and the command that repeats it
+    all. The page also has pictures, and the check against simulation. Where a part does not exist
+    for this model, the report says why.
 
+    Parameters
+    ----------
+    model : Model
+        Any model. If it has open parameters, the report derives the conditions on them, and has
+        no verdict and no simulation.
+    path : str or path-like
+        The file to write, ending in .html, .htm or .tex. An existing file is replaced once the
+        report is complete.
+    topology : Line, Ring or Network, optional
+        The sites that the verdict is about. By default the infinite chain. A model that has no
+        infinite form gets a line, with as many sites as its lists of values, or else 200.
+    title : str, optional
+        The heading, as plain text. By default "Stability of a supply chain", or "Stability of a
+        lattice model".
+    order : int, default 2
+        The highest power of the wave number in the long-wave series.
+    simulation : bool, default True
+        Whether the page shows a simulation, and checks the theory by it. LaTeX never does.
+
+    Raises
+    ------
+    BullwhipError
+        If the file has another ending or cannot be written, the topology does not fit the model,
+        or the order is out of range.
+
+    Examples
+    --------
+    >>> from pathlib import Path
     >>> import bullwhip as bw
-    >>> bw.report(bw.supply_chain("D", c0=0.7), "derivation.tex", title="Strategy D")
+    >>> bw.report(bw.supply_chain("A"), "derivation.tex", title="Strategy A")
+    >>> "This supply chain is unstable" in Path("derivation.tex").read_text()
+    True
     """
+    # Imported here, so that `bullwhip simulate` gets `bump` without loading the analysis.
+    from .findings import Findings
+    from .writing import write
+
     write(Findings(model, order, simulation, topology), path, title)
-
-
-def write(findings: Findings, path: PathLike, title: str | None, words: Sequence[str] = ()) -> None:
-    """`words` name the model on the command line, if the user has typed it there."""
-    from . import contents, html, latex
-    from .repeat import repeating
-
-    require_type(title, (str, type(None)), "The title", "text")
-    file = as_path(path)
-    if file.suffix.lower() not in SUFFIXES:
-        raise BullwhipError(f"Cannot tell a format from {file}. End it in .html or .tex.")
-    as_latex = file.suffix.lower() == ".tex"
-    with replacing(file) as draft:  # A bad path is refused before the work.
-        sections = [
-            *contents.theory(findings),
-            *([] if as_latex else contents.evidence(findings)),
-            repeating(findings, file.name, title, words),
-        ]
-        heading = title or contents.default_title(findings)
-        text = (latex if as_latex else html).document(heading, sections)
-        draft.write_bytes(text.encode("utf-8", "replace"))

@@ -7,32 +7,40 @@ from collections.abc import Iterator
 from bullwhip._analysis.stability.stability import Stability
 from bullwhip._analysis.stability.stable_range import StableRange
 from bullwhip._base.errors import BullwhipError
-from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.printing import latex_name
 from bullwhip._model.sites.network import Network
 
 from .blocks import Block, Items, Prose, Section, Table, Text, Verdict
-from .derivation import formulas, listed, number, steps
+from .derivation import steps
 from .findings import Findings
+from .notation import formulas, listed, number
+
+_PARAMETER_DIGITS = 12  # enough to show a value as it was typed, and too few to show rounding
+_MOST_LISTED = 12  # values by site in a sentence. Of more, it gives the range.
 
 
 def default_title(findings: Findings) -> str:
-    return f"Stability of a {'supply chain' if findings.is_supply_chain else 'lattice model'}"
+    if findings.is_paper_chain:
+        return "Stability of a supply chain"
+    return "Stability of a lattice model"
 
 
 def theory(findings: Findings) -> list[Section]:
-    sites = None if findings.open else findings.sites
-    return [
+    """The sections that both formats have."""
+    sections = [
         Section("Verdict", [*_verdict(findings), *_limits(findings)]),
-        Section("The model", [*_model(findings)]),
-        *([Section("Site by site", [Text(sites.summary), Table(*sites.table())])] if sites else []),
-        Section("Derivation", [*steps(findings)]),
+        Section("The model", [*_equations(findings), *_values(findings)]),
     ]
+    if not findings.open and findings.sites is not None:
+        sites = findings.sites
+        sections.append(Section("Site by site", [Text(sites.summary), sites.table()]))
+    sections.append(Section("Derivation", [*steps(findings)]))
+    return sections
 
 
 def evidence(findings: Findings) -> list[Section]:
     """The sections with pictures."""
-    from . import pictures
+    from . import pictures  # It loads matplotlib, which LaTeX has no need of.
 
     sections = []
     if findings.is_uniform:
@@ -43,29 +51,31 @@ def evidence(findings: Findings) -> list[Section]:
         return [*sections, Section("Growth and simulation", [Prose(note)])]
     if findings.is_uniform:
         sections.append(Section("Growth of each wave", [pictures.growth_curve(findings)]))
-    if findings.sites and not isinstance(found := findings.sites.response, BullwhipError):
-        sections.append(Section("Gain of each swing", [pictures.gain_curve(found)]))
+    sites = findings.sites
+    if sites is not None and not isinstance(sites.response, BullwhipError):
+        sections.append(Section("Gain of each swing", [pictures.gain_curve(sites.response)]))
     if findings.simulation:
         sections.append(Section("Simulation", [*pictures.space_time(findings)]))
-        sections.append(Section("Check against simulation", [*_check(findings)]))
+        sections.append(Section("Check against simulation", [*_checks(findings)]))
     return sections
 
 
 def _verdict(findings: Findings) -> Iterator[Block]:
-    has_relation = not isinstance(findings.dispersion, BullwhipError)
     if findings.open:
         yield Verdict(f"The verdict depends on {', '.join(findings.open)}, still open.", "open")
-        if has_relation:
+        if not isinstance(findings.dispersion, BullwhipError):
             yield Prose("The derivation below holds for any value.")
-    elif isinstance(result := findings.stability, BullwhipError):
+        return
+    result = findings.stability
+    if isinstance(result, BullwhipError):
         yield Verdict("Linear theory gives no verdict on this model.", "open")
         yield Text(str(result))
-    else:
-        amplifies = result.verdict == "stable" and result.kind == "convective"
-        kind = "amplifying" if amplifies else result.verdict
-        yield Verdict(_sentence(result, kind, findings.is_supply_chain), kind)
-        opening = "On the infinite chain it is" if findings.topology is None else "It is"
-        yield Text(f"{opening} {_without_advice(result)}")
+        return
+    amplifies = result.verdict == "stable" and result.kind == "convective"
+    kind = "amplifying" if amplifies else result.verdict
+    yield Verdict(_verdict_sentence(result, kind, findings.is_paper_chain), kind)
+    opening = "On the infinite chain it is" if findings.topology is None else "It is"
+    yield Text(f"{opening} {_without_advice(result)}")
 
 
 def _without_advice(result: Stability) -> str:
@@ -73,11 +83,14 @@ def _without_advice(result: Stability) -> str:
     return str(result).replace(" response() tells by how much.", "").replace("\n", " ")
 
 
-def _sentence(result: Stability, kind: str, is_supply_chain: bool) -> str:
-    subject, sites = ("supply chain", "suppliers") if is_supply_chain else ("model", "sites")
-    if (topology := result.topology) is not None:
-        subject = f"{type(topology).__name__.lower()} of {topology.u:,} {sites}"
-    fastest, whatever = "", ", whatever their wavelength" * (result.wavenumber is not None)
+def _verdict_sentence(result: Stability, kind: str, is_paper_chain: bool) -> str:
+    sites = "suppliers" if is_paper_chain else "sites"
+    if result.topology is not None:
+        subject = f"{type(result.topology).__name__.lower()} of {result.topology.u:,} {sites}"
+    else:
+        subject = "supply chain" if is_paper_chain else "model"
+    whatever = "" if result.wavenumber is None else ", whatever their wavelength"
+    fastest = ""
     if result.wavenumber and result.wavelength:
         fastest = f", fastest in waves about {result.wavelength:,.0f} {sites} long"
     predicates = {
@@ -91,42 +104,50 @@ def _sentence(result: Stability, kind: str, is_supply_chain: bool) -> str:
 
 
 def _limits(findings: Findings) -> Iterator[Block]:
-    def item(limit: StableRange) -> str:
-        first, *details = (line.strip() for line in str(limit).split("\n"))
-        return " ".join([f"{first}.", *(f"{text[0].upper()}{text[1:]}." for text in details)])
-
     if findings.limits:
         yield Prose("With one parameter varied and the others as they are, it is")
-        yield Items([item(limit) for limit in findings.limits.values()])
+        yield Items([_as_sentences(limit) for limit in findings.limits.values()])
 
 
-def _model(findings: Findings) -> Iterator[Block]:
-    model = findings.model
-    if findings.is_supply_chain:
+def _as_sentences(limit: StableRange) -> str:
+    """The lines that a stable range prints, run together. The first one continues a sentence."""
+    first, *details = (line.strip() for line in str(limit).split("\n"))
+    capitalised = [line[0].upper() + line[1:] for line in details]
+    return " ".join(f"{line}." for line in (first, *capitalised))
+
+
+def _equations(findings: Findings) -> Iterator[Block]:
+    law = findings.point.law
+    if findings.is_paper_chain:
         yield Prose(
             r"Supplier $i$ holds the stock $N_i$ and receives goods at the rate $\lambda_i$, which "
             "it adapts to the order rate $W$. Downstream is increasing $i$. A dot is $d/dt$."
         )
     else:
         yield Prose("These equations hold at every site $i$ of a chain. A dot is $d/dt$.")
-    yield from formulas(point_of(model).law.formulas())
-    for name, (sd, hold) in point_of(model).law.noise.items():
+    yield from formulas(law.formulas())
+    for name, (sd, hold) in law.noise.items():
         yield Prose(
             f"Each site has its own Gaussian noise ${latex_name(name)}$, with the standard "
             f"deviation ${number(sd)}$, drawn anew at intervals of ${number(hold)}$."
         )
-    values = [
-        f"{latex_name(name)} = {number(value, 12)}"
-        for name, value in model.params.items()
+
+
+def _values(findings: Findings) -> Iterator[Block]:
+    """The parameters' values, and what the neighbours are on a network."""
+    shared = [
+        f"{latex_name(name)} = {number(value, _PARAMETER_DIGITS)}"
+        for name, value in findings.model.params.items()
         if isinstance(value, float)
     ]
-    if values:
-        yield Prose(f"The values are {listed(values)}.")
-    for name, array in point_of(model).site_values.items():
-        each = f"lies between ${number(array.min())}$ and ${number(array.max())}$"
-        if len(array) <= 12:
-            each = f"is {listed(map(number, array))}"
-        yield Prose(f"Site by site, ${latex_name(name)}$ {each}.")
+    if shared:
+        yield Prose(f"The values are {listed(shared)}.")
+    for name, values in findings.point.site_values.items():
+        if len(values) <= _MOST_LISTED:
+            predicate = f"is {listed(map(number, values))}"
+        else:
+            predicate = f"lies between ${number(values.min())}$ and ${number(values.max())}$"
+        yield Prose(f"Site by site, ${latex_name(name)}$ {predicate}.")
     if isinstance(findings.topology, Network):
         yield Prose(
             "On the network, site $i+1$ stands for the customers of $i$, each with its share, and "
@@ -134,14 +155,15 @@ def _model(findings: Findings) -> Iterator[Block]:
         )
 
 
-def _check(findings: Findings) -> Iterator[Block]:
+def _checks(findings: Findings) -> Iterator[Block]:
     if findings.gain_check is not None:
         yield Text(str(findings.gain_check))
-    if isinstance(findings.check, BullwhipError):
+    if isinstance(findings.wave_check, BullwhipError):
+        # That there are no waves to check needs no word where the gains were checked instead.
         if findings.is_uniform or findings.gain_check is None:
-            yield Text(str(findings.check))
+            yield Text(str(findings.wave_check))
         return
-    sentence, _, rows = findings.check._layout()
+    sentence, _, rows = findings.wave_check._layout()
     yield Text(sentence)
     headers = [
         "k",

@@ -5,9 +5,8 @@ A part that does not exist for this model is the error that says why, so the oth
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -20,7 +19,7 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.core.jacobian import bulk_slopes
-from bullwhip._model.core.model import Model, point_of, require_model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import written_out
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Line, Ring, Topology
@@ -28,8 +27,10 @@ from bullwhip._model.core.uniformity import is_uniform, require_uniform
 from bullwhip._model.define.supply_chain import is_supply_chain
 from bullwhip._model.sites.lattice import lattice
 
-from .slack import without_slack
+from .attempt import attempt
+from .inactive_limits import without_inactive_limits
 
+# These load numba or xarray, so each is imported only when its part is asked for.
 if TYPE_CHECKING:
     from bullwhip._verify import Verification
 
@@ -37,37 +38,51 @@ if TYPE_CHECKING:
     from .gain_check import GainCheck
     from .sites import Sites
 
-T = TypeVar("T")
-_MOST_LIMITS = 4
-_MOST_SEARCHED = 50  # sites
-USUAL_LENGTH = 200  # of a chain that has no infinite form
-
-
-def attempt(compute: Callable[..., T], *arguments: Any) -> T | BullwhipError:
-    try:
-        return compute(*arguments)
-    except BullwhipError as error:
-        return error
+DEFAULT_SITES = 200  # of a chain that has no infinite form: as many as in the paper
+_MOST_LIMITS = 4  # parameters whose stable range is shown. Each takes time, and a line of text.
+_MOST_SEARCHED_SITES = 50  # A search site by site needs many spectra, which are slow beyond this.
 
 
 class Findings:
-    """The verdict and the limits are those of the `topology`, where None is the infinite chain."""
+    """The results for one model.
+
+    Attributes
+    ----------
+    chosen_topology
+        The topology that the user asked for, if any.
+    topology
+        That of the verdict and the limits. None is the infinite chain.
+    reduced_model
+        The model without its inactive limits, for the formulas.
+    open
+        The parameters that have no value.
+    is_paper_chain
+        Whether the model is a supply chain that orders by a function W, as the paper's does. Only
+        then do the paper's words and its set-up apply.
+    """
 
     def __init__(
         self, model: Model, order: int, simulation: bool, topology: Topology | None = None
     ) -> None:
-        require_model(model)
-        self.model, self.chosen, self.is_uniform = model, topology, is_uniform(point_of(model))
+        self.model = model
+        self.point = point_of(model)
+        self.is_uniform = is_uniform(self.point)
+        self.chosen_topology = topology
         if topology is None and not self.is_uniform:
-            topology = Line(point_of(model).site_count or USUAL_LENGTH)
+            topology = Line(self.point.site_count or DEFAULT_SITES)
         if topology is not None:
-            lattice(point_of(model), topology)  # It refuses one that does not fit.
+            lattice(self.point, topology)  # It refuses one that does not fit.
         self.topology = topology
-        self.linear = without_slack(model) if self.is_uniform else model  # for the formulas
+        self.reduced_model = without_inactive_limits(model) if self.is_uniform else model
         self.order = whole_number(order, "The order of the series", 1, limits.ORDER)
         self.simulation = simulation
         self.open = [name for name, value in model.params.items() if value is None]
-        self.is_supply_chain = is_supply_chain(model) and "W" in point_of(model).law.functions
+        self.is_paper_chain = is_supply_chain(model) and "W" in self.point.law.functions
+
+    @property
+    def _is_decided_by_waves(self) -> bool:
+        """Whether this is the infinite chain, or a ring of like sites."""
+        return self.topology is None or (isinstance(self.topology, Ring) and self.is_uniform)
 
     @cached_property
     def stability(self) -> Stability | BullwhipError:
@@ -78,26 +93,27 @@ class Findings:
     @cached_property
     def sites(self) -> Sites | None:
         """Of a finite chain with a verdict, unless it is a ring of like sites."""
-        if self.topology is None or isinstance(self.stability, BullwhipError):
+        if self._is_decided_by_waves or isinstance(self.stability, BullwhipError):
             return None
-        if isinstance(self.topology, Ring) and self.is_uniform:
-            return None
-        from .sites import Sites  # It loads xarray, which takes half a second.
+        assert self.topology is not None
+        from .sites import Sites
 
-        return Sites(self.model, self.topology, self.stability.verdict == "stable")
+        return Sites(self.model, self.topology, is_stable=self.stability.verdict == "stable")
 
     @cached_property
     def dispersion(self) -> Dispersion | BullwhipError:
-        if refusal := attempt(require_uniform, point_of(self.model)):
+        try:
+            require_uniform(self.point)
+        except BullwhipError as refusal:
             # Its remedy is a finite chain, which these findings have already turned to.
             return BullwhipError(f"{refusal.cause} So there is no theory of the infinite chain.")
-        return attempt(dispersion, self.linear)
+        return attempt(dispersion, self.reduced_model)
 
     @cached_property
     def long_wave(self) -> LongWave | BullwhipError:
         if isinstance(self.dispersion, BullwhipError):
             return self.dispersion
-        return attempt(long_wave, self.linear, self.order)
+        return attempt(long_wave, self.reduced_model, self.order)
 
     @cached_property
     def long_wave_limit(self) -> float | None:
@@ -105,16 +121,20 @@ class Findings:
         series = self.long_wave
         if isinstance(series, BullwhipError) or not series.condition.args:
             return None
-        return self.value(series.condition.rhs) if series.condition.lhs.is_Symbol else None
+        if not series.condition.lhs.is_Symbol:
+            return None
+        return self.value(series.condition.rhs)
 
     @cached_property
-    def levers(self) -> list[str]:
+    def control_parameters(self) -> list[str]:
         """The parameters that act on the linear theory, and that can vary on their own."""
-        model = self.linear
         if isinstance(self.dispersion, BullwhipError):
             return []
-        parts = [*bulk_slopes(point_of(model).law).values(), *point_of(model).law.delays]
-        acting = {symbol for part in parts for symbol in written_out(point_of(model).law, part)[1]}
+        model = self.reduced_model
+        law = point_of(model).law
+        acting: set[sp.Symbol] = set()
+        for expr in (*bulk_slopes(law).values(), *law.delays):
+            acting.update(written_out(law, expr)[1])
         return [
             name
             for name, symbol in model.symbols.items()
@@ -122,45 +142,61 @@ class Findings:
         ]
 
     @cached_property
-    def algebraic_levers(self) -> list[str]:
-        """Those whose limits are roots of a polynomial. The others need a slower search."""
-        return [
-            name for name in self.levers if enters_algebraically(point_of(self.model), name, None)
-        ]
+    def algebraic_parameters(self) -> list[str]:
+        """The control parameters whose limits are roots of a polynomial, and so quick to find."""
+        names = self.control_parameters
+        return [name for name in names if enters_algebraically(self.point, name, None)]
 
     @cached_property
     def limits(self) -> dict[str, StableRange]:
-        found = {n: attempt(stable_range, self.model, n, None, self.topology) for n in self._varied}
-        return {name: limit for name, limit in found.items() if isinstance(limit, StableRange)}
+        """The stable ranges of a few parameters, each with the others as they are."""
+        ranges = {}
+        for name in self._varied_parameters():
+            found = attempt(stable_range, self.model, name, None, self.topology)
+            if isinstance(found, StableRange):
+                ranges[name] = found
+        return ranges
 
-    @property
-    def _varied(self) -> list[str]:
-        """The only open parameter, or else the first, the forecast horizon and the quick ones."""
-        topology = self.topology
-        if topology is None or (isinstance(topology, Ring) and self.is_uniform):
-            if self.open:
-                return [name for name in self.open if name in self.levers and len(self.open) == 1]
-            wanted = set(self.algebraic_levers)
-            if not steady_state(
-                point_of(self.model).law
-            ).implicit:  # Such a state makes a search slow.
-                wanted |= {*self.levers[:1], *["tau"] * self.is_supply_chain}
-            return [name for name in self.levers if name in wanted][:_MOST_LIMITS]
-        # Site by site a search is slow, and only a chain that is unstable needs its answer.
-        is_unstable = not self.open and getattr(self.stability, "verdict", None) == "unstable"
-        numbers = [
-            name for name in self.model.symbols if name not in point_of(self.model).site_values
-        ]
-        return numbers[:1] if is_unstable and topology.u <= _MOST_SEARCHED else []
+    def _varied_parameters(self) -> list[str]:
+        """The only open parameter, or else the first, the forecast horizon and the algebraic."""
+        if not self._is_decided_by_waves:
+            return self._varied_site_by_site()
+        if len(self.open) > 1:
+            return []
+        if self.open:
+            return [name for name in self.open if name in self.control_parameters]
+        wanted = set(self.algebraic_parameters)
+        if not steady_state(self.point.law).implicit:  # Such a state makes a search slow.
+            wanted.update(self.control_parameters[:1])
+            if self.is_paper_chain:
+                wanted.add("tau")
+        return [name for name in self.control_parameters if name in wanted][:_MOST_LIMITS]
+
+    def _varied_site_by_site(self) -> list[str]:
+        """At most one parameter: the search is slow, and only an unstable chain needs it."""
+        assert self.topology is not None
+        if self.open or self.topology.u > _MOST_SEARCHED_SITES:
+            return []
+        if isinstance(self.stability, BullwhipError) or self.stability.verdict != "unstable":
+            return []
+        shared = [name for name in self.model.symbols if name not in self.point.site_values]
+        return shared[:1]
 
     @cached_property
     def experiment(self) -> Experiment:
         from .experiment import Experiment
 
-        return Experiment(self)
+        return Experiment(
+            self.model,
+            self.topology,
+            is_paper_chain=self.is_paper_chain,
+            stability=self.stability,
+            dispersion=self.dispersion,
+        )
 
     @cached_property
-    def check(self) -> Verification | BullwhipError:
+    def wave_check(self) -> Verification | BullwhipError:
+        """The growth of single waves, in theory and in simulation."""
         from bullwhip._verify import verify
 
         if not self.is_uniform:
@@ -169,13 +205,14 @@ class Findings:
 
     @cached_property
     def gain_check(self) -> GainCheck | BullwhipError | None:
-        """None where there are no gains."""
-        found, verdict = self.sites and self.sites.response, self.stability
-        if not found or isinstance(found, BullwhipError) or isinstance(verdict, BullwhipError):
+        """The sites' gains, in theory and in simulation. None where there are no gains."""
+        if self.sites is None or isinstance(self.stability, BullwhipError):
+            return None
+        if isinstance(self.sites.response, BullwhipError):
             return None
         from .gain_check import check_gains
 
-        return attempt(check_gains, found, -verdict.growth_rate)
+        return attempt(check_gains, self.sites.response, decay=-self.stability.growth_rate)
 
     def value(self, expr: sp.Basic | tuple[sp.Basic, ...]) -> Any:
         """An expression's value, or None if it has none with these parameters."""

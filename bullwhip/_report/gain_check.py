@@ -17,21 +17,27 @@ from bullwhip._model.sites.signals import Noise, Sine
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import simulate
 
-_TOLERANCE = 1e-3
+_TOLERANCE = 1e-3  # relative: room for the errors of the time step and of the nonlinear terms
+_SETTLED = _TOLERANCE / 10  # Two measurements this close leave the transient no say in the result.
+_FAINTEST_GAIN = 1e-3  # Smaller gains are too faint to measure, and are compared on this scale.
 _LARGEST_SWING = 1e-5  # of the steady value: small enough to stay linear
-_MOST_GAIN = 6  # as a power of ten. Past it, the input would drown in rounding.
-_MOST_UPDATES = 3e7  # of a site
+_MOST_LOG10_GAIN = 6  # Past it, the input would drown in rounding.
+_MOST_UPDATES = 3e7  # steps times sites: it trades the chains that can be checked against the wait
+_DECAY_TIMES = 10  # pass before a measurement, in which the slowest transient falls by e^-10
+_SAMPLES = 16  # in a period, which is ample for a fit of three numbers
 
 
 @dataclass(frozen=True, repr=False)
 class GainCheck(Printed):
+    """Each site's gain at the angular frequency `omega`, in theory and in simulation."""
+
     omega: float
     predicted: Array
     simulated: Array
 
     @property
     def error(self) -> float:
-        return _distance(self.simulated, self.predicted)
+        return _relative_difference(self.simulated, self.predicted)
 
     @property
     def agrees(self) -> bool:
@@ -46,36 +52,63 @@ class GainCheck(Printed):
 
 
 def check_gains(response: Response, decay: float) -> GainCheck:
-    """Drive the end with a small sine until the chain, whose slowest rate is `decay`, settles."""
-    model, topology = response.model, response.topology
-    if (largest := response.log10_peak_gain.max()) > _MOST_GAIN:
-        raise BullwhipError("The gains are too large to be measured. Check a shorter chain.")
-    omega = float(response.peak_omega[response.log10_peak_gain.argmax()]) or decay / topology.u
-    rest = lattice(point_of(model), topology).steady[model.fields.index(response.output)]
-    size = _LARGEST_SWING * (np.abs(rest).max() or 1) / 10 ** max(largest, 0)
-    drive = dict.fromkeys(point_of(model).law.noise, Noise(0)) | {response.input: Sine(size, omega)}
-    predicted, period = response.gain(omega), 2 * math.pi / omega
+    """Drive the end with a small sine until the chain, whose slowest rate is `decay`, settles.
 
-    run = simulate(model, topology, period / 16, drive=drive, seed=0, progress=False)
+    The sine has the frequency of the largest gain. The run's length is at least doubled from one
+    measurement to the next, until two agree.
+    """
+    model = response.model
+    topology = response.topology
+    point = point_of(model)
+    log10_gain = response.log10_peak_gain.max()
+    if log10_gain > _MOST_LOG10_GAIN:
+        raise BullwhipError("The gains are too large to be measured.", "Check a shorter chain.")
+
+    omega = float(response.peak_omega[response.log10_peak_gain.argmax()])
+    if omega == 0:  # No sine has that frequency, so take one that is slow for the whole chain.
+        omega = decay / topology.u
+    period = 2 * math.pi / omega
+    predicted = response.gain(omega)
+
+    steady = lattice(point, topology).steady[model.fields.index(response.output)]
+    scale = np.abs(steady).max() if steady.any() else 1
+    amplitude = _LARGEST_SWING * scale / 10 ** max(log10_gain, 0)
+    no_noise = dict.fromkeys(point.law.noise, Noise(0))
+    drive = no_noise | {response.input: Sine(amplitude, omega)}
+
+    # A short first run chooses the time step, from which the cost follows.
+    run = simulate(model, topology, period / _SAMPLES, drive=drive, seed=0, progress=False)
     earlier = np.full_like(predicted, math.nan)
-    while (start := 2 * run.t_end + 10 / decay) + period < _MOST_UPDATES * run.dt / topology.u:
-        run = simulate(model, topology, start, initial=run, save_every=start, progress=False)
-        end, every = start + period, period / 16
-        run = simulate(model, topology, end, initial=run, save_every=every, progress=False)
-        measured = _swing(run, response.output, omega) / size
-        if _distance(measured, earlier) < _TOLERANCE / 10:
+    while True:
+        start = 2 * run.t_end + _DECAY_TIMES / decay
+        latest_end = _MOST_UPDATES * run.dt / topology.u
+        if not start + period < latest_end:
+            raise BullwhipError(
+                "This chain settles too slowly for a quick measurement of its gains."
+            )
+        run = _continued(run, start, save_every=start)
+        run = _continued(run, start + period, save_every=period / _SAMPLES)
+        swings = run._frames[model.fields.index(response.output), :, :-1]  # without site u+1
+        measured = sine_amplitudes(run._times, swings, omega) / amplitude
+        if _relative_difference(measured, earlier) < _SETTLED:
             return GainCheck(omega, predicted, measured)
         earlier = measured
-    raise BullwhipError("This chain settles too slowly for a quick measurement of its gains.")
 
 
-def _swing(run: Run, field: str, omega: float) -> Array:
-    """Each site's amplitude at this frequency, by least squares."""
-    phases, values = omega * run._times, run._frames[run.model.fields.index(field), :, :-1]
+def _continued(run: Run, t_end: float, save_every: float) -> Run:
+    return simulate(
+        run.model, run.topology, t_end, initial=run, save_every=save_every, progress=False
+    )
+
+
+def sine_amplitudes(times: Array, values: Array, omega: float) -> Array:
+    """√(a² + b²) of the least-squares fit a·sin ωt + b·cos ωt + c to each column of `values`."""
+    phases = omega * times
     basis = np.column_stack([np.sin(phases), np.cos(phases), np.ones_like(phases)])
-    return np.hypot(*np.linalg.lstsq(basis, values - values[0])[0][:2])
+    # Taking off the first row keeps a large steady value from drowning a small swing.
+    sine, cosine, _ = np.linalg.lstsq(basis, values - values[0])[0]
+    return np.hypot(sine, cosine)
 
 
-def _distance(gains: Array, others: Array) -> float:
-    """Relative, except where a gain is too faint to measure."""
-    return float(np.max(np.abs(gains - others) / np.maximum(others, 1e-3)))
+def _relative_difference(gains: Array, reference: Array) -> float:
+    return float(np.max(np.abs(gains - reference) / np.maximum(reference, _FAINTEST_GAIN)))

@@ -13,7 +13,7 @@ from latex2mathml.converter import convert
 from bullwhip._base.results import table
 
 from .blocks import Block, Code, Formula, Items, Picture, Prose, Section, Step, Table, Text, Verdict
-from .breaking import pieces, spaced
+from .line_breaks import pieces, spaced
 
 _PAGE = """\
 <!DOCTYPE html>
@@ -38,12 +38,15 @@ _PAGE = """\
 
 
 def document(title: str, sections: Iterable[Section]) -> str:
-    parts = (
-        "\n".join([f"<section>\n<h2>{escape(s.title)}</h2>", *map(_block, s.blocks), "</section>"])
-        for s in sections
-    )
+    """The whole page."""
     style = files(__package__).joinpath("page.css").read_text("utf-8")
-    return _PAGE.format(title=escape(title), style=style, sections="\n".join(parts))
+    body = "\n".join(map(_section, sections))
+    return _PAGE.format(title=escape(title), style=style, sections=body)
+
+
+def _section(section: Section) -> str:
+    heading = f"<h2>{escape(section.title)}</h2>"
+    return "\n".join(["<section>", heading, *map(_block, section.blocks), "</section>"])
 
 
 def _block(block: Block) -> str:
@@ -59,13 +62,11 @@ def _block(block: Block) -> str:
         case Step(title):
             return f"<h3>{escape(title)}</h3>"
         case Formula(latex):
-            first, *others = pieces(spaced(latex))
-            # The empty group keeps a leading sign spaced as an operator between two terms.
-            row = "".join(_math(piece, True) for piece in (first, *(f"{{}} {p}" for p in others)))
-            return f'<div class="formula">{row}</div>'
+            return _formula(latex)
         case Code(text):
-            kept = re.sub(r"(?<= )--[a-z-]+", r"<span>\g<0></span>", escape(text))
-            return f"<pre><code>{kept}</code></pre>"
+            # The style keeps a line from breaking at the hyphens of a flag.
+            marked = re.sub(r"(?<= )--[a-z-]+", r"<span>\g<0></span>", escape(text))
+            return f"<pre><code>{marked}</code></pre>"
         case Table(headers, rows):
             return f'<div class="table">{table(headers, rows, as_html=True)}</div>'
         case Picture(png, description, caption):
@@ -76,15 +77,27 @@ def _block(block: Block) -> str:
             )
 
 
+def _formula(latex: str) -> str:
+    """A row of pieces, which the browser wraps like words."""
+    first, *others = pieces(spaced(latex))
+    # The empty group keeps a leading sign spaced as an operator between two terms.
+    parts = [first, *(f"{{}} {piece}" for piece in others)]
+    row = "".join(_math(part, displayed=True) for part in parts)
+    return f'<div class="formula">{row}</div>'
+
+
 def _prose(source: str) -> str:
-    parts = source.split("$")
+    parts = source.split("$")  # Words and mathematics alternate.
     return "".join(_math(part) if n % 2 else escape(part) for n, part in enumerate(parts))
 
 
 def _math(latex: str, displayed: bool = False) -> str:
+    """LaTeX as MathML."""
     if r"\frac" not in latex:  # Browsers draw brackets that may stretch wider than TeX does.
         latex = re.sub(r"\\(?:left|right)(?=[()])", "", latex)
+    # TeX leaves a thin space around the name of a function, and the converter does not.
     latex = re.sub(r"(?<=[\w})]) (?=\\(sin|cos|tan|log|exp))", r"\\,", latex)
     latex = re.sub(r"\\(sin|cos) (?=\w)", r"\\\1\\,", latex)
-    namespace = ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"'
-    return str(convert(latex)).replace(namespace, ' displaystyle="true"' * displayed)
+    usual_attributes = ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"'
+    attributes = ' displaystyle="true"' if displayed else ""
+    return str(convert(latex)).replace(usual_attributes, attributes)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bullwhip._model.expressions.printing import latex_name
 
 from .blocks import Block, Code, Formula, Items, Prose, Section, Step, Table, Text, Verdict
-from .breaking import BRACKETS, pieces, spaced, width
+from .line_breaks import BRACKETS, pieces, spaced, width
 
 _DOCUMENT = r"""\documentclass[a4paper]{article}
 \usepackage[margin=25mm]{geometry}
@@ -25,15 +25,25 @@ _DOCUMENT = r"""\documentclass[a4paper]{article}
 \end{document}
 """
 _LINE = 68  # letters of a formula that fit on a line
+_OVERFULL = _LINE + 10  # Widths are rough, so only a line that is well over is scaled down.
 _SIGNS = {
     **{sign: "\\" + sign for sign in "#$%&{}"},
     # Only the typewriter font has these in their ASCII places.
     **{sign: rf"\texttt{{\char{ord(sign)}}}" for sign in '\\^~_"`'},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
 }
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
-)
+_ACCENTS = {
+    "\N{COMBINING GRAVE ACCENT}": "`",
+    "\N{COMBINING ACUTE ACCENT}": "'",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
+    "\N{COMBINING TILDE}": "~",
+    "\N{COMBINING MACRON}": "=",
+    "\N{COMBINING DOT ABOVE}": ".",
+    "\N{COMBINING DIAERESIS}": '"',
+    "\N{COMBINING RING ABOVE}": "r",
+    "\N{COMBINING CARON}": "v",
+    "\N{COMBINING CEDILLA}": "c",
+}
 _OTHERS = {
     **{"ß": r"\ss", "æ": r"\ae", "Æ": r"\AE", "ø": r"\o", "Ø": r"\O", "ł": r"\l", "Ł": r"\L"},
     **{"·": r"$\cdot$", "×": r"$\times$", "−": "$-$", "–": "--", "—": "---"},
@@ -42,11 +52,16 @@ _OTHERS = {
 
 
 def document(title: str, sections: Iterable[Section]) -> str:
-    parts = (
-        "\n\n".join([rf"\section{{{_text(s.title)}}}", *map(_block, s.blocks)]) for s in sections
-    )
-    body = re.sub(r"\n\n(?=\\begin\{(equation|align))", "\n", "\n\n".join(parts))
+    """The whole document."""
+    body = "\n\n".join(map(_section, sections))
+    # A blank line before a displayed formula would start a paragraph, and leave a gap.
+    body = re.sub(r"\n\n(?=\\begin\{(equation|align))", "\n", body)
     return _ascii(_DOCUMENT % (_text(title), body))
+
+
+def _section(section: Section) -> str:
+    heading = rf"\section{{{_text(section.title)}}}"
+    return "\n\n".join([heading, *map(_block, section.blocks)])
 
 
 def _block(block: Block) -> str:
@@ -54,7 +69,7 @@ def _block(block: Block) -> str:
         case Prose(source):
             return source
         case Text(text):
-            return "\n".join(map(_text, filter(None, text.split("\n"))))
+            return "\n".join(_text(line) for line in text.split("\n") if line)
         case Items(texts):
             items = "".join(f"\\item{{}} {_text(text)}\n" for text in texts)
             return f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
@@ -65,39 +80,65 @@ def _block(block: Block) -> str:
         case Formula(latex):
             return _formula(_ascii(spaced(latex)))
         case Table(headers, rows):
-            head, *body = (" & ".join(f"{{{_text(str(c))}}}" for c in r) for r in (headers, *rows))
-            cells = f"{head} \\\\ \\hline\n" + " \\\\\n".join(body)
-            table = f"\\begin{{tabular}}{{{'r' * len(headers)}}}\n{cells}\n\\end{{tabular}}"
-            fitted = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
-            return f"\\resizebox{{{fitted}}}{{!}}{{{table}}}"
+            return _table(headers, rows)
         case Code(text):
-            lines = (rf"\mbox{{}}{_text(line)}" for line in text.split("\n"))
-            # The plain apostrophe is no curly one, so that a shell takes the copied command.
-            typed = "\\\\\n".join(lines).replace("'", r"\char13{}").replace("*", r"*\allowbreak{}")
-            return rf"{{\small\ttfamily\frenchspacing {typed}\par}}"
+            return _code(text)
     raise TypeError(f"LaTeX holds the derivation only, and no {type(block).__name__}.")
 
 
+def _table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """A table, scaled down if it is wider than the page."""
+    columns = "r" * len(headers)
+    head = f"{_row(headers)} \\\\ \\hline"
+    body = " \\\\\n".join(map(_row, rows))
+    table = f"\\begin{{tabular}}{{{columns}}}\n{head}\n{body}\n\\end{{tabular}}"
+    fitted_width = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
+    return f"\\resizebox{{{fitted_width}}}{{!}}{{{table}}}"
+
+
+def _row(cells: Sequence[object]) -> str:
+    # The braces keep a leading [ from being read as an argument of the line break before it.
+    return " & ".join("{" + _text(str(cell)) + "}" for cell in cells)
+
+
+def _code(text: str) -> str:
+    typed = "\\\\\n".join(rf"\mbox{{}}{_text(line)}" for line in text.split("\n"))
+    # The plain apostrophe is no curly one, so that a shell takes the copied command.
+    typed = typed.replace("'", r"\char13{}")
+    typed = typed.replace("*", r"*\allowbreak{}")
+    return rf"{{\small\ttfamily\frenchspacing {typed}\par}}"
+
+
 def _formula(latex: str) -> str:
+    lines = [_fitted(line) for line in _lines(latex)]
+    if len(lines) == 1:
+        return f"\\begin{{equation}}\n{lines[0]}\n\\end{{equation}}"
+    return "\\begin{align}\n&" + " \\notag\\\\\n&\\quad ".join(lines) + "\n\\end{align}"
+
+
+def _lines(latex: str) -> list[str]:
+    """The formula in lines, each filled with as many pieces as fit."""
+    if width(latex) <= _LINE:
+        return [latex.strip()]
     lines = [""]
-    for piece in pieces(latex) if width(latex) > _LINE else [latex]:
+    for piece in pieces(latex):
         if lines[-1] and width(f"{lines[-1]} {piece}") > _LINE:
             lines.append(r"\times" if piece.startswith(BRACKETS) else "")
         lines[-1] = f"{lines[-1]} {piece}".strip()
-    fitted = [
-        rf"\resizebox{{0.9\linewidth}}{{!}}{{$\displaystyle {line}$}}"
-        if width(line) > _LINE + 10 and r"\begin" not in line
-        else line
-        for line in lines
-    ]
-    if len(fitted) == 1:
-        return f"\\begin{{equation}}\n{fitted[0]}\n\\end{{equation}}"
-    return "\\begin{align}\n&" + " \\notag\\\\\n&\\quad ".join(fitted) + "\n\\end{align}"
+    return lines
+
+
+def _fitted(line: str) -> str:
+    if width(line) > _OVERFULL and r"\begin" not in line:
+        return rf"\resizebox{{0.9\linewidth}}{{!}}{{$\displaystyle {line}$}}"
+    return line
 
 
 def _text(text: str) -> str:
+    """Any text on one line, with nothing left in it that TeX would act on."""
     one_line = unicodedata.normalize("NFC", " ".join(text.split()))
-    return re.sub("-(?=-)", "-{}", one_line.translate(str.maketrans(_SIGNS)))
+    escaped = one_line.translate(str.maketrans(_SIGNS))
+    return re.sub("-(?=-)", "-{}", escaped)  # TeX would join two hyphens into a dash.
 
 
 def _ascii(source: str) -> str:
@@ -116,8 +157,8 @@ def _letter(letter: str) -> str:
         text = _OTHERS[letter]
     elif base.isascii() and base.isalpha() and marks in _ACCENTS:
         text = rf"\{_ACCENTS[marks]}{{{base}}}"
-    elif "Α" <= letter <= "ω" and re.fullmatch(r"\\\w+", name := latex_name(letter)):
-        text = f"${name}$"
+    elif "Α" <= letter <= "ω" and re.fullmatch(r"\\\w+", latex_name(letter)):
+        text = f"${latex_name(letter)}$"
     else:
         text = f"[U+{ord(letter):04X}]"
     return rf"\text{{{text}}}"

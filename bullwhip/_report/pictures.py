@@ -1,11 +1,11 @@
-"""The report's three pictures, or the reason why one cannot be drawn."""
+"""The report's pictures, or the reason why one cannot be drawn."""
 
 from __future__ import annotations
 
 import io
 import math
 from collections.abc import Iterator
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,42 +22,70 @@ from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.expressions.printing import latex_name
 from bullwhip._style import new_figure
 
+from .attempt import attempt
 from .blocks import Block, Picture, Prose, Text
-from .derivation import number
-from .findings import Findings, attempt
+from .findings import Findings
+from .notation import number
 
-Span = tuple[float, float]
+_INCHES = (5, 3.4)  # small, so that a phone shows legible labels
+_DPI = 200  # sharp on a dense screen
+
+# A map's points trade its smoothness against the wait. Fewer are taken where each is slow.
+_CURVE_POINTS = 80
+_CURVE_POINTS_WITH_DELAY = 21
+_GRID_POINTS = 24  # along each axis
+_GRID_POINTS_IF_IMPLICIT = 12  # where the steady state is solved for numerically
+
+_MOST_HALVINGS = 4  # of a map's ranges. A smaller map would show little but the model's own point.
+_FARTHEST_ONSET = 10  # times the usual range. To show a farther one would squeeze all else.
+_ONSET_HEADROOM = 1.5  # The range goes this far past the onset, to show both sides of it.
+_LEAST_SHARE = 0.5  # A value between this and 1 is likely a share, for which twice it is too much.
+_SPAN_PER_MARGIN = 1000  # Equations often divide by zero at a round end, so a map stops short.
+
+
+class _Span(NamedTuple):
+    """The range of a parameter on an axis."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
 
 
 def _axes() -> Axes:
-    return new_figure(5, 3.4).subplots()  # Small, so that a phone shows legible labels.
+    return new_figure(*_INCHES).subplots()
 
 
 def _picture(ax: Axes, description: str, caption: str) -> Picture:
     stream = io.BytesIO()
-    cast(Figure, ax.figure).savefig(stream, format="png", dpi=200)
+    cast(Figure, ax.figure).savefig(stream, format="png", dpi=_DPI)
     return Picture(stream.getvalue(), description, Prose(caption))
 
 
 def growth_curve(findings: Findings) -> Block:
+    """Re z over k, with the measured rates if there are any."""
     if isinstance(findings.dispersion, BullwhipError):
         return Prose("There is no growth curve without a linear theory.")
-    check = findings.check if findings.simulation else None
-    measured = None if isinstance(check, BullwhipError) else check
-    return _picture(
-        plot.growth_rate(measured or findings.dispersion, ax=_axes()),
-        "The growth rate of a wave over its wave number",
+    caption = (
         r"The largest growth rate at each wave number, on the infinite chain. A wave is $2\pi/k$ "
         "sites long, and grows where the curve is above zero."
-        + " Circles are measured by simulation."
-        * bool(measured),
     )
+    check = findings.wave_check if findings.simulation else None
+    if check is not None and not isinstance(check, BullwhipError):
+        ax = plot.growth_rate(check, ax=_axes())
+        caption += " Circles are measured by simulation."
+    else:
+        ax = plot.growth_rate(findings.dispersion, ax=_axes())
+    return _picture(ax, "The growth rate of a wave over its wave number", caption)
 
 
-def gain_curve(found: Response) -> Block:
-    field = latex_name(found.output)
+def gain_curve(response: Response) -> Block:
+    """The gain over the frequency, at a few sites."""
+    field = latex_name(response.output)
     return _picture(
-        plot.gain(found, ax=_axes()),
+        plot.gain(response, ax=_axes()),
         "The gain at a few sites over the frequency",
         rf"By how much a small swing of ${field}$ at the downstream end, with the period "
         r"$2\pi/\omega$, is multiplied at a site. Above the grey line it is amplified.",
@@ -65,8 +93,10 @@ def gain_curve(found: Response) -> Block:
 
 
 def space_time(findings: Findings) -> Iterator[Block]:
+    """The experiment in words, and its first field over sites and time."""
     experiment = findings.experiment
-    if isinstance(run := experiment.run, BullwhipError):
+    run = experiment.run
+    if isinstance(run, BullwhipError):
         yield Text(f"The simulation {experiment.setting} failed. {run}")
         return
     field = latex_name(findings.model.fields[0])
@@ -74,7 +104,8 @@ def space_time(findings: Findings) -> Iterator[Block]:
         f"{experiment.describe(run)} In the second half of the run, ${field}$ swings by at most "
         f"${number(run.amplitude, 4)}$ from peak to peak."
     )
-    if isinstance(shown := attempt(experiment.close_up, run), BullwhipError):
+    shown = attempt(experiment.close_up, run)
+    if isinstance(shown, BullwhipError):
         shown = run
     yield _picture(
         plot.space_time(shown, ax=_axes()),
@@ -85,78 +116,119 @@ def space_time(findings: Findings) -> Iterator[Block]:
 
 
 def stability_map(findings: Findings) -> Block:
-    """Over the open parameters, or else over the first one and one that is quick to vary."""
-    quick = findings.algebraic_levers
-    delays = sorted(
-        s.name for delay in point_of(findings.model).law.delays for s in delay.free_symbols
-    )
-    ranked = [*findings.open, *quick[:1], *findings.levers[:1], *reversed(quick), *delays]
-    ranked += findings.levers
-    names = [name for name in dict.fromkeys(ranked) if name in findings.levers]
-    if len(names) < 2 or len(set(findings.open) & set(names)) > 2:
+    """The stable region over two parameters."""
+    names = _map_parameters(findings)
+    if names is None:
         return Prose(
             "A map needs two parameters that act on the linear theory, and values for the others."
         )
-    y, x = sorted(names[:2], key=[*quick, *findings.levers].index)
+    x, y = names
+    model = findings.model
     ax = _axes()
-    as_line = y in quick or bool(point_of(findings.model).law.delays)
-    if isinstance(failure := attempt(_draw_map, findings.model, x, y, as_line, ax), Exception):
-        return Text(f"There is no map over {x} and {y}. {failure}")
-    values = findings.model.params
-    if placed := not {x, y} & set(findings.open):
-        ax.plot(values[x], values[y], "o", color="black", markeredgecolor="white", clip_on=False)
-    return _picture(
-        ax,
-        f"The stable region over {x} and {y}",
+    try:
+        if y in findings.algebraic_parameters or findings.point.law.delays:
+            _draw_neutral_curve(model, x, y, ax)
+        else:
+            _draw_grid(model, x, y, ax)
+    except BullwhipError as error:
+        return Text(f"There is no map over {x} and {y}. {error}")
+
+    caption = (
         f"Where the infinite chain is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
-        "the other values as they are." + " The dot marks this model." * placed,
+        "the other values as they are."
     )
+    if x not in findings.open and y not in findings.open:
+        values = model.params
+        ax.plot(values[x], values[y], "o", color="black", markeredgecolor="white", clip_on=False)
+        caption += " The dot marks this model."
+    return _picture(ax, f"The stable region over {x} and {y}", caption)
 
 
-def _draw_map(model: Model, x: str, y: str, as_line: bool, ax: Axes) -> None:
-    across, up = _span(model, x), _span(model, y)
-    if as_line:
-        middle = model if model.params[x] is not None else model.with_params(**{x: sum(across) / 2})
-        edges = [edge for pair in stable_range(middle, y).intervals for edge in pair]
-        up = _span(model, y, max((e for e in edges if 0 < e < 10 * up[1]), default=0))
-    # Far from the given values, a model may have no steady state. Close in until the corners do.
-    for _ in range(4):
-        corners = ({x: a, y: b} for a in across for b in up)
-        if not any(isinstance(attempt(_decide, model, c), Exception) for c in corners):
-            break
-        across, up = _halved(model, x, across), _halved(model, y, up)
-    if as_line:
-        # With a delay each point is a search, which is quicker over the whole domain.
-        count, bounds = (21, None) if point_of(model).law.delays else (80, up)
-        line = maps.neutral_line(model, y, {x: np.linspace(*across, count)}, bounds)
-        for end, edge in zip(line.attrs["bounds"], up, strict=True):  # An end is no limit.
-            line = line.where(line != end, edge)
-        plot.neutral_line(line.assign_attrs(bounds=list(up)), ax=ax)
-        ax.set_xlim(across)
+def _map_parameters(findings: Findings) -> tuple[str, str] | None:
+    """x and y: the open parameters, or else the first one and one that is quick to vary."""
+    controls = findings.control_parameters
+    algebraic = findings.algebraic_parameters
+    delays = findings.point.law.delays
+    in_delays = sorted(symbol.name for delay in delays for symbol in delay.free_symbols)
+    preferred = [*findings.open, *algebraic[:1], *controls[:1], *reversed(algebraic), *in_delays]
+    names = [name for name in dict.fromkeys(preferred + controls) if name in controls]
+    open_names = [name for name in names if name in findings.open]
+    if len(names) < 2 or len(open_names) > 2:
+        return None
+    # The neutral curve is solved for y, so an algebraic parameter goes there.
+    y, x = sorted(names[:2], key=[*algebraic, *controls].index)
+    return x, y
+
+
+def _draw_neutral_curve(model: Model, x: str, y: str, ax: Axes) -> None:
+    across = _span(model, x)
+    up = _span_with_onset(model, y, x, across)
+    across, up = _spans_with_verdicts(model, x, across, y, up)
+    if point_of(model).law.delays:
+        # Each point is a search, which is quicker over the whole domain.
+        curve = maps.neutral_line(model, y, {x: np.linspace(*across, _CURVE_POINTS_WITH_DELAY)})
     else:
-        count = (
-            12 if steady_state(point_of(model).law).implicit else 24
-        )  # Such a state is slow to find.
-        over = {x: np.linspace(*across, count), y: np.linspace(*up, count)}
-        plot.stability_map(maps.stability_map(model, over), ax=ax)
+        curve = maps.neutral_line(model, y, {x: np.linspace(*across, _CURVE_POINTS)}, up)
+    # Where the search ran into its bounds, it found no limit. Those points go to the frame.
+    for bound, frame in zip(curve.attrs["bounds"], up, strict=True):
+        curve = curve.where(curve != bound, frame)
+    plot.neutral_line(curve.assign_attrs(bounds=list(up)), ax=ax)
+    ax.set_xlim(across)
 
 
-def _decide(model: Model, values: dict[str, float]) -> None:
-    stability(model.with_params(**values))
+def _draw_grid(model: Model, x: str, y: str, ax: Axes) -> None:
+    across, up = _spans_with_verdicts(model, x, _span(model, x), y, _span(model, y))
+    is_implicit = steady_state(point_of(model).law).implicit
+    count = _GRID_POINTS_IF_IMPLICIT if is_implicit else _GRID_POINTS
+    over = {x: np.linspace(*across, count), y: np.linspace(*up, count)}
+    plot.stability_map(maps.stability_map(model, over), ax=ax)
 
 
-def _span(model: Model, name: str, also: float = 0) -> Span:
+def _span(model: Model, name: str, onset: float = 0) -> _Span:
     """From 0 to twice the value, within the domain. A share, or no value, stays between 0 and 1."""
-    value, (least, most) = model.params[name] or 0.0, point_of(model).law.domains.interval(name)
-    reach = 1.0 if value == 0 or 0.5 < value < 1 else 2 * value
-    low, high = max(min(0, reach), least), min(max(reach, 1.5 * also, 0), most)
+    value = model.params[name]
+    reach = 1.0 if not value or _LEAST_SHARE < value < 1 else 2 * value
+    least, most = point_of(model).law.domains.interval(name)
+    low = max(min(0, reach), least)
+    high = min(max(reach, _ONSET_HEADROOM * onset, 0), most)
     if not low < high:  # There is no value, and the domain lies elsewhere.
         low = least if math.isfinite(least) else most - max(abs(most), 1)
         high = most if math.isfinite(most) else low + max(abs(low), 1)
-    margin = (high - low) / 1000  # Equations often divide by zero at a round end.
-    return low + margin, high - margin
+    margin = (high - low) / _SPAN_PER_MARGIN
+    return _Span(low + margin, high - margin)
 
 
-def _halved(model: Model, name: str, span: Span) -> Span:
-    centre = value if (value := model.params[name]) is not None else sum(span) / 2
-    return (span[0] + centre) / 2, (span[1] + centre) / 2
+def _span_with_onset(model: Model, y: str, x: str, across: _Span) -> _Span:
+    """The span of y, widened to show where stability changes. An open x is taken at its middle."""
+    farthest = _FARTHEST_ONSET * _span(model, y).high
+    decided = model.with_params(**{x: across.middle}) if model.params[x] is None else model
+    edges = [edge for interval in stable_range(decided, y).intervals for edge in interval]
+    onset = max((edge for edge in edges if 0 < edge < farthest), default=0)
+    return _span(model, y, onset)
+
+
+def _spans_with_verdicts(
+    model: Model, x: str, across: _Span, y: str, up: _Span
+) -> tuple[_Span, _Span]:
+    """Far from its own values, a model may have no steady state. Close in until the corners do."""
+    for _ in range(_MOST_HALVINGS):
+        corners = ({x: x_end, y: y_end} for x_end in across for y_end in up)
+        if all(_has_verdict(model, corner) for corner in corners):
+            break
+        across = _halved(across, model.params[x])
+        up = _halved(up, model.params[y])
+    return across, up
+
+
+def _has_verdict(model: Model, values: dict[str, float]) -> bool:
+    try:
+        stability(model.with_params(**values))
+    except BullwhipError:
+        return False
+    return True
+
+
+def _halved(span: _Span, value: float | None) -> _Span:
+    """The span, shrunk towards the parameter's value, or towards its middle if there is none."""
+    centre = span.middle if value is None else value
+    return _Span((span.low + centre) / 2, (span.high + centre) / 2)

@@ -20,78 +20,101 @@ from bullwhip._model.sites.network import Network
 from .blocks import Block, Code, Prose, Section
 from .findings import Findings
 
-_MODEL, _NETWORK = "model.toml", "network.csv"
-_MOST_SITES = 40  # of a network that is printed, or of a list on the command line
+_MODEL_FILE = "model.toml"
+_NETWORK_FILE = "network.csv"
+_DEFAULT_ORDER = 2  # of --order
+_MOST_SITES = 40  # of a printed network, or of a list in the command. More are unfit to copy.
 
 
-def repeating(findings: Findings, name: str, title: str | None, words: Sequence[str]) -> Section:
-    words = words or _by_name(findings)
-    command = [
-        *("bullwhip", "analyze", *(words or [_MODEL]), *_topology(findings.chosen)),
-        *(["--order", str(findings.order)] if findings.order != 2 else []),
-        *([] if findings.simulation else ["--no-simulation"]),
-        *(["--title", title] if title else []),
-        *("--report", name),
-    ]
+def how_to_repeat(
+    findings: Findings, file_name: str, title: str | None, model_words: Sequence[str]
+) -> Section:
+    """The command, and the files that it reads. `model_words` are the user's own, if any."""
+    if not model_words:
+        model_words = _model_by_name(findings)
+    command = ["bullwhip", "analyze"]
+    command += model_words if model_words else [_MODEL_FILE]
+    command += _topology_words(findings.chosen_topology)
+    if findings.order != _DEFAULT_ORDER:
+        command += ["--order", str(findings.order)]
+    if not findings.simulation:
+        command.append("--no-simulation")
+    if title:
+        command += ["--title", title]
+    command += ["--report", file_name]
+
     blocks: list[Block] = [
         Prose(f"Written by bullwhip {__version__}. This command writes the report again:"),
         Code(" ".join(map(_quoted, command))),
     ]
-    if not words:
-        parts = as_document(findings.model).items()
-        document = {key: part for key, part in parts if part or part is False}
-        text = tomli_w.dumps({"format_version": VERSION} | document)
-        # One value to a line would fill pages.
-        text = re.sub(r"(?<=[\d\[,])\n +(?=-?\d)|(?<=\d,)\n(?=\])", " ", text)
-        blocks += [Prose(f"It reads the model from {_MODEL}:"), Code(text.rstrip())]
-    if isinstance(findings.chosen, Network):
-        blocks += _network(findings.chosen)
+    if not model_words:
+        blocks += _model_file(findings.model)
+    if isinstance(findings.chosen_topology, Network):
+        blocks += _network_file(findings.chosen_topology)
     return Section("To repeat it", blocks)
 
 
-def _topology(topology: Topology | None) -> list[str]:
+def _topology_words(topology: Topology | None) -> list[str]:
     if topology is None:
         return []
     if isinstance(topology, Network):
-        return ["--network", _NETWORK]
-    return ["--sites", str(topology.u), *["--ring"] * isinstance(topology, Ring)]
+        return ["--network", _NETWORK_FILE]
+    if isinstance(topology, Ring):
+        return ["--sites", str(topology.u), "--ring"]
+    return ["--sites", str(topology.u)]
 
 
-def _network(network: Network) -> list[Block]:
+def _model_file(model: Model) -> list[Block]:
+    not_empty = {key: part for key, part in as_document(model).items() if part or part is False}
+    text = tomli_w.dumps({"format_version": VERSION} | not_empty)
+    # Lists of numbers go on one line, since one value to a line would fill pages.
+    text = re.sub(r"(?<=[\d\[,])\n +(?=-?\d)|(?<=\d,)\n(?=\])", " ", text)
+    return [Prose(f"It reads the model from {_MODEL_FILE}:"), Code(text.rstrip())]
+
+
+def _network_file(network: Network) -> list[Block]:
     if network.u > _MOST_SITES:
-        return [Prose(f"It needs the network as {_NETWORK}, which is too large to print here.")]
-    text, labels = io.StringIO(), network.labels.tolist()
-    rows = [[s or 0 for s in row] for row in network.shares.toarray().tolist()]
-    csv.writer(text, lineterminator="\n").writerows(
-        [["supplier", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))]
-    )
-    note = f"It reads the shares from {_NETWORK}, where each column is a customer:"
+        note = f"It needs the network as {_NETWORK_FILE}, which is too large to print here."
+        return [Prose(note)]
+    labels = network.labels.tolist()
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["supplier", *labels])
+    for label, shares in zip(labels, network.shares.toarray().tolist(), strict=True):
+        writer.writerow([label, *(share if share else "0" for share in shares)])
+    note = f"It reads the shares from {_NETWORK_FILE}, where each column is a customer:"
     return [Prose(note), Code(text.getvalue().rstrip())]
 
 
-def _by_name(findings: Findings) -> list[str]:
+def _model_by_name(findings: Findings) -> list[str]:
     """The words for one of the paper's strategies or of the catalogue, or else none."""
-    model = findings.model
-    given = as_document(model)["params"]
-    if any(len(array) > _MOST_SITES for array in point_of(model).site_values.values()):
+    if any(len(values) > _MOST_SITES for values in findings.point.site_values.values()):
         return []
-    for name, usual in _named(findings):
-        if (
-            point_of(usual).law.definition == point_of(model).law.definition
-            and point_of(usual).values.keys() <= given.keys()
-        ):
-            defaults = as_document(usual)["params"]
-            changed = [f"{n}={value}" for n, value in given.items() if value != defaults.get(n)]
-            return [name, *(word for setting in changed for word in ("--set", setting))]
+    given = as_document(findings.model)["params"]
+    for name, candidate in _named_models(findings):
+        point = point_of(candidate)
+        has_same_law = point.law.definition == findings.point.law.definition
+        # --set can change a value, but cannot leave a parameter open.
+        if has_same_law and point.values.keys() <= given.keys():
+            defaults = as_document(candidate)["params"]
+            words = [name]
+            for parameter, value in given.items():
+                if value != defaults.get(parameter):
+                    words += ["--set", f"{parameter}={value}"]
+            return words
     return []
 
 
-def _named(findings: Findings) -> Iterator[tuple[str, Model]]:
+def _named_models(findings: Findings) -> Iterator[tuple[str, Model]]:
+    """The models with a name on the command line that this one may be."""
+    if not findings.is_paper_chain:
+        for name in models.__all__:
+            yield name, getattr(models, name)()
+        return
     options = {name: name for name in OPTIONS if name in findings.model.symbols}
-    if not findings.is_supply_chain:
-        yield from ((name, getattr(models, name)()) for name in models.__all__)
-    elif options.keys().isdisjoint(findings.open):
-        yield from ((letter, supply_chain(letter, params=options)) for letter in LETTERS)
+    if options.keys().isdisjoint(findings.open):  # Only a value brings an option into the chain.
+        for letter in LETTERS:
+            yield letter, supply_chain(letter, params=options)
 
 
 def _quoted(word: str) -> str:

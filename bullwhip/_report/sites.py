@@ -14,65 +14,85 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.sites.lattice import lattice
 
-from .findings import attempt
+from .attempt import attempt
+from .blocks import Table
 
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # of a table that is taken in at a glance
+_LARGEST_EXPONENT = 300  # of a gain that is printed as a float, since floats end near 1e308
 
 
 class Sites:
+    """Each site's steady state, and the peak gain from the downstream end to it."""
+
     def __init__(self, model: Model, topology: Topology, is_stable: bool) -> None:
-        self.model, self.topology, self.is_stable = model, topology, is_stable
+        self.model = model
+        self.topology = topology
+        self.is_stable = is_stable
         self.labels = topology.labels.tolist()
-        self.steady = dict(
-            zip(model.fields, lattice(point_of(model), topology).steady[:, :-1], strict=True)
-        )
+        steady = lattice(point_of(model), topology).steady[:, :-1]  # without site u+1
+        self.steady = dict(zip(model.fields, steady, strict=True))
 
     @cached_property
     def response(self) -> Response | BullwhipError:
-        def with_peaks() -> Response:
-            found = response(self.model, self.topology)
-            found.peak_gain  # noqa: B018  It is worked out on demand, and may be refused.
-            return found
-
         if isinstance(self.topology, Ring):
             return BullwhipError("A ring has no end to drive.")
         if not self.is_stable:
             return BullwhipError("Only a stable chain settles to a response.")
-        return attempt(with_peaks)
+        return attempt(self._response_with_peaks)
+
+    def _response_with_peaks(self) -> Response:
+        gains = response(self.model, self.topology)
+        _ = gains.peak_gain  # It is worked out on demand, and may be refused.
+        return gains
 
     @property
     def summary(self) -> str:
-        if isinstance(found := self.response, BullwhipError):
-            return f"There are no gains. {found}"
-        worst, name = self._worst, found.output
-        period = float(found.peak_period[worst])
+        """One sentence on the largest gain."""
+        gains = self.response
+        if isinstance(gains, BullwhipError):
+            return f"There are no gains. {gains}"
+        site = self._most_amplified
+        field = gains.output
+        period = float(gains.peak_period[site])
         swings = f"swings with the period {period:.4g}" if period < math.inf else "slow changes"
         return (
-            f"The gain from {name} at the downstream end to {name} at a site is at most "
-            f"{self._gain(found, worst)}: at site {self.labels[worst]}, for {swings}."
+            f"The gain from {field} at the downstream end to {field} at a site is at most "
+            f"{_peak_gain_text(gains, site)}: at site {self.labels[site]}, for {swings}."
         )
 
+    def table(self) -> Table:
+        headers = ["site", *(f"steady {field}" for field in self.steady)]
+        if isinstance(self.response, Response):
+            headers += ["peak gain", "at the period"]
+        return Table(headers, [self._row(site) for site in self._shown_sites()])
+
+    def _row(self, site: int) -> list[str]:
+        row = [str(self.labels[site])]
+        row += [f"{values[site]:.6g}" for values in self.steady.values()]
+        gains = self.response
+        if isinstance(gains, Response):
+            row += [_peak_gain_text(gains, site), f"{gains.peak_period[site]:.4g}"]
+        return row
+
+    def _shown_sites(self) -> list[int]:
+        """Of many sites, evenly spaced ones and the one that amplifies most."""
+        count = self.topology.u
+        if count <= _MOST_ROWS:
+            return list(range(count))
+        spaced = np.linspace(0, count - 1, _MOST_ROWS - 1).round().astype(int)
+        return sorted({*spaced, self._most_amplified})
+
     @property
-    def _worst(self) -> int:
-        found = self.response
-        return 0 if isinstance(found, BullwhipError) else int(np.argmax(found.log10_peak_gain))
-
-    @staticmethod
-    def _gain(found: Response, site: int) -> str:
-        log = float(found.log10_peak_gain[site])
-        return f"{10**log:.6g}" if log < 300 else f"10^{log:.2f}"
-
-    def table(self) -> tuple[list[str], list[list[str]]]:
-        """Headers and rows. Of many sites, evenly spaced ones and the one that amplifies most."""
-        spaced = np.linspace(0, self.topology.u - 1, _MOST_ROWS - 1).round().astype(int)
-        shown = range(self.topology.u) if self.topology.u <= _MOST_ROWS else {*spaced, self._worst}
-        headers, rows = ["site", *(f"steady {name}" for name in self.steady)], []
-        found = self.response
-        for site in sorted(shown):
-            rows.append([str(self.labels[site]), *(f"{v[site]:.6g}" for v in self.steady.values())])
-            if isinstance(found, Response):
-                rows[-1] += [self._gain(found, site), f"{found.peak_period[site]:.4g}"]
-        return headers + ["peak gain", "at the period"] * isinstance(found, Response), rows
+    def _most_amplified(self) -> int:
+        if isinstance(self.response, BullwhipError):
+            return 0
+        return int(np.argmax(self.response.log10_peak_gain))
 
     def __str__(self) -> str:
-        return f"{self.summary}\n{table(*self.table())}"
+        shown = self.table()
+        return f"{self.summary}\n{table(shown.headers, shown.rows)}"
+
+
+def _peak_gain_text(gains: Response, site: int) -> str:
+    exponent = float(gains.log10_peak_gain[site])
+    return f"{10**exponent:.6g}" if exponent < _LARGEST_EXPONENT else f"10^{exponent:.2f}"

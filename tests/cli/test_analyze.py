@@ -5,15 +5,12 @@ import json
 import math
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 
 import bullwhip as bw
 from bullwhip._cli import main
 from bullwhip._report import experiment
-from bullwhip._report.gain_check import check_gains
-from bullwhip._report.slack import without_slack
 
 
 @pytest.fixture
@@ -97,26 +94,8 @@ def test_an_option_that_small_waves_do_not_feel_leaves_the_formulas(analyze, opt
     assert found["stability"]["growth_rate"] == pytest.approx(0.0160587, abs=1e-7)
 
 
-def test_only_the_terms_that_are_not_taken_are_left_out():
-    def model(rate):
-        return bw.Model({"x": f"{rate} - 3*x[i]"}, {"x": 0}, params={"a": 2})
-
-    limited = model("Min(a*x[i+1], 1 + x[i]) + Max(-1, x[i-1])")
-    assert without_slack(limited).equations == model("a*x[i+1] + x[i-1]").equations
-    on_the_kink = model("Min(a*x[i+1], x[i])")
-    assert without_slack(on_the_kink) is on_the_kink
-
-
 def test_a_chain_without_a_steady_state_says_what_to_change(analyze):
     assert "--suppliers sets the length" in analyze("A --set capacity=0.3", code=2)
-
-
-def test_the_check_of_the_gains_notices_a_wrong_theory():
-    right = bw.response(bw.supply_chain("A", loss=0.01), bw.Line(4))
-    wrong = replace(right, model=right.model.with_params(T=2.02))
-    vars(wrong).update(_gains=right._gains, _chain=right._chain)
-    assert check_gains(right, 0.25).error < 1e-4
-    assert not check_gains(wrong, 0.25).agrees
 
 
 @pytest.mark.parametrize("name", bw.models.__all__)

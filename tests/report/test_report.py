@@ -12,9 +12,10 @@ from latex2mathml.converter import convert
 
 import bullwhip as bw
 from bullwhip._cli import main
+from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.printing import latex
 from bullwhip._model.expressions.symbols import Place
-from bullwhip._report import breaking, derivation
+from bullwhip._report import derivation, line_breaks
 from bullwhip._report.findings import Findings
 
 AWKWARD = r"""<script>alert(1)</script> $x$ \input{none} 5% a_b #1 ~^& "ü" 库 [ -- {"""
@@ -178,7 +179,7 @@ def test_each_step_leads_to_the_next(model):
     """The steps are worked out apart from the analysis, so they must meet its results."""
     relation, k = bw.dispersion(model), 0.9
     amplitudes = [Place(name, 0).symbol for name in model.fields]
-    matrix = sp.Matrix([*derivation.wave_rates(model).values()]).jacobian(amplitudes)
+    matrix = sp.Matrix([*derivation.wave_rates(point_of(model).law).values()]).jacobian(amplitudes)
     for root in relation.roots(k):
         assert abs(model.evaluate(matrix.charpoly(bw.z).as_expr(), z=root, k=k)) < 1e-12
 
@@ -209,7 +210,7 @@ _FORMULAS = st.recursive(
 def test_a_formula_that_is_cut_into_pieces_keeps_its_value(parts):
     a, b, c, d = parts
     expr = (a + b + c + 1) / (d**2 + 1) - (a - d) * (b + 2) / (2 + (a + b + c) ** 2)
-    pieces = breaking.pieces(latex(expr))
+    pieces = line_breaks.pieces(latex(expr))
     assert all(convert(piece) for piece in pieces)
     text = re.sub(r"\\(left|right|bigg?[lr])", "", " ".join(pieces))
     while "{" in text:  # From the inside out.

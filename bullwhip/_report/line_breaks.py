@@ -10,13 +10,26 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _TOKEN = re.compile(r"\\(?:left|right)(?:\\.|.)|\\(?:begin|end)\{\w+\}|\\[a-zA-Z]+|\\.|.", re.S)
-_OPENERS, _CLOSERS = ("{", "(", r"\left", r"\begin"), ("}", ")", r"\right", r"\end")
+_OPENERS = ("{", "(", r"\left", r"\begin")
+_CLOSERS = ("}", ")", r"\right", r"\end")
+_SCRIPTS = ("_", "^")
+_SPACES = (" ", r"\,")
+_FUNCTION = re.compile(r"\\(sin|cos|tan|log|exp)h?")
 _OPERATORS = ("+", "-", "=", "<", ">", r"\leq", r"\geq")
 BRACKETS = (r"\left(", r"\bigl(", r"\biggl(")
 _SHORT = 22  # letters, which fit on a phone's line
 
+# Rough widths in letters. They only have to tell when a line is full.
+_FRACTION_MARGIN = 0.5
+_BRACKET_PAIR = 1.5
+_OPERATOR_WIDTH = 2.2  # with the space around it
+_FUNCTION_WIDTH = 3.5  # A command such as \tanh is spelled out, while one such as \tau is a letter.
+_SCRIPT_SCALE = 0.6
+
 
 class _Group(NamedTuple):
+    """What stands between a pair of braces or brackets."""
+
     opener: str
     inside: list[str | _Group]
     closer: str
@@ -36,7 +49,8 @@ def pieces(latex: str) -> list[str]:
     nodes = _parse(iter(_TOKEN.findall(latex)))
     if _width(nodes) <= _SHORT:
         return [latex]
-    found, previous = [""], ""
+    found = [""]
+    previous = ""  # the last text that was not blank
     for node in _opened(nodes):
         text = _text([node])
         starts_a_term = text in _OPERATORS and previous not in ("", *BRACKETS, *_OPERATORS)
@@ -44,7 +58,8 @@ def pieces(latex: str) -> list[str]:
         if starts_a_term or starts_a_factor:
             found.append("")
         found[-1] += text
-        previous = text.strip() or previous
+        if text.strip():
+            previous = text.strip()
     return [piece.strip() for piece in found]
 
 
@@ -78,38 +93,45 @@ def _parse(tokens: Iterator[str], opener: str = "") -> list[Node]:
 
 
 def _text(nodes: list[Node]) -> str:
-    return "".join(
-        n if isinstance(n, str) else n.opener + _text(n.inside) + n.closer for n in nodes
-    )
+    return "".join(map(_node_text, nodes))
+
+
+def _node_text(node: Node) -> str:
+    if isinstance(node, str):
+        return node
+    return node.opener + _text(node.inside) + node.closer
 
 
 def _width(nodes: list[Node]) -> float:
-    total, rest = 0.0, iter(nodes)
+    total = 0.0
+    rest = iter(nodes)
     for node in rest:
         if node == r"\frac":
-            total += 0.5 + max(_width([next(rest)]), _width([next(rest)]))
-        elif node in ("_", "^"):
-            total += 0.6 * _width([next(rest)])
+            top, bottom = next(rest), next(rest)
+            total += _FRACTION_MARGIN + max(_width([top]), _width([bottom]))
+        elif node in _SCRIPTS:
+            total += _SCRIPT_SCALE * _width([next(rest)])
         elif isinstance(node, _Group):
-            total += _width(node.inside) + 1.5 * (node.opener != "{")
+            brackets = 0 if node.opener == "{" else _BRACKET_PAIR
+            total += _width(node.inside) + brackets
         elif node in _OPERATORS:
-            total += 2.2
-        else:  # A command such as \tanh is spelled out, and one such as \tau is a letter.
-            total += (
-                3.5
-                if re.fullmatch(r"\\(sin|cos|tan|log|exp)h?", node)
-                else node not in (" ", r"\,")
-            )
+            total += _OPERATOR_WIDTH
+        elif _FUNCTION.fullmatch(node):
+            total += _FUNCTION_WIDTH
+        elif node not in _SPACES:
+            total += 1
     return total
 
 
 def _opened(nodes: list[Node]) -> Iterator[Node]:
-    rest, previous = iter(nodes), None
+    """The nodes, with long fractions and brackets in a form that a line may break within."""
+    rest = iter(nodes)
+    previous = None
     for node in rest:
         if node == r"\frac":
             top, bottom = next(rest), next(rest)
             yield from _fraction(top, bottom)
-        elif isinstance(node, str) or previous in ("_", "^") or _width([node]) <= _SHORT:
+        elif isinstance(node, str) or previous in _SCRIPTS or _width([node]) <= _SHORT:
             yield node
         elif node.opener in ("(", r"\left("):
             yield from _bracketed(node.inside)
@@ -119,6 +141,7 @@ def _opened(nodes: list[Node]) -> Iterator[Node]:
 
 
 def _fraction(top: Node, bottom: Node) -> Iterator[Node]:
+    """A fraction as it is, or as (1/bottom)·top, or as top·(bottom)⁻¹ if the bottom is long."""
     assert isinstance(top, _Group) and isinstance(bottom, _Group)
     if max(_width([top]), _width([bottom])) <= _SHORT:
         yield from (r"\frac", top, bottom)
@@ -129,10 +152,14 @@ def _fraction(top: Node, bottom: Node) -> Iterator[Node]:
 
 
 def _as_factor(nodes: list[Node]) -> list[Node]:
-    bare = not any(node in _OPERATORS for node in nodes) and not _text(nodes).strip()[0].isdigit()
-    return [*_opened(nodes)] if bare else _bracketed(nodes)
+    """The nodes, in brackets if they would be misread after another factor."""
+    is_sum = any(node in _OPERATORS for node in nodes)
+    if is_sum or _text(nodes).strip()[0].isdigit():
+        return _bracketed(nodes)
+    return list(_opened(nodes))
 
 
 def _bracketed(nodes: list[Node]) -> list[Node]:
+    """The nodes in brackets of a fixed size, which need not stand on the same line."""
     size = "bigg" if r"\frac" in _text(nodes) else "big"
     return [rf"\{size}l(", *_opened(nodes), rf"\{size}r)"]

@@ -1,0 +1,93 @@
+"""The commands with their options and help.
+
+Each imports the module that does its work only when it runs, so that --help is instant.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import bullwhip as bw
+
+from .options import demand_options, json_option, model_options, network_option, run_options
+from .output import Output
+
+
+@click.command()
+@click.argument("model")
+@model_options
+@click.option("--suppliers", "--sites", type=int, help="A finite chain's length.")
+@click.option("--ring", is_flag=True, help="Close the chain to a ring.")
+@network_option
+@click.option("--order", type=int, default=2, show_default=True, help="Of the long-wave series.")
+@click.option(
+    "--simulation/--no-simulation", default=True, help="Whether to simulate, and check the theory."
+)
+@click.option("--report", metavar="FILE", help="Also write a page (.html) or LaTeX (.tex).")
+@click.option("--title", metavar="TEXT", help="The report's title.")
+def analyze(**options: Any) -> None:
+    """Derive a MODEL's stability, and check it by simulation.
+
+    The verdict is that of the infinite chain, unless a finite one is chosen or the model needs one.
+    """
+    from .analyze import run_analyze
+
+    run_analyze(**options)
+
+
+@click.command()
+@click.argument("model")
+@model_options
+@run_options
+@click.option("--seed", type=int, help="Of the noise. One is drawn and shown if none is given.")
+@click.option("--out", metavar="FILE", help="Save the run (.nc), or the demand's table (.csv).")
+@click.option("--plot", metavar="FILE", help="Save a picture (.png, .pdf or .svg).")
+@demand_options
+def simulate(**options: Any) -> None:
+    """Simulate a MODEL in the paper's set-up, or under recorded demand."""
+    from .simulate import run_simulate
+
+    run_simulate(**options)
+
+
+@click.command()
+@click.argument("model")
+@click.option(
+    "--over",
+    multiple=True,
+    required=True,
+    metavar="NAME=VALUES",
+    help="T=1,1.5,2 or T=FIRST:LAST:COUNT. Repeat for a grid.",
+)
+@model_options
+@run_options
+@click.option("--seeds", default="0", show_default=True, help="A list, such as 0,1,2.")
+@click.option("--workers", type=int, help="Threads.  [default: one per core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@click.option("--store", metavar="FILE", help="Keep finished points here, and resume from them.")
+@click.option("--out", metavar="FILE", help="Save the result (.csv or .nc).")
+def sweep(**options: Any) -> None:
+    """Simulate a MODEL over a grid of parameters and seeds."""
+    from .sweep import run_sweep
+
+    run_sweep(**options)
+
+
+@click.command()
+@click.argument("strategy", default="C")
+@click.option(
+    "--out", required=True, metavar="DIR", help="The folder for the pictures and their data."
+)
+@click.option("--suppliers", type=int, default=200, show_default=True)
+@click.option("--t-end", type=float, default=20_000, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True)
+@json_option
+def figures(strategy: str, out: str, as_json: bool, **setup: Any) -> None:
+    """Draw the paper's nine figures. Figure 1 sketches STRATEGY: a letter, or weights."""
+    paths = bw.paper.write_figures(out, strategy=strategy.strip(), **setup)
+    files = [str(path) for path in paths]
+    output = Output(as_json)
+    output.section("Written", "\n".join(files), files=files)
+    output.close()

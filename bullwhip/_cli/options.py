@@ -1,0 +1,89 @@
+"""The options that several commands share, and those for recorded demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import click
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    """One decorator for several options, which --help lists in this order."""
+
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+model_options = _together(
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="A parameter's value, or one for each site: T=[1,2,3]. Repeat for more.",
+    ),
+    click.option("--order-rate", metavar="FORMULA", help="The order function W, in x."),
+    json_option,
+)
+network_option = click.option(
+    "--network", metavar="FILE", help="A network of suppliers, in place of a line."
+)
+run_options = _together(
+    click.option("--suppliers", "--sites", type=int, help="The chain's length.  [default: 200]"),
+    click.option(
+        "--ring", is_flag=True, help="Close the chain to a ring, and start from a small bump."
+    ),
+    network_option,
+    click.option("--t-end", type=float, help="The run's length.  [default: 20000]"),
+    click.option("--method", metavar="[euler|rk4|rk45|dop853]", help="[default: euler]"),
+    click.option("--dt", type=float, help="The time step.  [default: 0.01]"),
+    click.option("--rtol", type=float, help="Adapt the step to this relative error."),
+    click.option("--atol", type=float, help="Adapt the step to this absolute error."),
+    click.option(
+        "--noise",
+        type=float,
+        help="The sd of the noise at site u+1.  [default: 0.25 for a supply chain]",
+    ),
+)
+demand_options = _together(
+    click.option(
+        "--demand",
+        metavar="FILE",
+        help="Drive the chain, by default of 4 suppliers, with recorded demand.",
+    ),
+    click.option(
+        "--compare",
+        multiple=True,
+        metavar="MODEL",
+        help="Another strategy on the same demand. Repeat for more.",
+    ),
+    click.option(
+        "--baseline",
+        metavar="[mean|first|none|NUMBER]",
+        help="The demand that W(N0) stands for.  [default: mean]",
+    ),
+    click.option("--column", help="The demand's column: its header, or its number from 1."),
+    click.option("--date-column", help="The dates' column."),
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal sign."),
+    click.option(
+        "--gaps",
+        type=click.Choice(["interpolate", "zero", "skip"]),
+        help="What to do with missing periods.",
+    ),
+    click.option(
+        "--repeats", type=click.Choice(["sum", "mean"]), help="What to do with repeated periods."
+    ),
+    click.option("--sheet", help="The workbook's sheet."),
+    click.option("--encoding", help="The file's code page, such as cp1251."),
+)

@@ -1,0 +1,85 @@
+"""A model without the limits that its steady state keeps clear of, such as a large buffer.
+
+Small deviations never reach them, so the linear theory is the same, and its formulas are short.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.law import Law
+from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.expressions.printing import _SourcePrinter
+from bullwhip._model.expressions.symbols import parameter, place_of, places_in
+
+NOTE = "Near this steady state each Min and Max takes one of its terms, so the others are left out."
+
+
+class _EquationPrinter(_SourcePrinter):
+    """Prints a right-hand side as a user would type it, with diff(…, t) for a time derivative."""
+
+    def _print_Symbol(self, expr: sp.Symbol) -> str:
+        place = place_of(expr)
+        if place is None:
+            return super()._print_Symbol(expr)
+        text = place._replace(rate=False).symbol.name
+        return f"diff({text}, t)" if place.rate else text
+
+
+def without_inactive_limits(model: Model) -> Model:
+    """The model with each Min and Max replaced by the term that it takes at the steady state.
+
+    It is the model itself if that has no Min or Max, or if its values do not settle them all.
+    """
+    law = point_of(model).law
+    if not any(rate.has(sp.Min, sp.Max) for rate in law.written.values()):
+        return model
+    try:
+        equations = {field: _active_text(model, law, rate) for field, rate in law.written.items()}
+        return _with_equations(model, law, equations)
+    except BullwhipError:
+        return model
+
+
+def _active_text(model: Model, law: Law, rate: sp.Expr) -> str:
+    """A right-hand side with only its active terms, as text."""
+
+    def at_rest(term: sp.Expr) -> float:
+        no_change = {place.symbol: sp.S(0) for place in places_in(term) if place.rate}
+        resting = law.with_inputs(term.xreplace(no_change))
+        return float(model.evaluate(uniform(law, resting, steady_state(law).values)))
+
+    def active_term(switch: sp.Min | sp.Max) -> sp.Expr:
+        values = [at_rest(term) for term in switch.args]
+        taken = min(values) if isinstance(switch, sp.Min) else max(values)
+        if values.count(taken) > 1:
+            raise BullwhipError("The steady state lies on a kink.")
+        return switch.args[values.index(taken)]
+
+    # The sites are alike, so a neighbour's parameter is the site's own.
+    own = {p.symbol: parameter(p.field) for p in places_in(rate) if p.field in model.symbols}
+    active = rate.xreplace(own).replace(lambda node: isinstance(node, sp.Min | sp.Max), active_term)
+    return str(_EquationPrinter().doprint(active))
+
+
+def _with_equations(model: Model, law: Law, equations: dict[str, str]) -> Model:
+    """The model with other equations, less the domains and values of parameters that they lack."""
+    definition = as_document(model)
+    definition.update(equations=equations, ends={})
+    values = definition.pop("params")
+
+    # A draft without domains tells which parameters remain.
+    definition.update(domains=[], uniform=False)
+    draft = Model(**definition)
+    domains = []
+    for name in (*draft.symbols, *law.fields):
+        domains += law.domains.bounds.get(name, [])
+    if law.domains.identity is not None:
+        domains.append(law.domains.identity)
+
+    definition.update(domains=domains, uniform=True)
+    reduced = Model(**definition)
+    remaining = {name: value for name, value in values.items() if name in reduced.symbols}
+    return reduced.with_params(**remaining)
