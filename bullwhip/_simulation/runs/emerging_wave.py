@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,30 @@ from bullwhip._simulation.stencil.stencil_source import is_in_a_row
 from bullwhip._simulation.stencil.stepper import Stepper
 from bullwhip._simulation.stencil.time_loop import METHODS
 
-Wave = tuple[float, float]  # its length and its speed
-_NONE = math.nan, math.nan
 _LEAP = 2.0**40  # a step so long that the state's own size costs its rate no digits
+_ROUNDING = 1e-12  # of a field's size. A profile that varies by less holds no wave.
+_PADDING = 16  # times a line's length, which sets how finely its wave numbers are spaced
+# The frames are thinned to about so many, and so many values: more would only cost time.
+_FRAMES = 50
+_VALUES = 200_000
+
+
+class Wave(NamedTuple):
+    length: float  # in sites
+    speed: float  # of the crests, in sites per unit of time
+
+
+_NONE = Wave(math.nan, math.nan)
 
 
 def emerging_wave(
     point: Point, topology: Topology, frames: Array, past: Past | None = None
 ) -> Wave:
-    """The peak of the first field's spatial spectrum, and how fast that wave's phase turns.
+    """The peak k of the first field's spatial spectrum, and the phase velocity −(dφ/dt) / k.
 
-    The turning is read from d/dt in each frame, so frames may lie many periods apart. Where a
-    frame does not tell that, since the equation reads the past, the run's last steps do.
+    With c the Fourier coefficient at k, dφ/dt = Σ Im(c̄ · dc/dt) / Σ |c|² over the frames. Since
+    dc/dt comes from the equations, frames may lie many periods apart. Where a frame does not
+    tell it, because the equation reads the past, the run's last steps do.
     """
     if not isinstance(topology, Line | Ring):
         return _NONE
@@ -41,7 +54,8 @@ def emerging_wave(
 
 def emerging_waves(points: Sequence[Point], topology: Topology, frames: Array) -> list[Wave]:
     """Of runs of like sites in a row, whose frames lie side by side as in a `Stepper`."""
-    frames, lanes = _sampled(frames, topology.u), len(points)
+    frames = _sampled(frames, topology.u)
+    lanes = len(points)
     together = cache(partial(_row_rates, points, topology, frames))
 
     def rates(lane: int) -> Array:
@@ -54,44 +68,59 @@ def emerging_waves(points: Sequence[Point], topology: Topology, frames: Array) -
 
 
 def _sampled(frames: Array, u: int) -> Array:
-    return frames[:, :: max(1, frames.shape[1] // 50, frames.shape[1] * u // 200_000)]
+    count = frames.shape[1]
+    stride = max(1, count // _FRAMES, count * u // _VALUES)
+    return frames[:, ::stride]
 
 
 def _wave(
     topology: Topology, values: Array, rates: Callable[[], Array | None], past: Past | None = None
 ) -> Wave:
-    u, ring = topology.u, isinstance(topology, Ring)
+    """From the first field by frame and site. `rates` gives its d/dt, if that is needed."""
+    u = topology.u
     if u < 2 or not values.size or not np.isfinite(values).all():
         return _NONE
     profiles = _centred(values[:, :-1])
-    if not (size := np.abs(profiles).max()) > 1e-12 * np.abs(values).max():
+    size = np.abs(profiles).max()
+    if not size > _ROUNDING * np.abs(values).max():
         return _NONE
 
     # A ring holds whole waves. A line is tapered, and padded to resolve any length.
-    window, length = (1.0, u) if ring else (np.hanning(u + 2)[1:-1], 16 * u)
+    ring = isinstance(topology, Ring)
+    window = 1.0 if ring else np.hanning(u + 2)[1:-1]
+    length = u if ring else _PADDING * u
     spectra = np.fft.rfft(window * profiles / size, length)
-    peak = 1 + int(np.argmax((np.abs(spectra[:, 1:]) ** 2).sum(axis=0)))
+    power = (np.abs(spectra[:, 1:]) ** 2).sum(axis=0)
+    peak = 1 + int(np.argmax(power))
     k = 2 * np.pi * peak / length
     if peak * u < length:  # What is longer than the chain cannot be told from a slope or a bump.
         return _NONE
-    if 2 * peak == length:
-        return 2.0, 0.0
+    if 2 * peak == length:  # A zigzag has no direction.
+        return Wave(2.0, 0.0)
 
     def component(rows: Array) -> Array:
         return (window * _centred(rows) / size * np.exp(-1j * k * np.arange(u))).sum(axis=-1)
 
-    if (changes := rates()) is not None:
-        wave = spectra[:, peak].conj()
-        turning = (wave * component(changes)).imag.sum() / (np.abs(wave) ** 2).sum()
+    changes = rates()
+    if changes is not None:
+        conjugate = spectra[:, peak].conj()
+        phase_rate = (conjugate * component(changes)).imag.sum() / (np.abs(conjugate) ** 2).sum()
     elif past is not None:
-        # Every row of a travelling wave turns alike. The strongest tells it best.
-        turns = component(past.values[:, -1, :, :u]) * component(past.values[:, 0, :, :u]).conj()
-        turns = turns[:, np.abs(turns).sum(axis=0).argmax()]
-        span = (np.abs(turns) * np.diff(past.times)).sum()
-        turning = (np.abs(turns) * np.angle(turns)).sum() / span if span else math.nan
+        before = component(past.values[:, 0, :, :u])
+        after = component(past.values[:, -1, :, :u])
+        phase_rate = _phase_rate(after * before.conj(), np.diff(past.times))
     else:
-        turning = math.nan
-    return 2 * np.pi / k, float(-turning / k)
+        phase_rate = math.nan
+    return Wave(2 * np.pi / k, float(-phase_rate / k))
+
+
+def _phase_rate(products: Array, durations: Array) -> float:
+    """dφ/dt from c(end) · c̄(start), by step and row, with the steps weighted by its modulus."""
+    # In a travelling wave, the phase of every row advances alike. The strongest tells it best.
+    strongest = products[:, np.abs(products).sum(axis=0).argmax()]
+    weights = np.abs(strongest)
+    span = (weights * durations).sum()
+    return (weights * np.angle(strongest)).sum() / span if span else math.nan
 
 
 def _centred(rows: Array) -> Array:
@@ -100,7 +129,8 @@ def _centred(rows: Array) -> Array:
 
 def _row_rates(points: Sequence[Point], topology: Topology, frames: Array) -> Array:
     """d/dt of the first field in each frame, from what one Euler step adds to it."""
-    stepper, rates = Stepper(points, topology, METHODS["euler"], {}, [0]), []
+    stepper = Stepper(points, topology, METHODS["euler"], {}, [0])
+    rates = []
     with np.errstate(all="ignore"):  # Some lanes may have diverged.
         for state in frames.swapaxes(0, 1):
             stepper.state = state
@@ -113,9 +143,10 @@ def _general_rates(point: Point, topology: Topology, frames: Array) -> Array | N
     """The same by the dataflow, for all frames at once. None if it needs the past."""
     from bullwhip._model.sites.lattice import lattice
 
-    sites, first = lattice(point, topology), Place(point.law.fields[0], 0, rate=True)
+    sites = lattice(point, topology)
+    first = Place(point.law.fields[0], 0, rate=True)
     needed = sites.flow.needed_for([first])
-    late = (op.place for op in sites.flow.operations if op.kind == RECALL and op.place in needed)
-    if any(sites.delay(place).any() for place in late):
+    delayed = (op.place for op in sites.flow.operations if op.kind == RECALL and op.place in needed)
+    if any(sites.delay(place).any() for place in delayed):
         return None
     return sites.rows(frames, needed)[first][:, :-1]

@@ -3,104 +3,146 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.model import point_of
-from bullwhip._model.sites.signals import Noise, Sine, Target
+from bullwhip._model.sites.signals import Noise, Signal, Sine, Target
 from bullwhip._simulation.general.arrays import ADD, DISTURB, SET, Feeds
 
 from .plan import Plan
 
-_VALUES = 2**16  # of noise in one table
-_ECHOES = 200  # sums of delays that are followed from each jump
+_NOISE_VALUES = 2**16  # in one table. More would cost memory, and fewer would cost calls.
+_MOST_LAGS = 200  # that are followed from each jump. Each costs a step.
+_MOST_DELAYS_OF_NOISE = 3  # Noise jumps so often that it is followed through few delays, once.
+_SAME_LAG = 1e-15  # Sums of delays that differ by this part differ only by rounding.
+
+
+class _Action(NamedTuple):
+    """What a signal does, and to which columns of which row."""
+
+    kind: int
+    row: int
+    first_column: int
+    columns: int
 
 
 class Feeder:
-    """`delays` are the distinct positive ones. Before `born`, the past is constant."""
+    """Tabulates a plan's drive, a stretch of time at once.
+
+    `market` has the fields of site u+1 at rest, and `delays` are the distinct positive ones.
+    Before `born`, the past is constant. `order` is that of the method.
+    """
 
     def __init__(self, plan: Plan, market: Array, delays: Array, born: float, order: int) -> None:
-        self.plan, self.market, self.born = plan, market, born
-        law, u = point_of(plan.model).law, plan.topology.u
+        self.plan = plan
+        self.market = market
+        self.born = born
         # Each delay passes a jump on, one derivative higher, until the method no longer feels it.
-        self.echoes = _sums(delays, order - 1)
-        self.first_echoes = _sums(delays, int(order > 1 and len(delays) <= 3))
-        self.follows_jumps = bool(plan.rtol or plan.off_grid or (order > 1 and len(delays)))
+        # The times at which it arrives are the breaking points of a delay equation.
+        self.lags = sums_of_delays(delays, order - 1)
+        follows_noise = order > 1 and len(delays) <= _MOST_DELAYS_OF_NOISE
+        self.noise_lags = sums_of_delays(delays, 1 if follows_noise else 0)
+        feels_delays = order > 1 and len(delays) > 0
+        self.follows_jumps = plan.rtol is not None or plan.off_grid or feels_delays
         # What sets a row goes before what adds to it.
-        self.drive = sorted(plan.drive.items(), key=lambda item: item[0].site is not None)
-        self.streams = [
-            np.array(
-                [Target(t.name, i).stream(plan.seed, own=True) for i in range(1, u + 1)], np.uint64
-            )
-            if t.name in law.noise and t.site is None and isinstance(signal, Noise) and signal.sd
-            else np.array([t.stream(plan.seed)], np.uint64)
-            for t, signal in self.drive
-        ]
+        self.drive = dict(sorted(plan.drive.items(), key=lambda item: item[0].site is not None))
+        self.streams = {target: self._streams(target) for target in self.drive}
+        self.actions = {target: self._action(target) for target in self.drive}
 
-    def _action(self, target: Target) -> tuple[int, int, int, int]:
-        law, u = point_of(self.plan.model).law, self.plan.topology.u
-        count, inputs = len(law.fields), [symbol.name for symbol in law.inputs]
+    def _streams(self, target: Target) -> Array:
+        """A signal's random streams: one, or one for each site if it is a noise of the model."""
+        plan, signal = self.plan, self.drive[target]
+        at_all_sites = target.name in plan.point.law.noise and target.site is None
+        if at_all_sites and isinstance(signal, Noise) and signal.sd:
+            sites = range(1, plan.topology.u + 1)
+            streams = [Target(target.name, site).stream(plan.seed, own=True) for site in sites]
+        else:
+            streams = [target.stream(plan.seed)]
+        return np.array(streams, np.uint64)
+
+    def _action(self, target: Target) -> _Action:
+        """The rows hold the fields, then their rates, then the inputs."""
+        law = self.plan.point.law
+        u = self.plan.topology.u
+        inputs = [symbol.name for symbol in law.inputs]
         if target.name in inputs:
-            row = 2 * count + inputs.index(target.name)
+            row = 2 * len(law.fields) + inputs.index(target.name)
             if target.site is not None:
-                return ADD, row, target.site - 1, 1
-            return SET, row, 0, u + (target.name not in law.noise)
+                return _Action(ADD, row, target.site - 1, 1)
+            columns = u if target.name in law.noise else u + 1
+            return _Action(SET, row, 0, columns)
+        field = law.fields.index(target.name)
         if target.site is None:
-            return SET, law.fields.index(target.name), u, 1
-        return DISTURB, count + law.fields.index(target.name), target.site - 1, 1
+            return _Action(SET, field, u, 1)
+        return _Action(DISTURB, len(law.fields) + field, target.site - 1, 1)
 
     def feeds(self, t: float) -> Feeds:
-        """From t on, for at least one step."""
-        plan = self.plan
-        held = [
-            (s.hold, len(n))
-            for (_, s), n in zip(self.drive, self.streams, strict=True)
-            if isinstance(s, Noise) and s.sd
-        ]
-        room = min((hold * _VALUES / count for hold, count in held), default=math.inf)
-        horizon = min(t + max(room, 2 * plan.dt), plan.t_end)
-
-        targets, waves, tables = [], [], [(np.zeros(0),) * 3]
-        measuring = [] if plan.rtol is None else [plan.measure_from]
-        stops = [self.born + self.echoes, np.array([*measuring, math.inf])]
-        knot = value = 0
-        for (target, signal), streams in zip(self.drive, self.streams, strict=True):
-            action = self._action(target)
-            knots, values, slopes = signal._pieces(t, horizon, streams)
-            targets.append((*action, knot, knot + len(knots) - 1, value, values.shape[1]))
-            knot, value = knot + len(knots), value + values.size
-            tables.append((knots, values.ravel(), slopes))
-            rest = self.market[action[1]] if action[1] < len(self.market) else 0
-            waves.append(
-                (signal.amplitude, signal.omega, rest) if isinstance(signal, Sine) else (0, 0, rest)
-            )
-            if self.follows_jumps:
-                echoes = self.first_echoes if isinstance(signal, Noise) else self.echoes
-                for echo in echoes:
-                    jumps = signal._jumps(max(t - echo, self.born), horizon - echo)
-                    stops.append(jumps[jumps >= self.born] + echo)
-        knots, values, slopes = map(np.concatenate, zip(*tables, strict=True))
+        """The tables from t on, for at least one step."""
+        horizon = self._horizon(t)
+        targets, waves = [], []
+        all_knots, all_values, all_slopes = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
+        first_knot = first_value = 0
+        for target, signal in self.drive.items():
+            action = self.actions[target]
+            knots, values, slopes = signal._pieces(t, horizon, self.streams[target])
+            last_knot = first_knot + len(knots) - 1
+            targets.append((*action, first_knot, last_knot, first_value, values.shape[1]))
+            waves.append(self._sine_and_constant(signal, action.row))
+            all_knots.append(knots)
+            all_values.append(values.ravel())
+            all_slopes.append(slopes)
+            first_knot += len(knots)
+            first_value += values.size
         return Feeds(
             np.array(targets, np.int64).reshape(-1, 8),
             np.array(waves, float).reshape(-1, 3),
-            knots,
-            values,
-            slopes,
-            stops=np.unique(np.concatenate(stops)),
+            np.concatenate(all_knots),
+            np.concatenate(all_values),
+            np.concatenate(all_slopes),
+            stops=self._stops(t, horizon),
             horizon=horizon,
         )
 
+    def _horizon(self, t: float) -> float:
+        """The time up to which the noise fits in its tables, but two steps ahead at least."""
+        room = math.inf
+        for target, signal in self.drive.items():
+            if isinstance(signal, Noise) and signal.sd:
+                room = min(room, signal.hold * _NOISE_VALUES / len(self.streams[target]))
+        return min(t + max(room, 2 * self.plan.dt), self.plan.t_end)
 
-def _sums(delays: Array, terms: int) -> Array:
-    """All sums of up to so many delays, or of fewer where that would make too many."""
+    def _sine_and_constant(self, signal: Signal, row: int) -> tuple[float, float, float]:
+        """A signal's amplitude and angular frequency, and the value from which it deviates."""
+        constant = self.market[row] if row < len(self.market) else 0
+        if isinstance(signal, Sine):
+            return signal.amplitude, signal.omega, constant
+        return 0, 0, constant
+
+    def _stops(self, t: float, horizon: float) -> Array:
+        """The times at which a step must end, in order. The last is infinite."""
+        stops = [self.born + self.lags, np.array([math.inf])]
+        if self.plan.rtol is not None:
+            stops.append(np.array([self.plan.measure_from]))
+        if self.follows_jumps:
+            for signal in self.drive.values():
+                lags = self.noise_lags if isinstance(signal, Noise) else self.lags
+                for lag in lags:
+                    jumps = signal._jumps(max(t - lag, self.born), horizon - lag)
+                    stops.append(jumps[jumps >= self.born] + lag)
+        return np.unique(np.concatenate(stops))
+
+
+def sums_of_delays(delays: Array, terms: int) -> Array:
+    """All sums of up to so many delays, 0 too, or of fewer where that would make too many."""
     sums = np.zeros(1)
+    if len(delays) > _MOST_LAGS:
+        return sums
     for _ in range(terms):
-        if len(delays) > _ECHOES:
-            break
         longer = np.unique(np.add.outer(sums, np.append(0, delays)))
-        longer = longer[np.diff(longer, prepend=-1) > 1e-15 * longer]
-        if len(longer) > _ECHOES + 1:
+        longer = longer[np.diff(longer, prepend=-1) > _SAME_LAG * longer]
+        if len(longer) > _MOST_LAGS + 1:
             break
         sums = longer
     return sums

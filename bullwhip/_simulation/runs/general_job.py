@@ -7,20 +7,19 @@ import math
 import threading
 import time
 from functools import cache
-from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.model import point_of
 from bullwhip._model.sites import dataflow
 from bullwhip._model.sites.dataflow import RECALL
-from bullwhip._model.sites.lattice import lattice
+from bullwhip._model.sites.lattice import Lattice, lattice
 from bullwhip._simulation.general import integrator, rates
 from bullwhip._simulation.general.arrays import CLOSE, FAILED, NUDGE, RUNNING, Course
 from bullwhip._simulation.general.history import as_past, as_ring
-from bullwhip._simulation.general.past import constant_past, continued
+from bullwhip._simulation.general.past import Past, constant_past, continued
 from bullwhip._simulation.general.rate_source import row_program
 from bullwhip._simulation.general.tableaus import scheme, tableau
 from bullwhip._simulation.general.wiring import system
@@ -28,10 +27,23 @@ from bullwhip._simulation.kernels.kernel_cache import kernel
 from bullwhip._simulation.vector.loops import aligned
 
 from .feeds import Feeder
+from .job import burst_factor, final_extremes, raise_if_stopped
 from .plan import Plan
 from .run import Run
+from .times import STEP_SLACK
 
-_BURST = 0.05  # seconds in the kernel, during which Python cannot see Ctrl-C
+# A burst's work is its steps times the size of the system. The first is a guess, which the clock
+# corrects. The limit holds where the steps that were timed happened to be cheap.
+_FIRST_BURST_WORK = 100_000
+_MOST_BURST_WORK = 2**27
+_BURST_GROWTH = 4  # at most, since a short burst is timed badly
+_STEPS_AHEAD = 1.5  # The drive's tables must cover the next step, with room to spare.
+_FIRST_STEP_DIVISOR = 10  # An adaptive method starts well below its longest step, and grows.
+_FRAME_SLACK = 1e-9  # of the time between frames. A frame this close to t_end is the last one.
+# A delay is refused if it cuts each step into more parts, and the run into more steps, than these.
+_MOST_PARTS = 1000
+_MOST_CUT_STEPS = 1e7
+_DELAYS_KEPT = 2  # The history covers twice the longest delay, so a continuation may lengthen it.
 
 
 @cache
@@ -42,26 +54,22 @@ def _loop_source() -> str:
 
 
 class GeneralJob:
+    """One plan, with the arrays that the general time loop works on."""
+
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.method = plan, tableau(plan.method)
-        sites = lattice(point_of(plan.model), plan.topology)
+        self.plan = plan
+        self.method = tableau(plan.method)
+        sites = lattice(plan.point, plan.topology)
         # The time loop calls the rates by address, so they must be kept alive here.
-        self._rates = kernel(row_program(point_of(plan.model).law).source)
+        self._rates = kernel(row_program(plan.point.law).source)
         self._advance = kernel(_loop_source())
         self.system = system(sites, self._rates.address)
 
-        late = [op for op in sites.flow.operations if op.kind == RECALL]
-        shape = len(late), sites.u + 1
-        delays = np.reshape([sites.delay(op.place) for op in late], shape)
-        rows = sites.rows(plan.state) if late else {}
-        names = tuple(op.reads[0].symbol.name for op in late)
-        self.past = constant_past(
-            names, np.reshape([rows[op.reads[0]] for op in late], shape), plan.start
-        )
-        if late and plan.past is not None:
-            self.past = continued(plan.past, self.past, float(delays.max()))
+        self.past, delays = _initial_past(plan, sites)
         self.history = as_ring(self.past, delays, len(self.method.p) + 1)
-        shared = scheme(plan.method, tuple(self.history.nodes) if late else ())
+        nodes = tuple(self.history.nodes) if self.past.names else ()
+        shared = scheme(plan.method, nodes)
+        # The loop writes into the weights, and other threads share the scheme.
         self.scheme = shared._replace(weights=shared.weights.copy())
         distinct = np.unique(delays[delays > 0])
         self.feeder = Feeder(plan, sites.rest[:, -1], distinct, self.past.born, self.method.order)
@@ -70,21 +78,31 @@ class GeneralJob:
     def _longest_step(self, delays: Array) -> float:
         """A stage can only read steps that are complete, so none is longer than a delay."""
         shortest = delays.min(initial=math.inf) if self.method.order > 1 else math.inf
-        if shortest < self.plan.dt / 1000 and (self.plan.t_end - self.plan.start) > 1e7 * shortest:
+        span = self.plan.t_end - self.plan.start
+        if shortest < self.plan.dt / _MOST_PARTS and span > _MOST_CUT_STEPS * shortest:
             raise BullwhipError(
                 f"No step can be longer than the delay {shortest:g}, so this run would take "
-                "too many. Set that delay to 0, or use method='euler', which has no such limit."
+                "too many.",
+                "Set that delay to 0, or use method='euler', which has no such limit.",
             )
-        return float(min(shortest, self.plan.dt if self.method.adaptive else math.inf))
+        if self.method.adaptive:
+            return float(min(shortest, self.plan.dt))
+        return float(shortest)
 
     def _course(self, longest: float) -> Course:
-        plan, u = self.plan, self.plan.topology.u
+        plan = self.plan
+        u = plan.topology.u
         state = aligned(len(plan.state), u + 1)
         state[:, : u + 1] = plan.state
         span = plan.t_end - plan.start
-        count = np.arange(max(1, math.ceil(span / plan.save_every - 1e-9)))
-        # On a fixed grid, the times must be the very floats on which the steps end.
-        times = count * plan.save_every if self.method.adaptive else count * plan.every * plan.dt
+        count = np.arange(max(1, math.ceil(span / plan.save_every - _FRAME_SLACK)))
+        if self.method.adaptive:
+            times = count * plan.save_every
+            slack = 0.0
+        else:
+            # On a fixed grid, the times must be the very floats on which the steps end.
+            times = count * plan.every * plan.dt
+            slack = STEP_SLACK * plan.dt
         frames = np.empty((len(state), len(times) + 1, u + 1))
         frames[:, 0] = plan.state
         extremes = aligned(2, u + 1)
@@ -93,76 +111,94 @@ class GeneralJob:
             state=state.ravel(),
             new=aligned(state.size),
             slopes=aligned(self.scheme.slopes, state.size),
-            clock=np.array([plan.start, min(longest, plan.dt) / 10]),
-            counts=np.array([0, 1, 0, 0], np.int64),
+            clock=np.array([plan.start, min(longest, plan.dt) / _FIRST_STEP_DIVISOR]),
+            counts=np.array([0, 1, 0, 0], np.int64),  # Only the first frame is done.
             extremes=extremes,
             frames=frames,
             frame_times=np.append(plan.start + times, plan.t_end),
             start=plan.start,
             dt=plan.dt,
             longest=longest,
-            memory=2 * float(self.history.delays.max(initial=0)),
-            measure_from=plan.measure_from
-            - 1e-6 * plan.dt * (not self.method.adaptive)
-            - CLOSE * abs(plan.measure_from),
-            rtol=plan.rtol or 0.0,
-            atol=plan.atol or 0.0,
+            memory=_DELAYS_KEPT * float(self.history.delays.max(initial=0)),
+            measure_from=plan.measure_from - slack - CLOSE * abs(plan.measure_from),
+            rtol=0.0 if plan.rtol is None else plan.rtol,
+            atol=0.0 if plan.atol is None else plan.atol,
         )
 
     def back_to_finite(self) -> None:
         """The loop never accepts a step that is not finite."""
 
-    def complete(self, bar: Any, stop: threading.Event | None) -> bool:
+    def complete(self, bar: tqdm, stop: threading.Event | None) -> bool:
         """Step to the end, or to the last finite state."""
-        plan, clock, status, shown = self.plan, self.course.clock, RUNNING, 0
-        feeds, size = self.feeder.feeds(plan.start), self.system.rows.size + self.system.shares.size
-        burst = max(1, 100_000 // size)
+        plan = self.plan
+        feeds = self.feeder.feeds(plan.start)
+        size = self.system.rows.size + self.system.shares.size
+        burst = max(1, _FIRST_BURST_WORK // size)
+        longest_burst = _MOST_BURST_WORK // size + 1
+        status = RUNNING
+        shown = 0
         while status == RUNNING:
-            if stop is not None and stop.is_set():
-                raise KeyboardInterrupt
-            if feeds.horizon < min(clock[0] + 1.5 * plan.dt, plan.t_end):
-                feeds = self.feeder.feeds(float(clock[0]))
-            if self.history.count[0] == len(self.history.values):
-                kept = as_past(self.history, self.past)
-                self.history = as_ring(kept, self.history.delays, len(self.history.nodes))
+            raise_if_stopped(stop)
+            if feeds.horizon < min(self._now + _STEPS_AHEAD * plan.dt, plan.t_end):
+                feeds = self.feeder.feeds(self._now)
+            self._make_room_in_history()
             began = time.perf_counter()
             status = self._advance(
                 self.system, feeds, self.history, self.course, self.scheme, burst
             )
-            spent = time.perf_counter() - began + 1e-9
-            burst = int(np.clip(burst * min(4, _BURST / spent), 1, 2**27 // size + 1))
-            done = min(int((clock[0] - plan.start) / plan.dt + 0.5), plan.steps)
+            burst = int(np.clip(burst * min(_BURST_GROWTH, burst_factor(began)), 1, longest_burst))
+            done = min(int((self._now - plan.start) / plan.dt + 0.5), plan.steps)
             bar.update(done - shown)
             shown = done
         return status != FAILED
 
+    @property
+    def _now(self) -> float:
+        return float(self.course.clock[0])
+
+    def _make_room_in_history(self) -> None:
+        if self.history.count[0] == len(self.history.values):
+            kept = as_past(self.history, self.past)
+            self.history = as_ring(kept, self.history.delays, len(self.history.nodes))
+
     def result(self) -> Run:
-        plan, course, u = self.plan, self.course, self.plan.topology.u
-        saved, now = int(course.counts[1]), float(course.clock[0])
-        times, state = course.frame_times[:saved], course.state.reshape(len(plan.state), -1)
-        if now > times[-1] * (1 + 2 * CLOSE):
-            course.frames[:, saved], times = state[:, : u + 1], np.append(times, now)
+        """The run up to the last step that was accepted."""
+        plan, course = self.plan, self.course
+        u = plan.topology.u
+        state = course.state.reshape(len(plan.state), -1)
+        saved = int(course.counts[1])
+        times = course.frame_times[:saved]
+        if self._now > times[-1] * (1 + 2 * CLOSE):  # It stopped between two frames.
+            course.frames[:, saved] = state[:, : u + 1]
+            times = np.append(times, self._now)
         frames = course.frames[:, : len(times)]
-        drive: dict[Any, Any] = {}
-        for target, signal in plan.drive.items():
-            if target.site is not None:
-                drive[target.name, plan.topology.labels[target.site - 1 :][:1].tolist()[0]] = signal
-                continue
-            drive[target.name] = signal
-            if target.name in plan.model.fields:
-                field = plan.model.fields.index(target.name)
-                values = signal._at(times * (1 + NUDGE), target.stream(plan.seed))
+        self._fill_in_prescribed(times, frames)
+
+        extremes = final_extremes(course.extremes[:, :u], last=state[0, :u])
+        if self._now < course.measure_from:
+            extremes[:] = np.nan
+        past = as_past(self.history, self.past) if self.past.names else None
+        return plan.as_run(times, frames, extremes, past)
+
+    def _fill_in_prescribed(self, times: Array, frames: Array) -> None:
+        """Put into the frames what the drive prescribes at site u+1, just after any jump."""
+        fields = self.plan.point.law.fields
+        for target, signal in self.plan.drive.items():
+            if target.site is None and target.name in fields:
+                field = fields.index(target.name)
+                values = signal._at(times * (1 + NUDGE), target.stream(self.plan.seed))
                 frames[field, :, -1] = self.feeder.market[field] + values
 
-        # The loop measures each state as it steps away from it, which leaves the last one.
-        (low, high), last = course.extremes[:, :u], state[0, :u]
-        extremes = np.array([np.minimum(low, last), np.maximum(high, last)])
-        if now < course.measure_from:
-            extremes[:] = np.nan
-        return Run(
-            *(plan.model, plan.topology, plan.method, plan.dt, plan.seed, drive),
-            *(plan.save_every, plan.measure_from, times, frames, extremes),
-            rtol=plan.rtol,
-            atol=plan.atol,
-            _past=as_past(self.history, self.past) if self.past.names else None,
-        )
+
+def _initial_past(plan: Plan, sites: Lattice) -> tuple[Past, Array]:
+    """The past of the rows that are read with a delay, and their delays by row and site."""
+    recalls = [op for op in sites.flow.operations if op.kind == RECALL]
+    shape = len(recalls), sites.u + 1
+    delays = np.reshape([sites.delay(op.place) for op in recalls], shape)
+    delayed = [op.reads[0] for op in recalls]
+    rows = sites.rows(plan.state) if delayed else {}
+    names = tuple(place.symbol.name for place in delayed)
+    past = constant_past(names, np.reshape([rows[place] for place in delayed], shape), plan.start)
+    if delayed and plan.past is not None:
+        past = continued(plan.past, past, float(delays.max()))
+    return past, delays

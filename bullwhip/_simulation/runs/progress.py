@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
+_PATIENCE = 1  # seconds before a bar appears unasked, so that short runs show none
+_LONGEST_COUNT = 10_000  # A greater total is easier to read with a prefix, as in 2.5M.
 
-def progress_bar(total: int, unit: str, show: bool | None, done: int = 0) -> Any:
+
+def progress_bar(total: int, unit: str, show: bool | None, done: int = 0) -> tqdm:
     """With `show=None`, a bar appears after a second, and only where a person is watching."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    in_notebook = "ipykernel" in sys.modules
+    in_terminal = sys.stderr is not None and sys.stderr.isatty()
+    visible = (in_notebook or in_terminal) if show is None else show
     return tqdm(
         total=total,
         initial=done,
         unit=unit,
-        unit_scale=total > 10_000,
-        disable=not (watched if show is None else show),
-        delay=0 if show else 1,
+        unit_scale=total > _LONGEST_COUNT,
+        disable=not visible,
+        delay=0 if show else _PATIENCE,
         leave=bool(show),
     )

@@ -4,43 +4,62 @@ from __future__ import annotations
 
 import html
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bullwhip._base.numbers import Array
 from bullwhip._base.results import Printed
-from bullwhip._model.core.model import Model, point_of
-from bullwhip._model.core.topology import Topology
-from bullwhip._model.sites.signals import Signal
-from bullwhip._simulation.general.past import Past
+from bullwhip._model.core.model import point_of
 
-from .emerging_wave import emerging_wave
+from .emerging_wave import Wave, emerging_wave
+from .run_file import RunContents, write_run
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# Frames that agree with the first to within these differ from it by rounding alone.
+_STILL_RTOL = 1e-9
+_STILL_ATOL = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(Printed):
-    """A simulation's saved frames, and the extremes of its first field from `measure_from` on."""
+class Run(RunContents, Printed):
+    """A simulation's saved frames, and the extremes of its first field from `measure_from` on.
 
-    model: Model
-    topology: Topology
-    method: str
-    dt: float
-    seed: int
-    drive: dict[Any, Signal]
-    save_every: float
-    measure_from: float
-    _times: Array
-    _frames: Array  # by field, time and site. The last site is u+1.
-    _extremes: Array  # lowest and highest, by site. NaN if the run ended before `measure_from`.
-    rtol: float | None = None  # of an adaptive method, for which `dt` is the longest step allowed
-    atol: float | None = None
-    _past: Past | None = None  # what delays will read if the run is continued
+    Attributes
+    ----------
+    model : Model
+        The equations and their values.
+    topology : Ring, Line or Network
+        The sites.
+    method : str
+        "rk4", "euler", "rk45" or "dop853".
+    dt : float
+        The time step. For an adaptive method, the longest one allowed.
+    rtol, atol : float or None
+        The tolerances of an adaptive method. None for a fixed step.
+    seed : int
+        The seed that repeats the run's noise.
+    drive : dict
+        The signals, as `simulate` takes them.
+    save_every : float
+        The time between frames. The last frame may follow sooner.
+    measure_from : float
+        The time from which extremes and waves are measured.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> run = bw.simulate(bw.supply_chain("A"), bw.Line(5), 10, dt=0.1, save_every=1)
+    >>> dict(run.data["N"].sizes)
+    {'t': 11, 'i': 5}
+    >>> run.measure_from
+    5.0
+    """
 
     def __post_init__(self) -> None:
         for array in (self._times, self._frames, self._extremes):
@@ -49,73 +68,86 @@ class Run(Printed):
     @cached_property
     def data(self) -> xr.Dataset:
         """One variable for each field, over `t` and `i`."""
-        return self._dataset(
-            ("t", "i"), zip(self.model.fields, self._frames[:, :, :-1], strict=True)
-        )
+        return self._dataset(self.model.fields, ("t", "i"), self._frames[:, :, :-1])
 
     @cached_property
     def end(self) -> xr.Dataset:
         """The fields of site u+1 over `t`. In a supply chain, the market and its consumption."""
-        return self._dataset(("t",), zip(self.model.fields, self._frames[:, :, -1], strict=True))
+        return self._dataset(self.model.fields, ("t",), self._frames[:, :, -1])
 
     @cached_property
     def extremes(self) -> xr.Dataset:
         """The first field's `lowest` and `highest` value at each site, over every measured step."""
-        return self._dataset(("i",), zip(("lowest", "highest"), self._extremes, strict=True))
+        return self._dataset(("lowest", "highest"), ("i",), self._extremes)
 
-    def _dataset(self, dims: tuple[str, ...], variables: Any) -> xr.Dataset:
+    def _dataset(self, names: Iterable[str], dims: tuple[str, ...], arrays: Array) -> xr.Dataset:
         import xarray as xr
 
         coordinates = {"t": self._times, "i": self.topology.labels}
-        return xr.Dataset({n: (dims, v) for n, v in variables}, {d: coordinates[d] for d in dims})
+        variables = {name: (dims, array) for name, array in zip(names, arrays, strict=True)}
+        return xr.Dataset(variables, {dim: coordinates[dim] for dim in dims})
 
     @property
     def t_end(self) -> float:
+        """The time of the last frame."""
         return float(self._times[-1])
 
     @property
     def amplitude(self) -> float:
         """The largest peak-to-peak swing of the first field at any site."""
-        return float(np.max(self._extremes[1] - self._extremes[0]))
+        lowest, highest = self._extremes
+        return float(np.max(highest - lowest))
 
     @cached_property
-    def _wave(self) -> tuple[float, float]:
-        return emerging_wave(
-            point_of(self.model),
-            self.topology,
-            self._frames[:, self._times >= self.measure_from],
-            self._past,
-        )
+    def _wave(self) -> Wave:
+        measured = self._frames[:, self._times >= self.measure_from]
+        return emerging_wave(point_of(self.model), self.topology, measured, self._past)
 
     @property
     def wavelength(self) -> float:
         """In sites, of the strongest wave in the measured frames. NaN if nothing varies."""
-        return self._wave[0]
+        return self._wave.length
 
     @property
     def wave_speed(self) -> float:
         """Of that wave's crests, in sites per unit of time. A negative one points upstream."""
-        return self._wave[1]
+        return self._wave.speed
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file for `load`. An existing file is replaced whole or not at all."""
-        from .storage import save
+        """Write a netCDF file for `load`.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : str or path-like
+            The file. An existing one is replaced whole or not at all.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import bullwhip as bw
+        >>> run = bw.simulate(bw.supply_chain("A"), bw.Line(5), 10, drive={"N": bw.Noise(0.25)})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     run.save(f"{folder}/run.nc")
+        ...     bw.load(f"{folder}/run.nc").data.equals(run.data)
+        True
+        """
+        write_run(self, path)
 
     def __str__(self) -> str:
         drive = "".join(f", {key!r} driven by {signal}" for key, signal in self.drive.items())
         step = f"rtol = {self.rtol:g}, atol = {self.atol:g}" if self.rtol else f"dt = {self.dt:g}"
-        still = not self.drive and np.allclose(self._frames, self._frames[:, :1], 1e-9, 1e-12)
-        remark = (
-            "\nNothing moved, which says nothing of stability. Give a drive or an initial bump."
-        )
-        return (
+        lines = [
             f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {self.method}, "
-            f"{step}, seed {self.seed}{drive}\n"
+            f"{step}, seed {self.seed}{drive}",
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
-            f"{self.amplitude:.6g}; {len(self._times)} frames{remark * still}"
-        )
+            f"{self.amplitude:.6g}; {len(self._times)} frames",
+        ]
+        first = self._frames[:, :1]
+        if not self.drive and np.allclose(self._frames, first, _STILL_RTOL, _STILL_ATOL):
+            lines.append(
+                "Nothing moved, which says nothing of stability. Give a drive or an initial bump."
+            )
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return "<p>" + html.escape(str(self)).replace("\n", "<br>") + "</p>"

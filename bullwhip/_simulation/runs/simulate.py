@@ -8,11 +8,13 @@ from contextlib import closing
 from typing import Any
 
 from bullwhip._base.errors import DivergedError, Interrupted
-from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal
 
-from .plan import RK4, Plan, plan
+from .job import Job
+from .method import RK4
+from .plan import Plan, plan
 from .progress import progress_bar
 from .run import Run
 from .stencil_job import RowJob
@@ -37,36 +39,95 @@ def simulate(
 ) -> Run:
     """Integrate the model's equations up to the time `t_end`.
 
-    "rk4" and "euler" take fixed steps. "rk45" and "dop853" adapt theirs, up to `dt`, so that each
-    step's error stays below `atol` + `rtol`·|value|. A tolerance alone selects "dop853".
-    `dt=None` picks a safe step. `initial` gives absolute values of some fields, or is a `Run` to
-    continue, whose method, step, drive and seed carry over unless they are given. `drive` maps a
-    field to the signal that prescribes it at site u+1, and a pair (field, site) to a signal that
-    is added to d/dt there. A seed is drawn and recorded if none is given. `save_every` is a time,
-    rounded to whole steps. The amplitude is measured from `measure_from` on, by default halfway.
-    `progress=None` shows a bar for long runs, in a terminal or a notebook.
+    Parameters
+    ----------
+    model : Model
+        The equations, with a value for every parameter that they need.
+    topology : Ring, Line or Network
+        The sites.
+    t_end : float
+        The time at which the run ends. It is absolute, also where a run is continued.
+    method : {"rk4", "euler", "rk45", "dop853"}, default "rk4"
+        The first two take fixed steps. The others adapt theirs, so that each step's error stays
+        below `atol` + `rtol`·|value|. A tolerance alone selects "dop853".
+    dt : float, optional
+        The time step, or the longest one of an adaptive method. By default a safe one is picked
+        from the model's rates and the drive.
+    initial : mapping or Run, optional
+        Absolute values of some fields, one for each site or one for all. The others start at the
+        steady state. A `Run` is continued: its method, step, tolerances, drive and seed carry
+        over unless they are given.
+    drive : mapping, optional
+        Maps a field to the signal that prescribes its deviation from rest at site u+1, an input
+        to its signal, and a pair (field, site) to a signal that is added to d/dt there.
+    seed : int, optional
+        Of the noise. By default one is drawn, and recorded in the run.
+    save_every : float, optional
+        The time between frames, rounded to whole steps if those are fixed. By default up to
+        about 1000 frames are saved.
+    measure_from : float, optional
+        The time from which the amplitude and the wave are measured. By default halfway.
+    progress : bool, optional
+        Whether to show a bar. By default long runs show one, in a terminal or a notebook.
+    rtol : float, optional
+        The relative tolerance of an adaptive method. By default 1e-8.
+    atol : float, optional
+        Its absolute tolerance, in the fields' units. By default `rtol` / 100.
 
+    Returns
+    -------
+    Run
+        The frames in `.data`, the measures, and the settings that repeat the run.
+
+    Raises
+    ------
+    BullwhipError
+        If an argument is unfit, such as a step so long that the method would be unstable.
+    DivergedError
+        If the state stops being finite. Its `.run` holds the run up to then.
+    Interrupted
+        On Ctrl-C. Its `.run` holds the run so far.
+
+    Warns
+    -----
+    BullwhipWarning
+        If the step distorts the result, or no equation reads a driven field.
+
+    References
+    ----------
+    E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differential Equations I,
+    2nd edition, Springer (1993).
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> run = bw.simulate(bw.supply_chain("A"), bw.Line(5), 200, drive={"lam": bw.Sine(0.01, 0.35)})
     >>> round(run.amplitude, 2)
     0.1
     """
-    arguments = method, dt, initial, drive, seed, save_every, measure_from, rtol, atol
-    run = execute(plan(model, topology, t_end, *arguments), progress)
+    planned = plan(
+        model,
+        topology,
+        t_end,
+        method=method,
+        dt=dt,
+        initial=initial,
+        drive=drive,
+        seed=seed,
+        save_every=save_every,
+        measure_from=measure_from,
+        rtol=rtol,
+        atol=atol,
+    )
+    run = execute(planned, progress)
     if dt is None and not run.rtol:
-        check_afterwards(point_of(model), run._frames, run.dt)
+        check_afterwards(planned.point, run._frames, run.dt)
     return run
 
 
 def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | None = None) -> Run:
     """Carry out a plan. Setting `stop` acts like Ctrl-C, which only reaches the main thread."""
-    job: Any
-    if plan.general:
-        from .general_job import GeneralJob
-
-        job = GeneralJob(plan)
-    else:
-        job = RowJob(plan)
+    job = _job(plan)
     try:
         with closing(progress_bar(plan.steps, "step", progress)) as bar:
             finite = job.complete(bar, stop)
@@ -77,11 +138,27 @@ def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | N
         raise Interrupted(f"Stopped at t = {run.t_end:g}.", run, remedy=remedy) from None
     run = job.result()
     if not finite:
-        remedy = "method='rk4'" if plan.rtol else f"a step below dt = {plan.dt:g}"
-        raise DivergedError(
-            f"The run stopped being finite{' or smooth' * bool(plan.rtol)} after t = "
-            f"{run.t_end:g}.",
-            run,
-            remedy=f"If the equations should stay bounded and defined, try {remedy}.",
-        )
+        raise _diverged(run)
     return run
+
+
+def _job(plan: Plan) -> Job:
+    if not plan.general:
+        return RowJob(plan)
+    from .general_job import GeneralJob
+
+    return GeneralJob(plan)
+
+
+def _diverged(run: Run) -> DivergedError:
+    if run.rtol:
+        quality = "finite or smooth"
+        attempt = "method='rk4'"
+    else:
+        quality = "finite"
+        attempt = f"a step below dt = {run.dt:g}"
+    return DivergedError(
+        f"The run stopped being {quality} after t = {run.t_end:g}.",
+        run,
+        remedy=f"If the equations should stay bounded and defined, try {attempt}.",
+    )

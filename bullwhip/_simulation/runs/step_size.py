@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, warn
-from bullwhip._base.numbers import Array
+from bullwhip._base.numbers import Array, positive_number
 from bullwhip._model.core.jacobian import slopes, wave_matrices
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
@@ -20,7 +20,34 @@ from bullwhip._model.expressions.symbols import Place
 from bullwhip._model.sites.signals import Noise, Signal
 from bullwhip._simulation.stencil.time_loop import METHODS, Method
 
-from .stiffness import quickest_rate
+from .stiffness import fastest_rate
+from .times import STEP_SLACK
+
+_SLACK = 1e-9  # keeps rounding from tipping a comparison, or the floor of a whole number
+_ROUND_SLACK = 1e-8  # exceeds what _SLACK in a decimal logarithm lets a power of ten overshoot
+_TIME_ROUNDING = 1e-14  # relative, of a time that was computed
+_LEAST_RATE = 1e-300  # stands in for 0 in a division
+
+# Wave numbers at which rates are sampled. A wider stencil makes them vary faster with k.
+_WAVE_NUMBERS = 32
+_WAVE_NUMBERS_PER_OFFSET = 4
+
+# The automatic step. These are rules of thumb, which trade accuracy against time.
+_RESOLVED = 0.1  # |z|·dt for RK4, whose relative error in z is then about 1e-6
+_RESOLVED_BY_EULER = 0.01  # Its relative error in z is |z|·dt / 2.
+_RESOLVED_AT_START = 0.5  # |z|·dt that is borne at a disturbed start, as |z| is overrated there
+_ADAPTIVE_REACH = 2  # |z|·dt that keeps an adaptive method near its region of stability
+_FEWEST_STEPS = 100  # in a run
+_BRAKING_STEPS = 5  # in the time that a field takes to run into a limit
+_FINEST_GRID = 20  # A step is shortened by at most this factor to end on the drive's jumps.
+_NOISE_JUMPS = 100  # They are evenly spaced, so the first ones tell whether they meet the steps.
+
+# The check of a given step.
+_UNSTABLE = 3  # |z|·dt beyond the regions of stability of both RK4 and Euler's method
+_EXCESS_GAIN = 1.1  # by which one step may overrate a wave that it resolves, with |z|·dt ≤ 1
+_COARSE = 0.05  # |z|·dt below which the method's error draws no warning
+_VISIBLE_GROWTH = 1e-3  # of the fastest rate
+_NEUTRAL = 1e-12  # A gain within this of 1 is that of a conserved quantity, but for rounding.
 
 
 def typical_sites(point: Point, topology: Topology) -> list[Point]:
@@ -29,21 +56,24 @@ def typical_sites(point: Point, topology: Topology) -> list[Point]:
         return [point]
     from bullwhip._model.sites.lattice import lattice
 
-    columns = {
-        int(n) for array in point.site_values.values() for n in (array.argmin(), array.argmax())
-    }
+    columns = set()
+    for array in point.site_values.values():
+        columns |= {int(array.argmin()), int(array.argmax())}
     return [lattice(point, topology).point_at(column) for column in sorted(columns)]
 
 
 def linear_rates(point: Point, topology: Topology) -> Array:
     """A sample of the complex rates z that a step must follow. Delays are left out."""
-    law, count = point.law, 32 + 4 * sum(point.law.reach)
+    law = point.law
+    count = _WAVE_NUMBERS + _WAVE_NUMBERS_PER_OFFSET * sum(law.reach)
     k = np.linspace(0, np.pi, count + 1)
     if isinstance(topology, Ring):
-        k = np.unique(np.floor(k * topology.u / (2 * np.pi) + 1e-9)) * 2 * np.pi / topology.u
+        modes = np.unique(np.floor(k * topology.u / (2 * np.pi) + _SLACK))
+        k = modes * 2 * np.pi / topology.u
     rates = np.linalg.eigvals(wave_matrices(point, k)).ravel()
     if isinstance(topology, Ring):
         return rates
+    # Site u+1 has equations of its own, in which each field relaxes at the rate ∂(df/dt)/∂f.
     own = [slope for (name, place), slope in slopes(law, law.at_end).items() if place.field == name]
     return np.append(rates, np.nan_to_num(point.floats(own), posinf=0, neginf=0))
 
@@ -54,75 +84,97 @@ def braking_step(point: Point) -> float:
     The steady state does not feel such a limit, so each branch of a Min or Max is tried in turn.
     """
     braking = -np.nan_to_num(point.floats(_branch_slopes(point.law)), posinf=0, neginf=0)
-    return 1 / fastest if (fastest := float(braking.max(initial=0))) > 0 else math.inf
+    fastest = float(braking.max(initial=0))
+    return 1 / fastest if fastest > 0 else math.inf
 
 
 @lru_cache(maxsize=256)
 def _branch_slopes(law: Law) -> list[sp.Expr]:
+    """∂(df/dt)/∂f of each field f, on each branch of a Min or Max that holds f."""
     found = []
     for name, rate in law.rates.items():
-        rate, own = law.expand(rate), Place(name, 0)
-        for switch in rate.atoms(sp.Min, sp.Max):
-            for branch in [arg for arg in switch.args if arg.has(own.symbol)]:
-                found += [
-                    slopes(law, {name: rate.xreplace({switch: branch})}).get((name, own), sp.S(0))
-                ]
+        expanded = law.expand(rate)
+        own = Place(name, 0)
+        for switch in expanded.atoms(sp.Min, sp.Max):
+            for branch in switch.args:
+                if branch.has(own.symbol):
+                    on_branch = slopes(law, {name: expanded.xreplace({switch: branch})})
+                    found.append(on_branch.get((name, own), sp.S(0)))
     return found
 
 
 def longest_adaptive_step(rates: Array, signals: Collection[Signal], span: float) -> float:
     """Error control cannot see a deviation below its tolerance, nor a sine that a step skips."""
-    fastest = max(float(np.abs(rates).max()), 1e-300)
-    return min([2 / fastest, span, *(signal._coarsest_step() for signal in signals)])
+    fastest = max(float(np.abs(rates).max()), _LEAST_RATE)
+    by_signals = [signal._coarsest_step() for signal in signals]
+    return min(_ADAPTIVE_REACH / fastest, span, *by_signals)
 
 
 def choose_step(rates: Array, method: Method, signals: Collection[Signal], most: float) -> float:
     """A round step that resolves the fastest rate, and ends on the jumps of the drive if it can."""
-    fastest = float(np.abs(rates).max())
-    by_rates = min((0.1 if method.order > 1 else 0.01) / max(fastest, 1e-300), most)
-    longest = min([by_rates, *(signal._longest_step() for signal in signals)])
-    power = Fraction(10) ** math.floor(math.log10(longest) + 1e-9)
-    step = max(digit * power for digit in (1, 2, 5) if digit * power <= longest * (1 + 1e-8))
+    fastest = max(float(np.abs(rates).max()), _LEAST_RATE)
+    resolved = _RESOLVED if method.order > 1 else _RESOLVED_BY_EULER
+    by_signals = [signal._longest_step() for signal in signals]
+    longest = min(resolved / fastest, most, *by_signals)
+    step = _round_down(longest)
 
-    spacings = [Fraction(f"{s:.12g}") for signal in signals if (s := signal._jump_spacing())]
-    if spacings:
-        scale = math.lcm(*(spacing.denominator for spacing in spacings))
-        grid = Fraction(math.gcd(*(int(spacing * scale) for spacing in spacings)), scale)
-        if grid % step and grid >= step / 20:
-            step = grid / math.ceil(grid / Fraction(longest) - Fraction(1, 10**9))
+    grid = _jump_grid(signals)
+    if grid is not None and grid % step != 0 and grid >= step / _FINEST_GRID:
+        parts = math.ceil(grid / Fraction(longest) - Fraction(str(_SLACK)))
+        step = grid / parts
     return float(step)
+
+
+def _round_down(step: float) -> Fraction:
+    """To 1, 2 or 5 times a power of ten."""
+    power = Fraction(10) ** math.floor(math.log10(step) + _SLACK)
+    return max(digit * power for digit in (1, 2, 5) if digit * power <= step * (1 + _ROUND_SLACK))
+
+
+def _jump_grid(signals: Collection[Signal]) -> Fraction | None:
+    """The longest time whose multiples hold every jump: the greatest common divisor of spacings."""
+    given = [signal._jump_spacing() for signal in signals]
+    # Twelve digits recover the decimal that was meant: 0.3 from 0.1 + 0.2.
+    spacings = [Fraction(f"{spacing:.12g}") for spacing in given if spacing]
+    if not spacings:
+        return None
+    scale = math.lcm(*(spacing.denominator for spacing in spacings))
+    return Fraction(math.gcd(*(int(spacing * scale) for spacing in spacings)), scale)
 
 
 def step_for(
     point: Point,
     topology: Topology,
-    name: str,
+    method: str,
+    *,
     dt: float | None,
     signals: Collection[Signal],
     span: float,
-    start: Array | None,
+    state: Array | None,
 ) -> float:
-    """The step, or for an adaptive method the longest one. `start` is a state away from rest."""
-    points = typical_sites(point, topology)
-    rates = np.concatenate([linear_rates(point, topology) for point in points])
-    braking = min(map(braking_step, points))
-    if name not in METHODS:
-        return min(dt or longest_adaptive_step(rates, signals, span), braking)
-    if dt is None:
-        dt = choose_step(rates, METHODS[name], signals, min(span / 100, braking / 5))
-        quickest = 0 if start is None else quickest_rate(point, start[:, None])
-        return (
-            dt
-            if quickest * dt < 0.5
-            else choose_step(np.array([quickest]), METHODS[name], signals, dt)
-        )
-    if dt > braking * (1 + 1e-9):
-        raise BullwhipError(
-            f"dt = {dt:g} is too large: one step could carry a field past a limit that the "
-            f"equations set by Min or Max. Use dt={braking / 2:.2g} or less, or leave dt out."
-        )
-    _check_step(dt, rates, name, signals)
-    return dt
+    """The step, or for an adaptive method the longest one. `state` is a start away from rest."""
+    if dt is not None:
+        dt = positive_number(dt, "dt")
+    sites = typical_sites(point, topology)
+    rates = np.concatenate([linear_rates(site, topology) for site in sites])
+    braking = min(map(braking_step, sites))
+
+    if method not in METHODS:
+        if dt is None:
+            dt = longest_adaptive_step(rates, signals, span)
+        return min(dt, braking)
+
+    if dt is not None:
+        _check_braking(dt, braking)
+        _check_step(dt, rates, method, signals)
+        return dt
+
+    most = min(span / _FEWEST_STEPS, braking / _BRAKING_STEPS)
+    dt = choose_step(rates, METHODS[method], signals, most)
+    at_start = 0 if state is None else fastest_rate(point, state[:, None])
+    if at_start * dt < _RESOLVED_AT_START:
+        return dt
+    return choose_step(np.array([at_start]), METHODS[method], signals, dt)
 
 
 def jumps_within_steps(signals: Collection[Signal], start: float, end: float, dt: float) -> bool:
@@ -130,41 +182,63 @@ def jumps_within_steps(signals: Collection[Signal], start: float, end: float, dt
 
     A signal that is finer than the step has been warned of, and is only sampled.
     """
-    for signal in [s for s in signals if dt <= s._coarsest_step() * (1 + 1e-9)]:
-        last = min(end, start + 100 * signal.hold) if isinstance(signal, Noise) else end
+    slack = STEP_SLACK + _TIME_ROUNDING * end / dt
+    for signal in signals:
+        if _steps_over(dt, signal):
+            continue
+        last = min(end, start + _NOISE_JUMPS * signal.hold) if isinstance(signal, Noise) else end
         jumps = signal._jumps(start, last)
         steps = (jumps[(start < jumps) & (jumps < end)] - start) / dt
-        if (np.abs(steps - np.rint(steps)) > 1e-6 + 1e-14 * end / dt).any():
+        if (np.abs(steps - np.rint(steps)) > slack).any():
             return True
     return False
 
 
+def _steps_over(dt: float, signal: Signal) -> bool:
+    return dt > signal._coarsest_step() * (1 + _SLACK)
+
+
 def check_afterwards(point: Point, frames: Array, dt: float) -> None:
     """An automatic step suits the steady state and the start, but the run may have left both."""
-    if (quickest := quickest_rate(point, frames)) * dt > 1:
+    fastest = fastest_rate(point, frames)
+    if fastest * dt > 1:
         warn(
-            f"The run reached states with rates of about {quickest:.2g}, which the step "
+            f"The run reached states with rates of about {fastest:.2g}, which the step "
             f"{dt:g} cannot follow, so its numbers may be wrong. Repeat it with rtol=1e-8, or "
-            f"with dt={0.1 / quickest:.1g}."
+            f"with dt={_RESOLVED / fastest:.1g}."
+        )
+
+
+def _check_braking(dt: float, braking: float) -> None:
+    if dt > braking * (1 + _SLACK):
+        raise BullwhipError(
+            f"dt = {dt:g} is too large: one step could carry a field past a limit that the "
+            "equations set by Min or Max.",
+            f"Use dt={braking / 2:.2g} or less, or leave dt out.",
         )
 
 
 def _check_step(dt: float, rates: Array, name: str, signals: Collection[Signal]) -> None:
-    method, x = METHODS[name], rates * dt
+    """Compare the method's stability function |R(z·dt)| with the true gain |exp(z·dt)|."""
+    method = METHODS[name]
+    x = rates * dt
+    largest = np.abs(x).max()
     with np.errstate(all="ignore"):
-        gain, true_gain = np.abs(method.amplification(x)), np.exp(x.real)
-    invented = ~(gain <= np.maximum(true_gain, 1) * np.where(np.abs(x) > 1, 1, 1.1))
-    suggestion = f"Use dt={choose_step(rates, method, signals, math.inf):g}, or leave dt out."
-    if invented.any() or np.abs(x).max() > 3:
+        gain = np.abs(method.amplification(x))
+        true_gain = np.exp(x.real)
+    allowed = np.maximum(true_gain, 1) * np.where(np.abs(x) > 1, 1, _EXCESS_GAIN)
+    remedy = f"Use dt={choose_step(rates, method, signals, math.inf):g}, or leave dt out."
+    if not (gain <= allowed).all() or largest > _UNSTABLE:
         raise BullwhipError(
             f"dt = {dt:g} is too large for {name}: the model has rates up to "
-            f"{np.abs(rates).max():.3g}, and the method would make waves grow on its own. "
-            + suggestion
+            f"{np.abs(rates).max():.3g}, and the method would make waves grow on its own.",
+            remedy,
         )
-    # Euler's method always moves a limit by about dt/2, which only matters if it is visible.
-    coarse = np.abs(x).max() > 0.05
-    if coarse and true_gain.max() <= 1 + 1e-12 and gain.max() - 1 > 1e-3 * np.abs(x).max():
-        warn(f"With dt = {dt:g}, {name} makes waves grow that decay in the model. {suggestion}")
+    # Euler's method always moves an onset by about dt/2, which only matters if it is visible.
+    model_decays = true_gain.max() <= 1 + _NEUTRAL
+    method_grows = gain.max() - 1 > _VISIBLE_GROWTH * largest
+    if largest > _COARSE and model_decays and method_grows:
+        warn(f"With dt = {dt:g}, {name} makes waves grow that decay in the model. {remedy}")
     for signal in signals:
-        if dt > signal._coarsest_step() * (1 + 1e-9):
-            warn(f"dt = {dt:g} steps over the detail of {signal}, which distorts it. {suggestion}")
+        if _steps_over(dt, signal):
+            warn(f"dt = {dt:g} steps over the detail of {signal}, which distorts it. {remedy}")

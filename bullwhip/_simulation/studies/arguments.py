@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from bullwhip._base.errors import unknown
 from bullwhip._simulation.runs.plan import plan
 
+SIMULATE_ARGUMENTS = tuple(
+    name
+    for name, parameter in inspect.signature(plan).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+)
 
-def simulate_arguments(given: dict[str, Any], caller: str, own: Iterable[str]) -> dict[str, Any]:
-    """`given`, if `plan` takes them all. `own` are the caller's other names, for the message."""
-    known = list(inspect.signature(plan).parameters)[3:]
-    if stray := [name for name in given if name not in known]:
-        raise unknown("argument", stray[0], [*own, *known], caller)
-    return given
+
+def require_known(given: Iterable[str], known: Sequence[str], caller: str) -> None:
+    """Refuse a keyword argument that the caller neither takes nor can hand on."""
+    for name in given:
+        if name not in known:
+            raise unknown("argument", name, known, caller)

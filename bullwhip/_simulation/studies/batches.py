@@ -8,13 +8,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, DivergedError, brief
-from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._simulation.runs.emerging_wave import Wave, emerging_waves
 from bullwhip._simulation.runs.plan import Plan, plan
@@ -22,15 +23,24 @@ from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import execute
 from bullwhip._simulation.runs.stencil_job import RowJob
+from bullwhip._simulation.runs.times import frame_count
 from bullwhip._simulation.stencil.time_loop import METHODS
 from bullwhip._simulation.vector.loops import LANES
 
-GridPoint = tuple[dict[str, Any], int]  # the values, and the seed
+Measure = Callable[[Run], Any]
 Result = dict[str, float]  # A run that diverges has no measures.
 BUILT_IN = ("amplitude", "wavelength", "wave_speed")
 
 _IDLE = 35  # site updates that fit in the time for which each stage waits for the one before
 _WORTH_A_KERNEL = 5e7  # stages, whose waiting takes as long as compiling for lanes does
+_MEMORY_SHARE = 16  # A batch's frames take at most one part in so many, as several run at once.
+
+
+class GridPoint(NamedTuple):
+    """One run of a sweep."""
+
+    values: dict[str, sp.Expr]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -41,15 +51,16 @@ class Task:
     topology: Topology
     t_end: float
     arguments: dict[str, Any]
-    measures: dict[str, Callable[[Run], Any]]
+    measures: dict[str, Measure]
 
-    def plan(self, values: dict[str, Any], seed: int) -> Plan:
+    def plan(self, values: dict[str, sp.Expr], seed: int) -> Plan:
         model = self.model.with_params(**values)
         try:
             return plan(model, self.topology, self.t_end, seed=seed, **self.arguments)
         except BullwhipError as error:
-            point = ", ".join(f"{name} = {float(value):g}" for name, value in values.items())
-            raise BullwhipError(f"At {point}: {error}" if point else str(error)) from None
+            where = ", ".join(f"{name} = {float(value):g}" for name, value in values.items())
+            cause = f"At {where}: {error.cause}" if where else error.cause
+            raise BullwhipError(cause, error.remedy) from None
 
 
 def batch_size(typical: Plan, points: int, workers: int) -> int:
@@ -62,50 +73,67 @@ def batch_size(typical: Plan, points: int, workers: int) -> int:
 
 
 def _gains_from_lanes(one: Plan, count: int) -> bool:
-    u, frame_bytes = one.topology.u, one.state.nbytes * (one.steps // one.every + 2)
-    fits = u < _IDLE and LANES * frame_bytes < limits.FRAME_BYTES / 16
-    return not one.general and fits and count * (u + _IDLE) > LANES * (u + 1)
+    """Whether `count` runs like this one are quicker side by side, with all lanes computed."""
+    u = one.topology.u
+    frame_bytes = one.state.nbytes * frame_count(one.steps, one.every)
+    fits = u < _IDLE and LANES * frame_bytes < limits.FRAME_BYTES / _MEMORY_SHARE
+    cost_in_turn = count * (u + _IDLE)
+    cost_side_by_side = LANES * (u + 1)
+    return not one.general and fits and cost_in_turn > cost_side_by_side
 
 
 def run_batch(task: Task, points: list[GridPoint], stop: threading.Event | None) -> list[Result]:
+    """The measures of each point. Only runs with the same step can go side by side."""
+    plans = _plans(task, points)
+    by_step = defaultdict(list)
+    for n, each in enumerate(plans):
+        by_step[each.dt].append(n)
+
+    results: dict[int, Result] = {}
+    for numbers in by_step.values():
+        group = [plans[n] for n in numbers]
+        if len(group) > 1 and _gains_from_lanes(group[0], len(group)):
+            found = _side_by_side(task, group, stop)
+        else:
+            found = [_alone(task, each, stop) for each in group]
+        results.update(zip(numbers, found, strict=True))
+    return [results[n] for n in range(len(points))]
+
+
+def _plans(task: Task, points: list[GridPoint]) -> list[Plan]:
+    """Points that differ only in their seed follow each other, and are planned once."""
     plans: list[Plan] = []
-    alike = defaultdict(list)
     for n, (values, seed) in enumerate(points):
-        repeated = n and values == points[n - 1][0]
-        plans.append(replace(plans[-1], seed=seed) if repeated else task.plan(values, seed))
-        alike[plans[n].dt].append(n)
-
-    results: list[Result] = [{} for _ in points]
-    for group in alike.values():
-        if len(group) > 1 and _gains_from_lanes(plans[group[0]], len(group)):
-            for lane, run, wave in _side_by_side([plans[n] for n in group], stop):
-                results[group[lane]] = _measured(task, run, wave)
-            continue
-        for n in group:
-            try:
-                run = execute(plans[n], stop=stop)
-            except DivergedError:
-                continue
-            results[n] = _measured(task, run, (run.wavelength, run.wave_speed))
-    return results
+        if n > 0 and values == points[n - 1].values:
+            plans.append(replace(plans[-1], seed=seed))
+        else:
+            plans.append(task.plan(values, seed))
+    return plans
 
 
-def _side_by_side(plans: list[Plan], stop: threading.Event | None) -> list[tuple[int, Run, Wave]]:
-    """The lanes that stay finite."""
+def _alone(task: Task, one: Plan, stop: threading.Event | None) -> Result:
+    try:
+        run = execute(one, stop=stop)
+    except DivergedError:
+        return {}
+    return _measured(task, run, Wave(run.wavelength, run.wave_speed))
+
+
+def _side_by_side(task: Task, plans: list[Plan], stop: threading.Event | None) -> list[Result]:
     first = plans[0]
-    job = RowJob(*plans, *[first] * (LANES - len(plans)))
+    padding = [first] * (LANES - len(plans))
+    job = RowJob(*plans, *padding)
     with closing(progress_bar(first.steps, "step", show=False)) as bar:
         if not job.complete(bar, stop):
-            return []
+            return [{} for _ in plans]
     times, frames = job.finished_frames
-    models = [each.model for each in job.plans]
-    waves = emerging_waves(
-        [point_of(model) for model in models],
-        first.topology,
-        frames[:, times >= first.measure_from],
-    )
-    finite = np.flatnonzero(job.finite_lanes(job.saved.state)[: len(plans)]).tolist()
-    return [(lane, job.result(lane), waves[lane]) for lane in finite]
+    measured = frames[:, times >= first.measure_from]
+    waves = emerging_waves([each.point for each in job.plans], first.topology, measured)
+    finite = job.finite_lanes(job.saved.state)
+    return [
+        _measured(task, job.result(lane), waves[lane]) if finite[lane] else {}
+        for lane in range(len(plans))
+    ]
 
 
 def _measured(task: Task, run: Run, wave: Wave) -> Result:
@@ -114,7 +142,7 @@ def _measured(task: Task, run: Run, wave: Wave) -> Result:
         value = measure(run)
         if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
             raise BullwhipError(
-                f"The measure {name!r} gave {brief(value)}. Let it return one real number."
+                f"The measure {name!r} gave {brief(value)}.", "Let it return one real number."
             )
         results[name] = float(value)
     return results

@@ -13,11 +13,22 @@ from sympy import primefactors
 from bullwhip._base.numbers import Array
 
 PEAKS = 64  # maxima that are kept, and as many minima
+
+# What counts as evidence. These rules of thumb trade false verdicts against "unsettled" ones.
 _LOOPS = 64  # that a period may hold
+_LATE_LOOPS = 8  # that a period may hold which only the last third of the signal shows
 _REPEATS = 3  # of a period, before it is believed
 _PARTS = 8  # of the signal, which tell a trend
+_LAGS = (1, 2, 3, 4)  # in loops, at which the loops' lengths are compared for a trend
 _FAINT = 100  # times the swing that counts as steady
 _FADING = 0.05  # the change that shows the difference between loops to be a transient
+
+# How finely the spline is read. These trade accuracy against time.
+_CHORD_STEPS = 6  # for each crossing
+_PEAK_WINDOW = 4  # loops, within which a peak's prominence is judged
+_PEAK_SAMPLES = 101  # between the two neighbours of a peak
+_QUICK_SAMPLES = 200  # which rule out most wrong periods before all samples are compared
+_LOOP_SAMPLES = 50  # in each loop, where two periods are compared
 
 
 class Motion(NamedTuple):
@@ -47,7 +58,8 @@ def motion(times: Array, values: Array, tolerance: float, still: float) -> Motio
     found = Motion("unsettled", swing, signal.extremes(1), signal.extremes(-1))
     # Amplified rounding can make a faint signal seem irregular, or seem to have a long period.
     faint = swing < _FAINT * still
-    if cycle := signal.cycle(signal.crossings, 1 if faint else _LOOPS):
+    cycle = signal.cycle(signal.crossings, 1 if faint else _LOOPS)
+    if cycle is not None:
         period, loops = cycle
         if signal.alternation_fades(period, loops):
             return found
@@ -56,26 +68,34 @@ def motion(times: Array, values: Array, tolerance: float, still: float) -> Motio
 
 
 class _Signal:
-    """Differences up to `margin` do not count."""
+    """Samples with a cubic spline through them. Differences up to `margin` do not count."""
 
     def __init__(self, times: Array, values: Array, margin: float) -> None:
-        self.times, self.values, self.margin = times, values, margin
+        self.times = times
+        self.values = values
+        self.margin = margin
         self.curve = CubicSpline(times, values)
-        middle = (values.min() + values.max()) / 2
-        n = np.flatnonzero((values[:-1] < middle) & (values[1:] >= middle))
-        slopes, self.crossings = (values[n + 1] - values[n]) / (times[n + 1] - times[n]), times[n]
-        for _ in range(6):  # The chord method, kept between the two samples.
-            better = self.crossings - (self.curve(self.crossings) - middle) / slopes
-            self.crossings = np.clip(better, times[n], times[n + 1])
+        self.crossings = self._upward_crossings((values.min() + values.max()) / 2)
+
+    def _upward_crossings(self, level: float) -> Array:
+        """Their times, by the chord method, kept between the two samples around each."""
+        times, values = self.times, self.values
+        n = np.flatnonzero((values[:-1] < level) & (values[1:] >= level))
+        slopes = (values[n + 1] - values[n]) / (times[n + 1] - times[n])
+        crossings = times[n]
+        for _ in range(_CHORD_STEPS):
+            better = crossings - (self.curve(crossings) - level) / slopes
+            crossings = np.clip(better, times[n], times[n + 1])
+        return crossings
 
     def extremes(self, sign: int) -> Array:
         """The last maxima or, with the sign −1, minima. Without any, the extreme sample."""
         # A bounded window keeps the search linear in time where all peaks are equally high.
-        window = 3 + 4 * len(self.times) // (1 + len(self.crossings))
+        window = 3 + _PEAK_WINDOW * len(self.times) // (1 + len(self.crossings))
         n = find_peaks(sign * self.values, prominence=self.margin, wlen=window)[0][-PEAKS:]
         if not n.size:
             return sign * np.max(sign * self.values, keepdims=True)
-        around = np.linspace(self.times[n - 1], self.times[n + 1], 101)
+        around = np.linspace(self.times[n - 1], self.times[n + 1], _PEAK_SAMPLES)
         return sign * np.max(sign * self.curve(around), axis=0)
 
     def cycle(self, crossings: Array, most: int) -> tuple[float, int] | None:
@@ -84,13 +104,14 @@ class _Signal:
             return None
         start = crossings[0]
         since = self.times[self.times >= start] - start
+        few = since[:: 1 + len(since) // _QUICK_SAMPLES]
         for loops in range(1, min(most, (len(crossings) - 1) // _REPEATS) + 1):
             starts = crossings[::loops]
             period = float(starts[-1] - start) / (len(starts) - 1)
             # Comparing each period with the first, not with its neighbour, also shows a slow drift.
             misfits = (
                 np.abs(self.curve(start + t) - self.curve(start + t % period)).max()
-                for t in (since[:: 1 + len(since) // 200], since)  # A few rule out most.
+                for t in (few, since)
             )
             if all(misfit <= self.margin for misfit in misfits):
                 return period, loops
@@ -98,7 +119,7 @@ class _Signal:
 
     def alternation_fades(self, period: float, loops: int) -> bool:
         """Just before a period doubles, a disturbance alternates for long, and mimics that."""
-        phases = np.linspace(0, period, 50 * loops)
+        phases = np.linspace(0, period, _LOOP_SAMPLES * loops)
         periods = np.add.outer([self.times[0], self.times[-1] - 2 * period], phases)
         for factor in primefactors(loops):
             shifted = self.curve(periods + period / factor)
@@ -112,12 +133,11 @@ class _Signal:
         if len(self.crossings) <= 2 * _REPEATS:
             return True
         lengths = np.diff(self.crossings)
-        lags = [lag for lag in (1, 2, 3, 4) if len(lengths) - lag >= _PARTS]
-        for series in (self.values, *(lengths[lag:] - lengths[:-lag] for lag in lags)):
+        lags = [lag for lag in _LAGS if len(lengths) - lag >= _PARTS]
+        changes = [lengths[lag:] - lengths[:-lag] for lag in lags]
+        for series in (self.values, *changes):
             trend = np.diff([np.ptp(part) for part in np.array_split(series, _PARTS)])
             if (trend < 0).all() or (trend > 0).all():
                 return True
-        return (
-            self.cycle(self.crossings[-max(len(self.crossings) // 3, 2 * _REPEATS) :], 8)
-            is not None
-        )
+        late = max(len(self.crossings) // 3, 2 * _REPEATS)
+        return self.cycle(self.crossings[-late:], _LATE_LOOPS) is not None

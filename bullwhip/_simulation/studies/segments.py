@@ -12,7 +12,8 @@ from bullwhip._simulation.runs.plan import Plan
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import execute
 
-_FEWEST = 1000  # steps of an adaptive run
+# Segments are cut at whole steps, so an adaptive run gets at least so many places to cut it.
+_FEWEST_STEPS = 1000
 
 
 def on_a_grid(base: Plan) -> Plan:
@@ -20,13 +21,9 @@ def on_a_grid(base: Plan) -> Plan:
     if base.rtol is None:
         return base
     span = base.t_end - base.start
-    steps = max(math.ceil(span / base.dt), _FEWEST)
+    steps = max(math.ceil(span / base.dt), _FEWEST_STEPS)
     every = max(1, round(base.save_every * steps / span))
-    return replace(base, dt=span / steps, steps=steps, rest=0.0, every=every)
-
-
-def first_measured(base: Plan) -> int:
-    return max(0, math.ceil((base.measure_from - base.start) / base.dt - 1e-6))
+    return replace(base, dt=span / steps, steps=steps, remainder=0.0, every=every)
 
 
 def segment(
@@ -36,10 +33,21 @@ def segment(
 
     Only an adaptive method can take frames at parts of a step.
     """
-    start, every = base.start + first * base.dt, every or steps
-    times = {"start": start, "measure_from": start, "t_end": base.start + (first + steps) * base.dt}
-    frames = {"every": math.ceil(every), "save_every": every * base.dt}
-    part = replace(base, steps=steps, rest=0.0, state=state, past=past, **times, **frames)  # type: ignore[arg-type]
+    if every is None:
+        every = steps
+    start = base.start + first * base.dt
+    part = replace(
+        base,
+        state=state,
+        past=past,
+        start=start,
+        measure_from=start,
+        t_end=base.start + (first + steps) * base.dt,
+        steps=steps,
+        remainder=0.0,
+        every=math.ceil(every),
+        save_every=every * base.dt,
+    )
     try:
         return execute(part)
     except Interrupted:  # Its run is only this segment, which would pass for the whole.

@@ -2,39 +2,38 @@
 
 from __future__ import annotations
 
-import inspect
 import itertools
 import math
-import queue
-import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 
 from bullwhip._base import limits
-from bullwhip._base.errors import BullwhipError, brief, require_type, unknown
+from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.core.model import Model, require_model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.core.values import exact_value
 from bullwhip._model.expressions.symbols import look_up
-from bullwhip._simulation.runs.plan import plan
+from bullwhip._simulation.runs.plan import LARGEST_SEED, Plan
 from bullwhip._simulation.runs.progress import progress_bar
-from bullwhip._simulation.runs.run import Run
-from bullwhip._simulation.stencil.tiles import cores
 
-from .batches import BUILT_IN, Result, Task, batch_size, run_batch
+from .arguments import SIMULATE_ARGUMENTS, require_known
+from .batches import BUILT_IN, GridPoint, Measure, Result, Task, batch_size
+from .executors import finished_batches, open_pool
 from .sweep_store import Store, describe
 
-Measures = Mapping[str, Callable[[Run], Any]]
-_TAKEN = (*BUILT_IN, "direction", "diverged", "seed")
-_IN_FLIGHT = 2000  # batches handed to the executor at any time
+Measures = Mapping[str, Measure]
+Axes = dict[str, list[sp.Expr]]  # each parameter's exact values
+_TAKEN = (*BUILT_IN, "direction", "diverged", "seed")  # names in every result
+_HANDED_ON = [name for name in SIMULATE_ARGUMENTS if name != "seed"]
+_ARGUMENTS = (*_HANDED_ON, "seeds", "measures", "workers", "store")
 
 
 def sweep(
@@ -53,12 +52,45 @@ def sweep(
 ) -> xr.Dataset:
     """Simulate every combination of the values in `over` and the `seeds`.
 
-    The result has `amplitude`, `wavelength`, `wave_speed`, `direction` (−1 upstream, 1 downstream),
-    `diverged`, and one variable for each of the `measures`, which take a `Run` and return a number.
-    Points run on `workers` threads, by default one per core, or on an `executor`: a Dask client or
-    any `concurrent.futures` executor. `store` names a file that keeps finished points, from which
-    the same call picks up after a crash.
+    Parameters
+    ----------
+    model : Model
+        The equations, with values for the parameters that are not swept.
+    topology : Ring, Line or Network
+        The sites.
+    over : mapping
+        Each swept parameter's values, as in {"T": [1, 2]}.
+    t_end : float
+        The time at which each run ends.
+    seeds : iterable of int, default (0,)
+        Each combination is run with each of them.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Where the runs are made. By default, on threads of this process.
+    store : str or path-like, optional
+        A file that keeps finished points, from which the same call picks up after a crash.
+    measures : mapping, optional
+        Further results by name: functions that take a `Run` and return a real number.
+    workers : int, optional
+        The number of threads, by default one for each core. Not together with `executor`.
+    progress : bool, optional
+        Whether to show a bar. By default long sweeps show one, in a terminal or a notebook.
+    **simulate_args
+        Further arguments of `simulate`, except `seed`.
 
+    Returns
+    -------
+    xarray.Dataset
+        Over the swept parameters and `seed`: `amplitude`, `wavelength` and `wave_speed` as in a
+        `Run`, `direction` (−1 upstream, 1 downstream), `diverged`, and each of the `measures`.
+        Where a run diverged, the numbers are NaN.
+
+    Raises
+    ------
+    BullwhipError
+        If an argument is unfit, the store holds a different sweep, or the executor fails.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> noise = {"N": bw.Noise(0.25)}
     >>> grid = bw.sweep(bw.supply_chain("A"), bw.Line(20), {"T": [0.5, 2]}, 300, drive=noise)
@@ -66,59 +98,80 @@ def sweep(
     {'T': 2, 'seed': 1}
     """
     require_model(model)
-    axes, seed_list = _axes(model, over), _seeds(seeds)
-    task = Task(model, topology, t_end, _arguments(simulate_args), _measures(measures, axes))
-    shape = (*map(len, axes.values()), len(seed_list))
-    whole_number(math.prod(shape), "The number of points in a sweep", 1, limits.SWEEP_POINTS)
-    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    # Bad input should surface now, and not hours into the sweep.
-    for values in grid:
-        model.with_params(**values)
-    first = task.plan(grid[0], seed_list[0])
-    with warnings.catch_warnings(action="ignore"):
-        task.plan(grid[-1], seed_list[0])
-    points = list(itertools.product(grid, seed_list))
+    axes = _axes(model, over)
+    seed_list = _seeds(seeds)
+    require_known(simulate_args, _ARGUMENTS, "sweep")
+    task = Task(model, topology, t_end, simulate_args, _measures(measures, axes))
+    grid = _grid(axes, len(seed_list))
+    first = _check_ahead(task, grid, seed_list[0])
+    points = [GridPoint(values, seed) for values in grid for seed in seed_list]
 
     with ExitStack() as stack:
-        kept = (
-            None
-            if store is None
-            else stack.enter_context(closing(Store(store, describe(task, first, axes, seed_list))))
-        )
-        results = {} if kept is None else kept.results()
+        kept = None
+        results: dict[int, Result] = {}
+        if store is not None:
+            description = describe(task, first, axes, seed_list)
+            kept = stack.enter_context(closing(Store(store, description)))
+            results = kept.results()
         bar = stack.enter_context(closing(progress_bar(len(points), "run", progress, len(results))))
-        pool, stop = _pool(executor, workers, stack)
+        pool = stack.enter_context(open_pool(executor, workers))
+
         left = [n for n in range(len(points)) if n not in results]
-        size = batch_size(first, len(left), int(workers or cores()) if stop else 1)
-        batches = (left[start : start + size] for start in range(0, len(left), size))
-        waiting = ((batch, (task, [points[n] for n in batch], stop)) for batch in batches)
-        for finished in stack.enter_context(closing(_finished(pool, waiting))):
+        size = batch_size(first, len(left), pool.workers)
+        portions = (left[start : start + size] for start in range(0, len(left), size))
+        batches = ({n: points[n] for n in portion} for portion in portions)
+        for finished in stack.enter_context(closing(finished_batches(pool, task, batches))):
             results |= finished
             if kept is not None:
                 kept.add(finished)
             bar.update(len(finished))
 
-    dims, ordered = (*axes, "seed"), [results[n] for n in range(len(points))]
-    names = (*BUILT_IN, *task.measures)
-    columns = {name: np.array([result.get(name, np.nan) for result in ordered]) for name in names}
-    columns |= {
-        "direction": np.sign(columns["wave_speed"]),
-        "diverged": np.array([not r for r in ordered]),
+    return _dataset([results[n] for n in range(len(points))], task.measures, axes, seed_list)
+
+
+def _grid(axes: Axes, seed_count: int) -> list[dict[str, sp.Expr]]:
+    """Every combination of the values, with the last parameter changing fastest."""
+    count = math.prod(map(len, axes.values())) * seed_count
+    whole_number(count, "The number of points in a sweep", 1, limits.SWEEP_POINTS)
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _check_ahead(task: Task, grid: list[dict[str, sp.Expr]], seed: int) -> Plan:
+    """The first point's plan. Bad input should surface now, and not hours into the sweep."""
+    for values in grid:
+        task.model.with_params(**values)
+    first = task.plan(grid[0], seed)
+    with warnings.catch_warnings(action="ignore"):
+        task.plan(grid[-1], seed)
+    return first
+
+
+def _dataset(
+    results: list[Result], measures: Iterable[str], axes: Axes, seeds: list[int]
+) -> xr.Dataset:
+    columns = {
+        name: np.array([result.get(name, np.nan) for result in results])
+        for name in (*BUILT_IN, *measures)
     }
-    coordinates = {name: [float(value) for value in values] for name, values in axes.items()}
-    return xr.Dataset(
-        {n: (dims, c.reshape(shape)) for n, c in columns.items()}, coordinates | {"seed": seed_list}
-    )
+    columns["direction"] = np.sign(columns["wave_speed"])
+    columns["diverged"] = np.array([not result for result in results])
+
+    swept = {name: [float(value) for value in values] for name, values in axes.items()}
+    coordinates = swept | {"seed": seeds}
+    dims = tuple(coordinates)
+    shape = tuple(map(len, coordinates.values()))
+    variables = {name: (dims, column.reshape(shape)) for name, column in columns.items()}
+    return xr.Dataset(variables, coordinates)
 
 
-def _axes(model: Model, over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def _axes(model: Model, over: Mapping[str, Iterable[Any]]) -> Axes:
     require_type(over, Mapping, "over", "a mapping, such as {'T': [1, 2]}")
     axes = {}
     for key, values in over.items():
         name = look_up("parameter", key, model.symbols)
         if name in _TAKEN or name in axes:
             raise BullwhipError(
-                f"A sweep's result already has something called {name}. Rename that parameter."
+                f"A sweep's result already has something called {name}.", "Rename that parameter."
             )
         listed = _listed(values, f"over[{name!r}]")
         axes[name] = [
@@ -130,76 +183,25 @@ def _axes(model: Model, over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any
 
 def _listed(values: Any, what: str) -> list[Any]:
     if isinstance(values, str) or not np.iterable(values):
-        raise BullwhipError(f"{what} cannot be {brief(values)}. Give a list of values.")
+        raise BullwhipError(f"{what} cannot be {brief(values)}.", "Give a list of values.")
+    # One more than the limit is enough to refuse even an endless iterator.
     listed = list(itertools.islice(values, limits.SWEEP_POINTS + 1))
     whole_number(len(listed), f"The number of values in {what}", 1, limits.SWEEP_POINTS)
     return listed
 
 
 def _seeds(seeds: Iterable[int]) -> list[int]:
-    return [whole_number(seed, "A seed", 0, 2**63 - 1) for seed in _listed(seeds, "seeds")]
+    return [whole_number(seed, "A seed", 0, LARGEST_SEED) for seed in _listed(seeds, "seeds")]
 
 
-def _arguments(given: dict[str, Any]) -> dict[str, Any]:
-    known = [name for name in list(inspect.signature(plan).parameters)[3:] if name != "seed"]
-    if stray := [name for name in given if name not in known]:
-        raise unknown(
-            "argument", stray[0], [*known, "seeds", "measures", "workers", "store"], "sweep"
-        )
-    return given
-
-
-def _measures(measures: Measures | None, axes: Iterable[str]) -> dict[str, Callable[[Run], Any]]:
-    require_type(
-        measures or {}, Mapping, "measures", "a mapping from a name to a function of a Run"
-    )
-    for name, measure in (measures or {}).items():
-        if not (isinstance(name, str) and callable(measure)) or name in (*_TAKEN, *axes):
+def _measures(measures: Measures | None, axes: Iterable[str]) -> dict[str, Measure]:
+    if not measures:
+        return {}
+    require_type(measures, Mapping, "measures", "a mapping from a name to a function of a Run")
+    for name, measure in measures.items():
+        if not isinstance(name, str) or not callable(measure) or name in (*_TAKEN, *axes):
             raise BullwhipError(
-                f"The measure {brief(name)} needs a name of its own, and a function of a Run."
+                f"The measure {brief(name)} needs a name of its own, and a function of a Run.",
+                "Give it as in measures={'swing': lambda run: run.amplitude}.",
             )
-    return dict(measures or {})
-
-
-def _pool(
-    executor: Any, workers: int | None, stack: ExitStack
-) -> tuple[Executor, threading.Event | None]:
-    """The executor, and for our own threads the event that stops their runs."""
-    if executor is None:
-        count = cores() if workers is None else whole_number(workers, "workers", 1, 4096)
-        pool, stop = stack.enter_context(ThreadPoolExecutor(count)), threading.Event()
-        stack.callback(stop.set)
-        return pool, stop
-    if workers is not None:
-        raise BullwhipError("An executor brings its own workers. Give either workers or executor.")
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False), None
-    require_type(executor, Executor, "executor", "a Dask Client or a concurrent.futures executor")
-    return executor, None
-
-
-def _finished(
-    pool: Executor, waiting: Iterator[tuple[list[int], tuple]]
-) -> Generator[dict[int, Result], None, None]:
-    done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    running: dict[Future, list[int]] = {}
-    try:
-        while True:
-            for numbers, arguments in itertools.islice(waiting, _IN_FLIGHT - len(running)):
-                running[future := pool.submit(run_batch, *arguments)] = numbers
-                future.add_done_callback(done.put)
-            if not running:
-                return
-            try:
-                future = done.get(timeout=0.2)  # Without a timeout, Windows would not see Ctrl-C.
-            except queue.Empty:
-                continue
-            yield dict(zip(running.pop(future), future.result(), strict=True))
-    except (BrokenExecutor, CancelledError) as error:
-        raise BullwhipError(
-            f"The executor gave up ({error!r}). With store=, the same call picks up where it "
-            "stopped."
-        ) from error
-    finally:
-        for future in running:
-            future.cancel()
+    return dict(measures)

@@ -13,21 +13,33 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.printing import plain, source_text
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.switches import moves, switches
 from bullwhip._model.expressions.symbols import Place, place_of, places_in
 
+# A rate is evaluated this far to either side of a switch, with enough digits to tell the sides
+# apart. A continuous rate then differs by far less than the least jump.
+_ASIDE = sp.Rational(1, 10**30)
+_DIGITS = 40
+_LEAST_JUMP = 1e-12  # relative. A smaller one may come from values that were typed as floats.
+
 
 def with_tangent(model: Model) -> Model:
-    """The model's fields, followed by an infinitesimal change of each. Site u+1 has none."""
-    law = point_of(model).law
+    """The model's fields, followed by an infinitesimal change of each. Site u+1 has none.
+
+    For dx/dt = f(x), the changes follow the variational equations d(δx)/dt = f′(x) · δx.
+    """
+    point = point_of(model)
+    law = point.law
     if 2 * len(law.fields) > limits.FIELDS:
         raise BullwhipError(
             f"With its tangent equations this model has {2 * len(law.fields)} fields, past the "
-            f"limit of {limits.FIELDS}. Spread like fields over the sites of a Ring."
+            f"limit of {limits.FIELDS}.",
+            "Spread like fields over the sites of a Ring.",
         )
-    _require_continuous(model)
+    _require_continuous(point)
     equations, ends = _tangent_texts(law)
     document = as_document(model)
     document["equations"] |= equations
@@ -38,7 +50,9 @@ def with_tangent(model: Model) -> Model:
 
 @lru_cache(maxsize=64)
 def _tangent_texts(law: Law) -> tuple[dict[str, str], dict[str, str]]:
-    free = (name for n in count(1) if (name := f"delta{n}") not in str(law.definition))
+    """The equations of the changes and their rules for the ends, under names that are free."""
+    candidates = (f"delta{n}" for n in count(1))
+    free = (name for name in candidates if name not in str(law.definition))
     names = dict(zip(law.fields, islice(free, len(law.fields)), strict=True))
 
     def texts(equations: Mapping[str, sp.Expr]) -> dict[str, str]:
@@ -61,7 +75,8 @@ def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
         return sp.Piecewise(*((_variation(piece, names), when) for piece, when in node.args))
     terms = []
     for n, arg in enumerate(node.args):
-        if (change := _variation(arg, names)) != 0:
+        change = _variation(arg, names)
+        if change != 0:
             x = sp.Dummy(real=True)
             slope = node.func(*node.args[:n], x, *node.args[n + 1 :]).diff(x)
             terms.append(sp.powsimp(slope).xreplace({x: arg}) * change)
@@ -69,11 +84,15 @@ def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
 
 
 class _Verbatim(sp.Symbol):
+    """A symbol that prints as its name, whatever that holds."""
+
     def _sympystr(self, printer: object) -> str:
         return str(self.name)
 
 
 def _text(expr: sp.Expr) -> str:
+    """The expression in the notation that `Model` reads."""
+
     def written(place: Place) -> sp.Symbol:
         name = place._replace(rate=False).symbol.name
         return _Verbatim(f"diff({name}, t)" if place.rate else name, real=True)
@@ -81,41 +100,47 @@ def _text(expr: sp.Expr) -> str:
     return source_text(expr.xreplace({p.symbol: written(p) for p in places_in(expr)}), "A slope")
 
 
-def _require_continuous(model: Model) -> None:
+def _require_continuous(point: Point) -> None:
     """Passing a jump shifts nearby orbits by an amount that no slope tells of."""
-    law = point_of(model).law
-    values = {
-        model.symbols[name]: sp.Rational(np.ravel(value)[0])
-        for name, value in model.params.items()
+    law = point.law
+    parameters = {
+        law.parameters[name]: sp.Rational(np.ravel(value)[0])
+        for name, value in point.params.items()
         if value is not None
     }
     for name, written in (*law.written.items(), *law.written_ends.items()):
         rate = law.expand(written)
         # Arbitrary values, at which a jump is unlikely to have the height 0.
-        others = sorted(rate.free_symbols - values.keys(), key=str)
-        point = values | {symbol: sp.Rational(37 + 11 * n, 53) for n, symbol in enumerate(others)}
+        others = sorted(rate.free_symbols - parameters.keys(), key=str)
+        arbitrary = {symbol: sp.Rational(37 + 11 * n, 53) for n, symbol in enumerate(others)}
         for switch in switches(rate, (sp.Piecewise, sp.Heaviside, sp.sign)):
-            jumps = _jumps(rate, switch, point)
-            where = f"The equation of {name} {{}} where {plain(switch)} passes 0"
+            jumps = _jumps(rate, switch, parameters | arbitrary)
+            where = f"where {plain(switch)} passes 0"
             if jumps is None:
-                warn(where.format("may jump") + ". If it does, the exponents miss that stretching.")
+                warn(
+                    f"The equation of {name} may jump {where}. If it does, the exponents miss "
+                    "that stretching."
+                )
             elif jumps:
                 raise BullwhipError(
-                    where.format("jumps") + ", so its tangent equations do not hold there. "
-                    "Smooth the jump, for example by tanh."
+                    f"The equation of {name} jumps {where}, so its tangent equations do not hold "
+                    "there.",
+                    "Smooth the jump, for example by tanh.",
                 )
 
 
-def _jumps(rate: sp.Expr, switch: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> bool | None:
-    """None if no point can be found at which the switch passes 0."""
+def _jumps(rate: sp.Expr, switch: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> bool | None:
+    """Whether the rate jumps where the switch passes 0. None if no such state can be found.
+
+    One is sought by varying a field in which the switch is linear.
+    """
     for x in sorted(filter(moves, switch.free_symbols), key=str):
-        along = substitute(switch, {s: value for s, value in point.items() if s != x})
-        if (slope := along.diff(x)).is_number and slope != 0:
+        along = substitute(switch, {s: value for s, value in values.items() if s != x})
+        slope = along.diff(x)
+        if slope.is_number and slope != 0:
             root = -along.xreplace({x: 0}) / slope
-            below, above = (
-                substitute(rate, point | {x: root + sp.Rational(side, 10**30)}).evalf(40)
-                for side in (-1, 1)
-            )
+            below = substitute(rate, values | {x: root - _ASIDE}).evalf(_DIGITS)
+            above = substitute(rate, values | {x: root + _ASIDE}).evalf(_DIGITS)
             if below.is_real and above.is_real:
-                return bool(abs(above - below) > 1e-12 * (1 + abs(above)))
+                return bool(abs(above - below) > _LEAST_JUMP * (1 + abs(above)))
     return None
