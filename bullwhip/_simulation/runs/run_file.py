@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bullwhip import __version__
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.files import PathLike, as_path, replacing
 from bullwhip._base.numbers import Array
@@ -75,6 +74,8 @@ def _variables(run: RunContents) -> dict[str, tuple[tuple[str, ...], Array]]:
 
 
 def _attributes(run: RunContents) -> dict[str, object]:
+    from bullwhip import __version__
+
     attributes: dict[str, object] = {
         "format": FORMAT,
         "format_version": VERSION,
