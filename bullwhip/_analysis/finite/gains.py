@@ -4,112 +4,161 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from bullwhip._analysis.numeric.banded_solver import Banded
-from bullwhip._analysis.numeric.block_substitution import Cascade
+from bullwhip._analysis.numeric.block_substitution import BlockSubstitution
 from bullwhip._analysis.numeric.irreducible_blocks import moving_unknowns, selected
-from bullwhip._analysis.waves.delayed_branches import AnyBranches, branches_of
+from bullwhip._analysis.waves.delayed_branches import branches_of
 from bullwhip._base.numbers import Array
+from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.delayed_matrix import Entries
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.signals import Target
 
-_CELLS = 4_000_000  # unknowns times frequencies times drives in one pass
+_CELLS = 4_000_000  # Unknowns times frequencies times drives in one pass, which bounds the memory.
+# Past this many sites, one banded solve per frequency takes over from a step per site.
+_LONG_LINE = 50
+_MAX_DECADES = 100  # by which the units may differ within a stencil, so that nothing overflows
 
 
 class Gains:
-    """`prescribed` names the fields that signals set at site u+1, in place of their equations."""
+    """|δ / drive| for the solution of T(iω) δ = drive.
+
+    `prescribed` names the fields that signals set at site u+1, in place of their equations.
+    """
 
     def __init__(self, sites: Lattice, prescribed: Collection[str]) -> None:
-        self.sites, self.point, self.u = sites, sites.point, sites.u
-        self.fields, self.entries = len(self.point.law.fields), sites.linear().entries
-        self.size, self.moving = self.u * self.fields, moving_unknowns(sites)
+        self.sites = sites
+        self.point = sites.point
+        self.u = sites.u
+        self.fields = len(self.point.law.fields)
+        self.size = self.u * self.fields
+        self.entries = sites.linear().entries
+        self.moving = moving_unknowns(sites)
         for n, name in enumerate(self.point.law.fields):
             self.moving[self.size + n] &= name not in prescribed
 
     def drive(self, target: Target) -> Array:
         """1 in each column of the linear system that the target acts on."""
-        law, vector = self.point.law, np.zeros(len(self.moving))
+        law = self.point.law
+        vector = np.zeros(len(self.moving))
         site = self.u if target.site is None else target.site - 1
         if target.name in law.fields:
             vector[site * self.fields + law.fields.index(target.name)] = 1
             return vector
         inputs = [symbol.name for symbol in law.inputs]
         row = vector.reshape(-1, self.u + 1)[self.fields + inputs.index(target.name)]
-        if target.site is None:
-            row[: self.u + (target.name not in law.noise)] = 1
-        else:
+        if target.site is not None:
             row[site] = 1
+        elif target.name in law.noise:  # Site u+1 has no noise.
+            row[: self.u] = 1
+        else:
+            row[:] = 1
         return vector
 
-    def logs(self, omega: Array, target: Target, apart: bool = False) -> Iterator[Array]:
+    def logs(self, omega: Array, target: Target, independent: bool = False) -> Iterator[Array]:
         """ln |δ / drive| by frequency, site and field, for some frequencies at a time.
 
-        The last site is u+1. With `apart`, each site has a drive of its own, and the squares add.
+        The last site is u+1. If `independent`, each site has its own drive, and the squares add.
         """
-        drive, shape = self.drive(target), (-1, self.u + 1, self.fields)
-        is_long_line = isinstance(self.sites.topology, Line) and self.u > 50
+        drive = self.drive(target)
+        if independent:
+            drives = np.equal.outer(np.arange(len(drive)), np.flatnonzero(drive))
+        else:
+            drives = drive[:, None]
+        is_long_line = isinstance(self.sites.topology, Line) and self.u > _LONG_LINE
         from_end = target.site is None and target.name in self.point.law.fields
         along_line = is_long_line and from_end and is_uniform(self.point, self.sites.topology)
-        columns = np.flatnonzero(drive)
-        cells = len(drive) * len(omega) * (len(columns) if apart else 1)
-        for part in np.array_split(omega, min(len(omega), 1 + cells // _CELLS)):
+        passes = min(len(omega), 1 + drives.size * len(omega) // _CELLS)
+        shape = -1, self.u + 1, self.fields
+        for part in np.array_split(omega, passes):
             if along_line:
-                yield np.reshape([self._along_line(1j * w, drive) for w in part], shape)
+                yield np.reshape([self._line.log_moduli(1j * w, drive) for w in part], shape)
                 continue
-            drives = np.equal.outer(np.arange(len(drive)), columns) if apart else drive[:, None]
-            logs = self._cascade.log_moduli(1j * part, drives)[: self.size + self.fields]
+            logs = self._blocks.log_moduli(1j * part, drives)[: self.size + self.fields]
             with np.errstate(divide="ignore"):
-                total = logsumexp(2 * logs, axis=2) / 2 if apart else logs[..., 0]
+                total = logsumexp(2 * logs, axis=2) / 2 if independent else logs[..., 0]
             yield total.T.reshape(shape)
 
     @cached_property
-    def _cascade(self) -> Cascade:
-        return Cascade(self.entries, self.moving, self.fields)
+    def _blocks(self) -> BlockSubstitution:
+        return BlockSubstitution(self.entries, self.moving, self.fields)
 
     @cached_property
-    def _line(self) -> tuple[Banded, AnyBranches, tuple[Entries, Array], Entries]:
-        """The chain, its waves, site u+1, and the entries by which the chain reads the outside."""
-        inner = (self.entries.rows < self.size) & (self.entries.columns < self.size)
-        banded = Banded(selected(self.entries, inner), self.size, self.fields)
-        end = selected(self.entries, self.entries.rows >= self.size)
-        read, columns = np.unique(
-            np.append(self.size + np.arange(self.fields), end.columns), return_inverse=True
-        )
+    def _line(self) -> _UniformLine:
+        return _UniformLine(self.point, self.u, self.entries, self.moving)
+
+
+class _End(NamedTuple):
+    """The equations of site u+1."""
+
+    entries: Entries  # with the rows counted from its first field, and the columns along `reads`
+    reads: Array  # the columns of the whole system that it reads, its own fields first
+
+
+class _UniformLine:
+    """For like sites in a row, one banded solve does, in units that follow the solution."""
+
+    def __init__(self, point: Point, u: int, entries: Entries, moving: Array) -> None:
+        self.fields = len(point.law.fields)
+        self.size = u * self.fields
+        self.moving = moving
+        self.branches = branches_of(point)
+        self.span = sum(point.law.reach) + 2  # the sites that a drive at the end may enter directly
+
+        in_chain = entries.rows < self.size
+        reads_chain = entries.columns < self.size
+        self.banded = Banded(selected(entries, in_chain & reads_chain), self.size, self.fields)
+        self.inflow = selected(entries, in_chain & ~reads_chain)
+
+        end = selected(entries, ~in_chain)
+        own_fields = self.size + np.arange(self.fields)
+        reads, columns = np.unique(np.append(own_fields, end.columns), return_inverse=True)
         end = end._replace(rows=end.rows - self.size, columns=columns[self.fields :])
-        outer = selected(self.entries, ~inner & (self.entries.rows < self.size))
-        return banded, branches_of(self.point), (end, read), outer
+        self.end = _End(end, reads)
 
-    def _along_line(self, z: complex, drive: Array) -> Array:
-        """For like sites in a row, one banded solve does, in units that follow the solution."""
-        banded, branches, (end, read), outer = self._line
-        outside, free = drive.astype(complex), np.flatnonzero(self.moving[read])
-        if free.size:
-            slopes = end.matrix((self.fields, len(read)), z).toarray()[free]
-            outside[read[free]] = np.linalg.solve(
-                z * np.eye(len(free)) - slopes[:, free], slopes @ drive[read]
-            )
+    def log_moduli(self, z: complex, drive: Array) -> Array:
+        """ln |δ| for the unknowns of sites 1 to u+1."""
+        outside = self._outside(z, drive)
+        rows, columns, values, delays = self.inflow
         source = np.zeros(self.size, complex)
-        terms = outer.values * np.exp(-z * outer.delays) * outside[outer.columns]
-        np.add.at(source, outer.rows, terms)
-        driven = np.flatnonzero(source)
-        origin = driven.max(initial=0) // self.fields
+        np.add.at(source, rows, values * np.exp(-z * delays) * outside[columns])
 
-        # Upstream of the drive, the solution is dominated by the first ratio past those that the
-        # upstream end admits. Where every site reads the market, it cannot fade.
-        ratio = np.append(branches.spatial_roots(z), np.inf)[branches.shift]
-        span = sum(self.point.law.reach) + 2
-        if origin - driven.min(initial=origin * self.fields) // self.fields > span:
-            ratio = min(ratio, 1)
-        ratio = float(np.clip(ratio, 10 ** (-100 / span), 10 ** (100 / span)))
-        source[driven] *= ratio ** (origin - driven // self.fields)
-        solution = banded.resolvent(z, ratio)(source)
+        driven = np.flatnonzero(source)
+        driven_sites = driven // self.fields
+        origin = driven_sites.max(initial=0)
+        ratio = self._ratio(z, is_local=origin - driven_sites.min(initial=origin) <= self.span)
+        source[driven] *= ratio ** (origin - driven_sites)
+        solution = self.banded.resolvent(z, ratio)(source)
+
         with np.errstate(divide="ignore"):
             logs = np.log(np.abs(np.append(solution, outside[self.size : self.size + self.fields])))
         logs[: self.size] += np.log(ratio) * (np.arange(self.size) // self.fields - origin)
         return logs
+
+    def _outside(self, z: complex, drive: Array) -> Array:
+        """The drive, with the response of those fields at site u+1 that follow an equation."""
+        entries, reads = self.end
+        outside = drive.astype(complex)
+        free = np.flatnonzero(self.moving[reads])
+        if free.size:
+            slopes = entries.matrix((self.fields, len(reads)), z).toarray()[free]
+            matrix = z * np.eye(len(free)) - slopes[:, free]
+            outside[reads[free]] = np.linalg.solve(matrix, slopes @ drive[reads])
+        return outside
+
+    def _ratio(self, z: complex, is_local: bool) -> float:
+        """The factor by which the solution's size changes from one site to the next."""
+        # Upstream of the drive, the solution is dominated by the first ratio past those that the
+        # upstream end admits.
+        ratio = np.append(self.branches.spatial_roots(z), np.inf)[self.branches.shift]
+        if not is_local:  # Where every site reads the market, the solution cannot fade.
+            ratio = min(ratio, 1)
+        decades = _MAX_DECADES / self.span
+        return float(np.clip(ratio, 10**-decades, 10**decades))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 from flint import fmpq
 from scipy import sparse
 
@@ -34,19 +35,20 @@ class LinearLine:
 
     @classmethod
     def of(cls, point: Point, u: int) -> LinearLine:
+        """The slopes of u like sites at their steady state."""
         law = point.law
-
-        def row(equations: dict, flags: dict | None = None) -> Row:
-            entries = slopes(law, equations)
-            values = point.sharp(list(entries.values()), flags)
-            if not all(map(is_finite, values)):
-                raise BullwhipError("The rules for the ends have no finite slope. Check ends=.")
-            keys = [(law.fields.index(f), law.fields.index(p.field), p.offset) for f, p in entries]
-            return {key: value for key, value in zip(keys, values, strict=True) if to_float(value)}
-
-        special = {i: row(law.near_ends, inside_flags(law, i, u)) for i in sites_near_ends(law, u)}
-        moving = tuple(law.fields.index(name) for name in law.at_end)
-        return cls(len(law.fields), u, row(law.rates), special, row(law.at_end), moving)
+        special = {
+            site: _row(point, law.near_ends, inside_flags(law, site, u))
+            for site in sites_near_ends(law, u)
+        }
+        return cls(
+            fields=len(law.fields),
+            u=u,
+            bulk=_row(point, law.rates),
+            special=special,
+            end=_row(point, law.at_end),
+            moving=tuple(law.fields.index(name) for name in law.at_end),
+        )
 
     @property
     def size(self) -> int:
@@ -54,18 +56,32 @@ class LinearLine:
 
     @cached_property
     def jacobian(self) -> sparse.csr_array:
-        bulk = np.setdiff1d(np.arange(self.u), [i - 1 for i in self.special])
-        parts = []
-        for sites, row in [
-            (bulk, self.bulk),
-            *((np.array([i - 1]), r) for i, r in self.special.items()),
-        ]:
-            for (equation, field, offset), value in row.items():
-                if offset is not None:
-                    kept = sites[(sites + offset >= 0) & (sites + offset < self.u)]
-                    places = kept * self.fields + equation, (kept + offset) * self.fields + field
-                    parts.append(Entries(*places, np.full(len(kept), to_float(value)), 0.0 * kept))
+        """J in floats."""
+        bulk_sites = np.setdiff1d(np.arange(self.u), [site - 1 for site in self.special])
+        parts = self._entries(self.bulk, bulk_sites)
+        for site, row in self.special.items():
+            parts += self._entries(row, np.array([site - 1]))
         return Entries.total(parts).matrix((self.size, self.size))
+
+    def _entries(self, row: Row, sites: Array) -> list[Entries]:
+        """Each slope at these sites, counted from 0, where it reads a site of the chain."""
+        parts = []
+        for (equation, field, offset), value in row.items():
+            if offset is None:
+                continue
+            readers = sites[(sites + offset >= 0) & (sites + offset < self.u)]
+            rows = readers * self.fields + equation
+            columns = (readers + offset) * self.fields + field
+            values = np.full(len(readers), to_float(value))
+            parts.append(Entries(rows, columns, values, delays=np.zeros(len(readers))))
+        return parts
+
+    def exact_end(self) -> list[list[Value]]:
+        """The Jacobian of the fields that move at site u+1, without rounding."""
+        return [
+            [self.end.get((equation, field, None), fmpq(0)) for field in self.moving]
+            for equation in self.moving
+        ]
 
     def exact_block(self, unknowns: Array) -> list[list[Value]]:
         """The part of J among these unknowns, without rounding."""
@@ -82,6 +98,21 @@ class LinearLine:
 
     @cached_property
     def banded(self) -> Banded:
+        """J in the form for banded solves."""
         matrix = self.jacobian.tocoo()
         entries = Entries(matrix.row, matrix.col, matrix.data, np.zeros(matrix.nnz))
         return Banded(entries, self.size, self.fields)
+
+
+def _row(point: Point, equations: dict[str, sp.Expr], flags: dict | None = None) -> Row:
+    """The slopes of one site's equations that are not 0. `flags` say which neighbours exist."""
+    fields = point.law.fields
+    formulas = slopes(point.law, equations)
+    values = point.sharp(list(formulas.values()), flags)
+    if not all(map(is_finite, values)):
+        raise BullwhipError("The rules for the ends have no finite slope.", "Check ends=.")
+    return {
+        (fields.index(equation), fields.index(place.field), place.offset): value
+        for (equation, place), value in zip(formulas, values, strict=True)
+        if to_float(value) != 0
+    }

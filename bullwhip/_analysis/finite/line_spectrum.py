@@ -12,10 +12,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import acb, fmpq, fmpq_mat, fmpq_poly
 from scipy.sparse.csgraph import connected_components
 
 from bullwhip._analysis.algebra.polynomials import ring
+from bullwhip._analysis.numeric.irreducible_blocks import grouped
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, worst
 from bullwhip._analysis.numeric.rightmost_roots import largest_eigenvalues
 from bullwhip._analysis.waves.branches import Branches
@@ -27,7 +28,22 @@ from bullwhip._model.expressions.exact_values import Value, precision, to_float
 
 from .line_matrix import LinearLine
 
-EXACT_SIZE = 80  # unknowns in a block that is solved exactly
+# Unknowns in a block that is solved exactly. The polynomial's degree and its digits both grow with
+# them. A wide stencil gets more, since a chain to start from must be a few stencils long.
+_EXACT_SIZE = 80
+_WIDE_EXACT_SIZE = 240
+_STENCILS_PER_CHAIN = 3
+_ROOT_BITS = 64  # a few more than a float has
+
+_ERROR = 1e-11  # Of a root from floats, relative to its scale. It leaves five digits to rounding.
+_MAX_SPREAD = 1e3  # A root's scale is at most this multiple of the largest root.
+
+_RIVALS = 6  # Other roots that are followed. More cost time, but fewer may miss one that overtakes.
+_REMAINING_MOVES = 10  # A root converges with the length, so it has fewer such moves left in it.
+_MAX_MOVES = 60  # A climb that takes more has lost its way.
+_PROGRESS = 1e-14  # of the scale of the rates. A smaller gain is rounding.
+_RATIOS = 1e-6, 1e6  # These stand in for a spatial root at 0 or at infinity.
+_OFFSET = 0.1  # times scale/u², which is how far apart the roots at the tip of a spectrum are
 
 
 class Spectrum(NamedTuple):
@@ -40,123 +56,147 @@ class Spectrum(NamedTuple):
 
 
 def exact_spectrum(point: Point, line: Line) -> Spectrum | None:
-    """None if a block is too large for that."""
+    """The verdict from exact characteristic polynomials. None if a block is too large for that."""
     system = LinearLine.of(point, line.u)
     blocks = _blocks(system)
     if any(len(block) > _exact_size(point) for block in blocks):
         return None
     matrices = [system.exact_block(block) for block in blocks]
-    if moving := system.moving:
-        matrices.append([[system.end.get((a, b, None), fmpq(0)) for b in moving] for a in moving])
+    if system.moving:
+        matrices.append(system.exact_end())
     parts = [_solve_exactly(matrix) for matrix in matrices]
     verdict = worst(part.verdict for part in parts)
-    proofs = [part.exact for part in parts if verdict != UNSTABLE or part.verdict == UNSTABLE]
-    root = max((part.root for part in parts), key=lambda z: z.real)
-    return Spectrum(verdict, any(proofs) if verdict == UNSTABLE else all(proofs), root)
+    if verdict == UNSTABLE:  # One block proves that.
+        exact = any(part.exact for part in parts if part.verdict == UNSTABLE)
+    else:
+        exact = all(part.exact for part in parts)
+    return Spectrum(verdict, exact, max((part.root for part in parts), key=lambda z: z.real))
 
 
 def _exact_size(point: Point) -> int:
-    """A chain to start from must be a few stencils long."""
-    return max(EXACT_SIZE, min(3 * sum(point.law.reach) * len(point.law.fields), 3 * EXACT_SIZE))
+    """The most unknowns in a block that is solved exactly."""
+    stencil = sum(point.law.reach) * len(point.law.fields)
+    return max(_EXACT_SIZE, min(_STENCILS_PER_CHAIN * stencil, _WIDE_EXACT_SIZE))
 
 
 def _blocks(system: LinearLine) -> list[Array]:
     """The unknowns of each irreducible block. Of blocks that repeat along the chain, one."""
     _, labels = connected_components(system.jacobian, connection="strong")
-    order = np.argsort(labels, kind="stable")
     distinct = {}
-    for block in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+    for block in grouped(labels):
         sites = (block // system.fields + 1).tolist()
         shape = (block - (sites[0] - 1) * system.fields).tobytes()
-        distinct[shape, sites[0] if system.special.keys() & sites else None] = block
+        is_near_end = not system.special.keys().isdisjoint(sites)
+        distinct[shape, sites[0] if is_near_end else None] = block
     return list(distinct.values())
 
 
 def _characteristic(matrix: list[list[Value]]) -> fmpq_poly:
-    def short(value: Value) -> fmpq:
-        """Irrational entries to a float's precision, which within the band does no harm."""
+    """det(z − matrix), with irrational entries cut to a float's precision.
+
+    Unlike a solver's rounding, that stays within the band, where it does no harm.
+    """
+
+    def rational(value: Value) -> fmpq:
         return value if isinstance(value, fmpq) else fmpq(*to_float(value).as_integer_ratio())
 
-    return fmpq_mat([[short(value) for value in row] for row in matrix]).charpoly()
+    return fmpq_mat([[rational(value) for value in row] for row in matrix]).charpoly()
 
 
-def _roots(poly: fmpq_poly, bits: int = 64) -> list:
-    with precision(bits):
+def _roots(poly: fmpq_poly) -> list[acb]:
+    """A rigorous enclosure of each distinct root."""
+    with precision(_ROOT_BITS):
         return [root for root, _ in poly.numer().complex_roots()]
 
 
 def _solve_exactly(matrix: list[list[Value]]) -> Spectrum:
+    """The verdict on one block, which is a proof if its entries are rational."""
     poly = _characteristic(matrix)
     roots = _roots(poly)
     best = max(roots, key=lambda root: root.real.mid())
     root = complex(to_float(best.real), to_float(best.imag))
     if not all(isinstance(value, fmpq) for row in matrix for value in row):
-        return _numerical(root, 1e-11 * min(abs(root), 1e3 * max(abs(complex(r)) for r in roots)))
+        largest = max(abs(complex(r)) for r in roots)
+        return _numerical(root, _ERROR * min(abs(root), _MAX_SPREAD * largest))
     if any(r.real > 0 for r in roots):
         return Spectrum(UNSTABLE, True, root)
     if all(r.real < 0 for r in roots):
         return Spectrum(STABLE, True, root)
-    verdict = Criterion(ring(2).from_dict({(n, 0): c for n, c in enumerate(poly) if c}), 0).uniform
+    # An enclosure touches the axis. The test for waves decides, on a polynomial without a k.
+    relation = ring(2).from_dict({(n, 0): c for n, c in enumerate(poly) if c})
+    verdict = Criterion(relation, 0).uniform
     return Spectrum(verdict, True, 1j * root.imag if verdict == MARGINAL else root)
 
 
 def _numerical(root: complex, error: float) -> Spectrum:
-    verdict = UNDECIDED if abs(root.real) <= error else UNSTABLE if root.real > 0 else STABLE
-    return Spectrum(verdict, False, root)
+    if abs(root.real) <= error:
+        return Spectrum(UNDECIDED, False, root)
+    return Spectrum(UNSTABLE if root.real > 0 else STABLE, False, root)
 
 
-def followed(point: Point, root: complex, short: int, u: int) -> Spectrum | None:
-    """From the rightmost root of a shorter chain, as its length doubles. None if it gets lost.
+def continued_spectrum(point: Point, root: complex, short: int, u: int) -> Spectrum | None:
+    """Follow the rightmost `root` of `short` sites to u sites, by doubling. None if it gets lost.
 
     Other stretches of the spectrum run along, in case they overtake it.
     """
-    branches, shortest = Branches.of(point), _exact_size(point) // len(point.law.fields)
-    system = LinearLine.of(point, shortest)
-    poly = _characteristic(system.exact_block(np.arange(system.size)))
-    seeds = np.array([seed for seed in map(complex, _roots(poly)) if seed.imag >= 0])
-    neighbours = np.argsort(np.abs(seeds[:, None] - seeds), axis=1)[:, :3]
-    tips = seeds[seeds.real >= seeds.real[neighbours].max(axis=1)]
-    rivals, size = tips[np.argsort(-tips.real)][:6].tolist(), shortest
-    while size < u:
-        size = min(2 * size, short if size < short else u)
-        system = LinearLine.of(point, size)
-        leader = _climb(system, branches, root) if size > short else root
+    branches = Branches.of(point)
+    length = _exact_size(point) // len(point.law.fields)
+    rivals = _tips(LinearLine.of(point, length))
+    while length < u:
+        length = min(2 * length, short if length < short else u)
+        system = LinearLine.of(point, length)
+        if length <= short:  # The rivals have yet to reach the length at which `root` is known.
+            climbed = [_climb(system, branches, rival) for rival in rivals]
+            rivals = [rival for rival in climbed if rival is not None]
+            continue
+        leader = _climb(system, branches, root)
         if leader is None:
             return None
-        # A rival that trails by more than it can still move is out of the race.
-        climbed = ((_climb(system, branches, old), old) for old in rivals)
-        rivals = [
-            new
-            for new, old in climbed
-            if new is not None and (size <= short or leader.real - new.real <= 10 * abs(new - old))
-        ]
-        root = max([leader, *rivals], key=lambda z: z.real) if size > short else root
-    return _numerical(root, 1e-11 * branches.scale)
+        contenders = []
+        for old in rivals:
+            new = _climb(system, branches, old)
+            # A rival that trails by more than it can still move is out of the race.
+            if new is not None and leader.real - new.real <= _REMAINING_MOVES * abs(new - old):
+                contenders.append(new)
+        rivals = contenders
+        root = max([leader, *rivals], key=lambda z: z.real)
+    return _numerical(root, _ERROR * branches.scale)
+
+
+def _tips(system: LinearLine) -> list[complex]:
+    """The rightmost of the eigenvalues with Im z ≥ 0 that lie right of their two neighbours."""
+    poly = _characteristic(system.exact_block(np.arange(system.size)))
+    roots = np.array([root for root in map(complex, _roots(poly)) if root.imag >= 0])
+    self_and_neighbours = np.argsort(np.abs(roots[:, None] - roots), axis=1)[:, :3]
+    tips = roots[roots.real >= roots.real[self_and_neighbours].max(axis=1)]
+    return tips[np.argsort(-tips.real)][:_RIVALS].tolist()
 
 
 def _climb(system: LinearLine, branches: Branches, start: complex) -> complex | None:
     """Move to the rightmost eigenvalue nearby, until there is none farther right."""
-    root, first = start, True
-    for _ in range(60):
+    root = start
+    for move in range(_MAX_MOVES):
         nearby = _nearest(system, branches, root)
         if nearby is None:
             return None
         best = complex(nearby[np.argmax(nearby.real)])
-        if not first and best.real <= root.real + 1e-14 * branches.scale:
+        if move > 0 and best.real <= root.real + _PROGRESS * branches.scale:
             return complex(nearby[np.argmin(np.abs(nearby - root))])
-        root, first = best, False
+        root = best
     return None
 
 
 def _nearest(system: LinearLine, branches: Branches, guess: complex) -> Array | None:
-    # The ends admit `shift` waves from upstream. Between their ratios and the others' lies the
-    # ratio of the eigenvector's envelope.
+    """The eigenvalues closest to a guess, by Arnoldi's method with shift and inversion."""
+    # The ends admit `branches.shift` waves from upstream. Between their ratios and the others'
+    # lies the ratio of the eigenvector's envelope.
     moduli = np.concatenate([[0], branches.spatial_roots(guess), [np.inf]])
-    ratio = float(np.sqrt(np.prod(np.clip(moduli[branches.shift : branches.shift + 2], 1e-6, 1e6))))
+    either_side = np.clip(moduli[branches.shift : branches.shift + 2], *_RATIOS)
+    ratio = float(np.sqrt(np.prod(either_side)))
     # A little to the right, so that the known eigenvalue does not drown its neighbours.
-    shift = guess + 0.1 * branches.scale / system.u**2
-    resolvent = system.banded.resolvent(shift, ratio)
+    pole = guess + _OFFSET * branches.scale / system.u**2
+    resolvent = system.banded.resolvent(pole, ratio)
     if resolvent.singular:
-        return np.array([shift])
+        return np.array([pole])
     inverse = largest_eigenvalues(resolvent, system.size)
-    return shift - 1 / inverse if len(inverse) else None
+    return pole - 1 / inverse if len(inverse) else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,92 +15,136 @@ from bullwhip._model.sites.signals import Target
 
 from .gains import Gains
 
-_FLOOR = -1e9  # stands for the logarithm of 0 where differences are taken
-_LARGE = 20_000  # sites past which a peak is resolved less finely
+_LOG_ZERO = -1e9  # stands for the logarithm of 0 where differences are taken
+
+
+class _Resolution(NamedTuple):
+    """How finely peaks are sought. Each frequency costs one solve of the whole system."""
+
+    even: tuple[int, int]  # the fewest and the most evenly spaced frequencies
+    per_decade: int  # logarithmically spaced ones
+    flat: float  # A peak is resolved once ln gain drops by less than this to its neighbours.
+
+
+_FINE = _Resolution(even=(200, 1600), per_decade=16, flat=1e-5)
+_COARSE = _Resolution(even=(50, 400), per_decade=4, flat=1e-3)
+_LARGE = 20_000  # sites past which time counts for more than the last digits
+
+# The logarithmic grid reaches this far below damping/√u, the width of a response that has passed
+# u sites, and this far above the even grid.
+_BELOW = 30
+_ABOVE = 100
+_RESONANCE = np.linspace(-2, 2, 9)  # around the rightmost root, in half widths of its peak
+_SAME_FREQUENCY = 1e-6  # Between closer ones, the slope of a gain would be mostly rounding.
+
+_REFINEMENTS = 30  # Each at least halves the gaps, which makes nine digits in all.
+_FEW_GAPS = 20  # With fewer, a pass costs mostly overhead, so they are quartered at once.
+_AMPLIFIED = 1e-7  # A smaller excess in ln gain may be the error of an iterative solve.
+_ROUNDING = 1e-11  # in ln gain
+_FIRST_PASS = 8  # Every eighth frequency is tried first, since one that is amplified settles it.
 
 
 class FrequencyResponse:
-    """`root` is the rightmost one, which makes the narrowest resonance."""
+    """A stable system's gains over frequency. The rightmost `root` makes the narrowest peak."""
 
     def __init__(self, sites: Lattice, root: complex) -> None:
-        self.sites, self.root = sites, root
+        self.sites = sites
+        self.root = root
+
+    @property
+    def _resolution(self) -> _Resolution:
+        return _COARSE if self.sites.u > _LARGE else _FINE
 
     @cached_property
     def scale(self) -> float:
         """Past this frequency, every site passes on less than it receives."""
-        moving, entries = moving_unknowns(self.sites), self.sites.linear().entries
+        moving = moving_unknowns(self.sites)
+        entries = self.sites.linear().entries
         entries = selected(entries, moving[entries.columns])
         moduli = entries._replace(values=np.abs(entries.values))
-        return spectral_bound(moduli.matrix((len(moving),) * 2)) or 1.0
+        bound = spectral_bound(moduli.matrix((len(moving), len(moving))))
+        return bound if bound != 0 else 1.0
 
     def grid(self) -> Array:
         """Frequencies that are closer than the narrowest resonance is wide, up to a limit."""
-        damping, top = abs(np.nan_to_num(self.root.real)) or self.scale, 2 * self.scale
-        # A delay d makes ripples that are 2π/d apart.
-        ripples = 2 * top * self.sites.linear().entries.delays.max(initial=0)
-        fine = 1 if self.sites.u > _LARGE else 4
-        even = np.linspace(
-            0, top, int(np.clip(max(2 * top / damping, ripples), 50 * fine, 400 * fine))
-        )
-        slowest = min(damping, self.scale) / (30 * np.sqrt(self.sites.u))
-        spread = np.geomspace(slowest, 100 * top, int(4 * fine * np.log10(100 * top / slowest)))
-        resonance = abs(self.root.imag) + damping * np.linspace(-2, 2, 9)
-        omega = np.unique(np.concatenate([even, spread, resonance[resonance > 0]]))
-        return omega[np.diff(omega, prepend=-np.inf) > 1e-6 * omega]
+        damping = abs(np.nan_to_num(self.root.real))
+        if damping == 0:
+            damping = self.scale
+        top = 2 * self.scale
+
+        # Two frequencies to each half width. A delay d makes ripples that are 2π/d apart.
+        for_peaks = 2 * top / damping
+        for_ripples = 2 * top * self.sites.linear().entries.delays.max(initial=0)
+        count = int(np.clip(max(for_peaks, for_ripples), *self._resolution.even))
+        even = np.linspace(0, top, count)
+
+        lowest = min(damping, self.scale) / (_BELOW * np.sqrt(self.sites.u))
+        highest = _ABOVE * top
+        count = int(self._resolution.per_decade * np.log10(highest / lowest))
+        logarithmic = np.geomspace(lowest, highest, count)
+
+        resonance = abs(self.root.imag) + damping * _RESONANCE
+        omega = np.unique(np.concatenate([even, logarithmic, resonance[resonance > 0]]))
+        return omega[np.diff(omega, prepend=-np.inf) > _SAME_FREQUENCY * omega]
 
     def amplifies(self) -> bool:
-        """Whether a wobble in the last field at site u+1 grows, and more than a lasting change."""
+        """Whether a gain for the last field at site u+1 exceeds both 1 and its value at ω = 0."""
         name = self.sites.point.law.fields[-1]
-        gains, target = Gains(self.sites, [name]), Target(name)
+        gains = Gains(self.sites, [name])
+        target = Target(name)
         [[lasting]] = gains.logs(np.zeros(1), target)
-        level, grid = np.maximum(lasting[:, -1], 0) + 1e-7, self.grid()
+        level = np.maximum(lasting[:, -1], 0) + _AMPLIFIED
+        grid = self.grid()
         grid = grid[(grid > 0) & (grid < 2 * self.scale)]
-        # Every eighth frequency first, since one that is amplified settles it.
-        omega = grid[np.argsort(np.arange(len(grid)) % 8, kind="stable")]
+        omega = grid[np.argsort(np.arange(len(grid)) % _FIRST_PASS, kind="stable")]
         return any((logs[..., -1] > level).any() for logs in gains.logs(omega, target))
 
     def peaks(self, gains: Gains, target: Target, output: int) -> tuple[Array, Array]:
-        """Each site's largest ln gain, and its frequency."""
+        """Each site's largest ln gain, and its frequency. The grid is refined around the maxima."""
 
         def sample(frequencies: Array) -> Array:
             parts = gains.logs(frequencies, target)
-            return np.vstack([np.maximum(part[:, :-1, output], _FLOOR) for part in parts])
+            return np.vstack([np.maximum(part[:, :-1, output], _LOG_ZERO) for part in parts])
 
-        omega, flat = self.grid(), 1e-3 if self.sites.u > _LARGE else 1e-5
+        omega = self.grid()
         logs = sample(omega)
-        # Split the gaps beside each local maximum that could be a site's highest, until it is flat.
-        for _ in range(30):
-            middle = logs[1:-1]
-            rows, sites = np.nonzero(
-                (middle >= logs[:-2]) & (middle >= logs[2:]) & (middle > _FLOOR)
-            )
-            drop = middle[rows, sites] - np.minimum(logs[rows, sites], logs[rows + 2, sites])
-            rows = np.unique(
-                rows[(drop > flat) & (middle[rows, sites] + drop >= logs.max(axis=0)[sites])]
-            )
-            if not rows.size:
+        for _ in range(_REFINEMENTS):
+            gaps = _gaps_beside_peaks(logs, self._resolution.flat)
+            if not gaps.size:
                 break
-            gaps = np.union1d(rows, rows + 1)
-            parts = np.arange(1, 4) / 4 if len(gaps) < 20 else np.array([0.5])
-            added = (omega[gaps, None] + np.diff(omega)[gaps, None] * parts).ravel()
-            places = np.repeat(gaps + 1, len(parts))
-            omega, logs = np.insert(omega, places, added), np.insert(logs, places, sample(added), 0)
+            fractions = np.array([0.25, 0.5, 0.75] if len(gaps) < _FEW_GAPS else [0.5])
+            added = (omega[gaps, None] + np.diff(omega)[gaps, None] * fractions).ravel()
+            places = np.repeat(gaps + 1, len(fractions))
+            omega = np.insert(omega, places, added)
+            logs = np.insert(logs, places, sample(added), axis=0)
         return _vertices(omega, logs)
+
+
+def _gaps_beside_peaks(logs: Array, flat: float) -> Array:
+    """The gaps beside each local maximum that is not yet flat, and could be its site's highest.
+
+    `logs` runs over frequency and site. Gap n lies between the frequencies n and n + 1.
+    """
+    below, middle, above = logs[:-2], logs[1:-1], logs[2:]
+    rows, sites = np.nonzero((middle >= below) & (middle >= above) & (middle > _LOG_ZERO))
+    heights = middle[rows, sites]
+    drops = heights - np.minimum(below[rows, sites], above[rows, sites])
+    could_be_highest = heights + drops >= logs.max(axis=0)[sites]
+    rows = rows[(drops > flat) & could_be_highest]
+    return np.union1d(rows, rows + 1)
 
 
 def _vertices(omega: Array, logs: Array) -> tuple[Array, Array]:
     """The top of the parabola through each column's highest point and its two neighbours."""
     sites = np.arange(logs.shape[1])
     # A gain that only falls from ω = 0 must not get a peak from rounding.
-    best = np.where(logs.max(axis=0) - logs[0] > 1e-11, logs.argmax(axis=0), 0)
+    best = np.where(logs.max(axis=0) - logs[0] > _ROUNDING, logs.argmax(axis=0), 0)
     n = np.clip(best, 1, len(omega) - 2)
-    left, right = (
-        (logs[n + s, sites] - logs[n, sites]) / (omega[n + s] - omega[n]) for s in (-1, 1)
-    )
+    left = (logs[n - 1, sites] - logs[n, sites]) / (omega[n - 1] - omega[n])
+    right = (logs[n + 1, sites] - logs[n, sites]) / (omega[n + 1] - omega[n])
     curvature = (right - left) / (omega[n + 1] - omega[n - 1])
     slope = left + curvature * (omega[n] - omega[n - 1])
-    step = np.divide(
-        -slope, 2 * curvature, out=np.zeros_like(slope), where=(n == best) & (curvature < 0)
-    )
+    has_vertex = (n == best) & (curvature < 0)
+    step = np.divide(-slope, 2 * curvature, out=np.zeros_like(slope), where=has_vertex)
     top = logs[best, sites] + slope * step / 2
-    return np.where(top > _FLOOR, top, -np.inf), omega[best] + step
+    return np.where(top > _LOG_ZERO, top, -np.inf), omega[best] + step

@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from bullwhip._analysis.numeric.argument_principle import roots_around
 from bullwhip._analysis.numeric.characteristic_matrix import Pencil
-from bullwhip._analysis.numeric.irreducible_blocks import Blocks, moving_unknowns, runs
+from bullwhip._analysis.numeric.growth import NO_ROOT, Growth, largest
+from bullwhip._analysis.numeric.irreducible_blocks import Blocks, grouped, moving_unknowns
 from bullwhip._analysis.numeric.outcomes import UNDECIDED, UNSTABLE
-from bullwhip._analysis.numeric.rightmost_roots import BATCHED, NO_ROOT, Growth, growth_of, largest
-from bullwhip._analysis.numeric.time_marching import March
+from bullwhip._analysis.numeric.rightmost_roots import BATCHED_SIZE, growth_of
+from bullwhip._analysis.numeric.time_marching import TimeMarching
 from bullwhip._analysis.waves.characteristic_polynomial import form_of
 from bullwhip._analysis.waves.conservation import conserves
 from bullwhip._base.numbers import Array
@@ -20,27 +21,37 @@ from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.network import Network
 
+# Circles around z = 0, relative to the norm. Rounding splits a double root too far for the first.
+_RADII_AT_ZERO = (1e-10, 1e-7)
+
 
 def largest_tangle(topology: Topology | None) -> int:
-    """The most suppliers of a network that all reach each other."""
+    """The number of suppliers in a network's largest strongly connected component."""
     if not isinstance(topology, Network):
         return 0
-    return int(np.bincount(connected_components(topology.shares, connection="strong")[1]).max())
+    _, labels = connected_components(topology.shares, connection="strong")
+    return int(np.bincount(labels).max())
 
 
 def closed_groups(topology: Topology | None) -> list[Array]:
     """Each set of sites, counted from 0, that passes all its output round among itself."""
+    if isinstance(topology, Ring):
+        return [np.arange(topology.u)]
     if not isinstance(topology, Network):
-        return [np.arange(topology.u)] if isinstance(topology, Ring) else []
+        return []
     _, labels = connected_components(topology.shares, connection="strong")
     links = topology.shares.tocoo()
-    leaving = links.row[labels[links.row] != labels[links.col]]
-    sites = np.flatnonzero(~np.isin(labels, labels[np.append(leaving, topology.market.nonzero())]))
-    return [sites[group] for group in runs(labels[sites])]
+    selling_to_others = links.row[labels[links.row] != labels[links.col]]
+    open_groups = labels[np.append(selling_to_others, topology.market.nonzero())]
+    sites = np.flatnonzero(~np.isin(labels, open_groups))
+    return [sites[group] for group in grouped(labels[sites])]
 
 
 def finite_growth(sites: Lattice, sign_only: bool = False, guess: complex = NO_ROOT) -> Growth:
-    """As on a uniform ring, the mode of a total that a closed group conserves does not count."""
+    """The largest Re z among the irreducible blocks.
+
+    As on a uniform ring, the mode of a total that a closed group conserves does not count.
+    """
     blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
     conserving = _conserving(sites, blocks)
     pencils = [*blocks.distinct_pencils(np.setdiff1d(blocks.active, list(conserving)))]
@@ -48,40 +59,50 @@ def finite_growth(sites: Lattice, sign_only: bool = False, guess: complex = NO_R
     for pencil in [*pencils, *conserving.values()]:
         if pencil.size == pencil.conserved and not pencil.longest.any():
             continue
-        if pencil.size <= BATCHED:
+        if pencil.size <= BATCHED_SIZE:
             growth = largest([growth, growth_of(pencil, sign_only)])
             continue
-        for member in range(len(pencil)):
-            if not (sign_only and growth.verdict == UNSTABLE):
-                found = _large(pencil[np.array([member])], growth.low, sign_only, guess)
-                growth = largest([growth, found])
+        for system in range(len(pencil)):
+            if sign_only and growth.verdict == UNSTABLE:
+                break
+            found = _large_block_growth(pencil.only(system), growth.low, sign_only, guess)
+            growth = largest([growth, found])
     return growth
 
 
 def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, Pencil]:
     """The blocks that span a closed group, and have as many roots at 0 as the law conserves."""
-    found, fields = {}, len(sites.point.law.fields)
+    found = {}
+    point = sites.point
+    fields = len(point.law.fields)
     for group in closed_groups(sites.topology):
+        if not conserves(point):
+            break
+        unassigned = form_of(point).conserved
         labels = blocks.labels[group[:, None] * fields + np.arange(fields)]
-        left = form_of(sites.point).conserved * conserves(sites.point)
         for block in np.unique(labels[0]).tolist():
-            if not (left and (labels == block).any(axis=1).all()):
+            spans_group = (labels == block).any(axis=1).all()
+            if not (unassigned and spans_group):
                 continue
             pencil = blocks.pencil(np.array([block]))
-            zeros = left if not pencil.is_affordable else _zeros(pencil)
+            zeros = min(_roots_at_zero(pencil), unassigned) if pencil.is_affordable else unassigned
             if zeros:
-                found[block] = dataclasses.replace(pencil, conserved=min(zeros, left))
-                left -= min(zeros, left)
+                found[block] = dataclasses.replace(pencil, conserved=zeros)
+                unassigned -= zeros
     return found
 
 
-def _zeros(pencil: Pencil) -> int:
-    if not (norm := float(pencil.norm[0])):
+def _roots_at_zero(pencil: Pencil) -> int:
+    norm = float(pencil.norm[0])
+    if norm == 0:
         return pencil.size
-    return next(filter(None, (roots_around(pencil, 0j, r * norm) for r in (1e-10, 1e-7))), 0)
+    for radius in _RADII_AT_ZERO:
+        if count := roots_around(pencil, 0j, radius * norm):
+            return count
+    return 0
 
 
-def _large(pencil: Pencil, floor: float, sign_only: bool, guess: complex) -> Growth:
+def _large_block_growth(pencil: Pencil, floor: float, sign_only: bool, guess: complex) -> Growth:
     """Determinants where they are cheap, and else a march in time. Each backs the other up."""
 
     def will_do(growth: Growth) -> bool:
@@ -91,15 +112,21 @@ def _large(pencil: Pencil, floor: float, sign_only: bool, guess: complex) -> Gro
     tries = []
     if pencil.is_banded:
         pencil = pencil.balanced()
-        tries.append(first := growth_of(pencil, sign_only, floor, guess))
-        if will_do(first) or (first.verdict != UNDECIDED and np.isfinite(first.root)):
-            return first
-    tries.append(marched := March(pencil).growth(sign_only))
+        counted = growth_of(pencil, sign_only, floor, guess)
+        if will_do(counted) or (counted.verdict != UNDECIDED and np.isfinite(counted.root)):
+            return counted
+        tries.append(counted)
+    marched = TimeMarching(pencil).growth(sign_only)
+    tries.append(marched)
     if not will_do(marched) and pencil.is_affordable:
         tries.append(growth_of(pencil, sign_only, floor, marched.root))
-    if will_do(tries[-1]):
-        return tries[-1]
-    low, high = max(growth.low for growth in tries), min(growth.high for growth in tries)
+    return tries[-1] if will_do(tries[-1]) else _intersection(tries)
+
+
+def _intersection(tries: list[Growth]) -> Growth:
+    """What several results for one block say together. Nothing, if they contradict each other."""
+    low = max(growth.low for growth in tries)
+    high = min(growth.high for growth in tries)
     if low > high:
         return Growth()
     roots = [growth.root for growth in tries if low <= growth.root.real <= high]

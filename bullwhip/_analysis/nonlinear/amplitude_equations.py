@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import starmap
 from typing import NamedTuple
 
 import sympy as sp
@@ -17,8 +16,8 @@ from bullwhip._model.core.steady_state import uniform
 from bullwhip._model.expressions.printing import equation, latex, plain
 from bullwhip._model.expressions.symbols import is_call
 
-from .reduction import Term
-from .threshold import DIFFUSION, DRIFT, SKEW, SQUARE, Expansion
+from .reduction import DIFFUSION, DISPERSION, DRIFT, SQUARE, SQUARE_DIFFUSION, Term
+from .threshold import Expansion
 
 # Not real, so that they differ from any parameter of the same name.
 _x, _t = sp.symbols("x t")
@@ -32,6 +31,7 @@ class Equation(NamedTuple):
     corrections: dict[Term, sp.Expr]
 
     def formula(self) -> sp.Eq:
+        """The equation for U(x, t), with its corrections."""
         terms = (self.leading | self.corrections).items()
         return equation(_U.diff(_t), sp.Add(*(c * _derivative(term) for term, c in terms)))
 
@@ -40,49 +40,87 @@ def _derivative(term: Term) -> sp.Expr:
     return sp.Derivative(_U.diff(_x, term.inner) ** term.power, (_x, term.outer))
 
 
-def _scaled(coefficients: Mapping[Term, sp.Expr], size: int, neutral: bool) -> Equation:
-    """With ∂ₓ of the order ε, U of the order ε^`size`, and if `neutral`, z₂ of the order ε²."""
-    orders = {
-        term: size * term.power + term.derivatives + 2 * (neutral and term == DIFFUSION)
-        for term in coefficients
-        if term != DRIFT  # The moving frame takes care of it.
-    }
-    first = size + 2 + neutral
-    leading, corrections = (
-        {term: c for term, c in coefficients.items() if orders.get(term) == order and c != 0}
-        for order in (first, first + 1)
+def _terms_of_order(
+    order: int, coefficients: Mapping[Term, sp.Expr], *, amplitude: int, near_onset: bool
+) -> dict[Term, sp.Expr]:
+    """The terms of size ε^`order`, where ∂ₓ ~ ε, U ~ ε^`amplitude`, and `near_onset`, z₂ ~ ε²."""
+    found = {}
+    for term, coefficient in coefficients.items():
+        size = amplitude * term.power + term.derivatives
+        if near_onset and term == DIFFUSION:
+            size += 2
+        # The moving frame takes care of the drift.
+        if size == order and term != DRIFT and coefficient != 0:
+            found[term] = coefficient
+    return found
+
+
+def _near_onset(coefficients: Mapping[Term, sp.Expr], amplitude: int) -> Equation:
+    """The equation that U_xxx leads, for U ~ ε^`amplitude`."""
+    order = amplitude + DISPERSION.derivatives
+    return Equation(
+        leading=_terms_of_order(order, coefficients, amplitude=amplitude, near_onset=True),
+        corrections=_terms_of_order(order + 1, coefficients, amplitude=amplitude, near_onset=True),
     )
-    return Equation(leading, corrections if neutral else {})
 
 
 def burgers(expansion: Expansion) -> Equation:
-    return _scaled(expansion.general, size=1, neutral=False)
+    """With U ~ ε, (U²)_x balances U_xx."""
+    return Equation(_terms_of_order(3, expansion.general, amplitude=1, near_onset=False), {})
 
 
 def kdv(expansion: Expansion) -> Equation:
-    coefficients = expansion.neutral | {DIFFUSION: expansion.general[DIFFUSION]}
-    return _scaled(coefficients, size=2, neutral=True)
+    """Near the threshold and with U ~ ε², (U²)_x balances U_xxx."""
+    return _near_onset(expansion.neutral | {DIFFUSION: expansion.general[DIFFUSION]}, amplitude=2)
 
 
 def modified_kdv(expansion: Expansion) -> Equation:
-    turning = {expansion.curvature: 0} if is_call(expansion.curvature) else {}
-    coefficients = expansion.neutral | {DIFFUSION: expansion.general[DIFFUSION], SKEW: sp.S(0)}
-    found = {term: lowest_terms(sp.S(c.xreplace(turning))) for term, c in coefficients.items()}
-    scaled = _scaled(found, size=1, neutral=True)
+    """Where (U²)_x vanishes too and with U ~ ε, (U³)_x balances U_xxx."""
+    inflection = {expansion.curvature: 0} if is_call(expansion.curvature) else {}
+    coefficients = dict(expansion.neutral)
+    coefficients[DIFFUSION] = expansion.general[DIFFUSION]
+    coefficients[SQUARE_DIFFUSION] = sp.S(0)
+    there = {term: lowest_terms(sp.S(c.xreplace(inflection))) for term, c in coefficients.items()}
+    scaled = _near_onset(there, amplitude=1)
     # The square vanishes at the threshold, but beside it may be as large as z₂.
-    if lowest_terms(expansion.general[SQUARE] - expansion.neutral[SQUARE]) != 0 and not turning:
+    if lowest_terms(expansion.general[SQUARE] - expansion.neutral[SQUARE]) != 0 and not inflection:
         scaled.corrections[SQUARE] = expansion.general[SQUARE]
     return scaled
 
 
 @dataclass(frozen=True, repr=False)
 class AmplitudeEquations(Printed):
-    """Equations for long, weak waves U(x, t) of the conserved `quantity`, at x = i − `speed`·t.
+    """Equations for the long, weak waves of a model, as `amplitude_equations` returns them.
 
-    `burgers` holds in the stable region. `kdv` holds where `parameter` is near its `threshold`, and
-    `mkdv` where also `turning_point` is true. Both have their first corrections. `objections` says
-    which of the three cannot hold at the model's values, and why. `coefficients` has every term of
-    ∂U/∂t up to fifth order, in the frame of the chain.
+    U(x, t) is the conserved `quantity` less its steady value, at x = i − `speed`·t. All formulas
+    are in the model's symbols. `model.evaluate` turns a coefficient into a number.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was reduced.
+    quantity : sympy.Expr
+        The combination of a site's fields whose sum over the sites is conserved.
+    speed : sympy.Expr
+        The speed of the longest waves, in sites per unit of time. Negative is upstream.
+    parameter : str or None
+        The parameter whose threshold is meant. None if z₂ = 0 can be solved for none.
+    threshold : sympy.Expr or None
+        The value of `parameter` at which z₂ = 0, the onset of growth for long waves.
+    turning_point : sympy.Eq
+        The condition that the flux has an inflection point, which `mkdv` needs.
+    coefficients : dict of str to sympy.Expr
+        Every term of ∂U/∂t up to fifth order, in the frame of the chain, by names such as
+        ``"U_xx"`` and ``"(U^3)_x"``. Each U and each derivative counts as one order.
+    objections : dict of str to str
+        Which of ``"burgers"``, ``"kdv"`` and ``"mkdv"`` cannot hold at the model's values, and why.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> equations = bw.amplitude_equations(bw.supply_chain("A", T=1.1))
+    >>> equations.objections
+    {'burgers': 'the steady state is unstable'}
     """
 
     model: Model
@@ -97,17 +135,21 @@ class AmplitudeEquations(Printed):
 
     @property
     def burgers(self) -> sp.Eq:
+        """The Burgers equation, which holds in the stable region."""
         return self._equations["burgers"].formula()
 
     @property
     def kdv(self) -> sp.Eq:
+        """The Korteweg–de Vries equation with its first corrections, near the threshold."""
         return self._equations["kdv"].formula()
 
     @property
     def mkdv(self) -> sp.Eq:
+        """The modified KdV equation with its first corrections, where `turning_point` holds too."""
         return self._equations["mkdv"].formula()
 
     def _frame(self) -> list[sp.Eq]:
+        """The definitions of U and x."""
         steady = uniform(point_of(self.model).law, self.quantity, self.model.steady)
         site, time = sp.symbols("i t")
         return [
@@ -116,6 +158,7 @@ class AmplitudeEquations(Printed):
         ]
 
     def _neutral(self) -> sp.Eq:
+        """The condition z₂ = 0, solved for the parameter if there is one."""
         if self.parameter is None:
             return equation(self.coefficients[str(DIFFUSION)], sp.S(0))
         return equation(self.model.symbols[self.parameter], self.threshold)
@@ -140,10 +183,13 @@ class AmplitudeEquations(Printed):
         def product(coefficient: str, term: Term) -> str:
             return coefficient + r"\," + re.sub("_(x+)", r"_{\1}", str(term))
 
+        def within_text(expr: sp.Basic) -> str:
+            return "}" + latex(expr) + r"\text{"
+
         rows = [r",\quad ".join(map(latex, self._frame()))]
-        for name, title in self._titles(lambda expr: f"}}{latex(expr)}\\text{{").items():
+        for name, title in self._titles(within_text).items():
             first, *rest = _rows(self._equations[name], product, latex)
-            caveat = " (not at these values: see objections)" * (name in self.objections)
+            caveat = " (not at these values: see objections)" if name in self.objections else ""
             rows += [rf"\text{{{title}{caveat}:}}", rf"\quad U_t = {first}"]
             rows += [rf"\qquad\quad {{}}{row}" for row in rest]
         return r"$\displaystyle \begin{aligned}&" + r" \\ &".join(rows) + r"\end{aligned}$"
@@ -154,19 +200,54 @@ def _rows(
 ) -> list[str]:
     """The leading terms in one row, and each correction in its own."""
 
-    def signed(term: Term, c: sp.Expr) -> str:
-        sign, size = ("-", -c) if c.as_coeff_Mul()[0] < 0 else ("+", c)
-        return f"{sign} {product(f'({show(size)})' if size.is_Add else show(size), term)}"
+    def signed(term: Term, coefficient: sp.Expr) -> str:
+        is_negative = coefficient.as_coeff_Mul()[0] < 0
+        sign = "-" if is_negative else "+"
+        size = -coefficient if is_negative else coefficient
+        factor = f"({show(size)})" if size.is_Add else show(size)
+        return f"{sign} {product(factor, term)}"
 
-    leading = " ".join(starmap(signed, terms.leading.items())).removeprefix("+ ")
-    return [leading or "0", *starmap(signed, terms.corrections.items())]
+    leading = [signed(term, c) for term, c in terms.leading.items()]
+    corrections = [signed(term, c) for term, c in terms.corrections.items()]
+    first_row = " ".join(leading).removeprefix("+ ") if leading else "0"
+    return [first_row, *corrections]
 
 
 def amplitude_equations(model: Model, parameter: str | None = None) -> AmplitudeEquations:
     """Reduce a model with one conserved quantity to a single equation for its long waves.
 
-    The threshold is that of `parameter`, by default the first one that z₂ = 0 can be solved for.
+    The method is reductive perturbation: an expansion in the wave number and the amplitude.
 
+    Parameters
+    ----------
+    model : Model
+        A model of like sites with exactly one conserved quantity. Parameters may be open.
+    parameter : str, optional
+        The parameter whose threshold the KdV equations are expanded about. It must stand linearly
+        in a factor of z₂, and leave the steady state alone. By default, the first that does.
+
+    Returns
+    -------
+    AmplitudeEquations
+        The Burgers, KdV and modified KdV equations, and which of them hold at the model's values.
+
+    Raises
+    ------
+    BullwhipError
+        If the sites differ, if there is not exactly one conserved quantity, if the equations are
+        not smooth at the steady state, or if z₂ = 0 cannot be solved for `parameter`.
+
+    Warns
+    -----
+    BullwhipWarning
+        If the model has noise, which is left out.
+
+    See Also
+    --------
+    saturation : The size of the waves that the modified KdV equation predicts.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> equations = bw.amplitude_equations(bw.supply_chain("A"))
     >>> equations.threshold, equations.coefficients["(U^3)_x"]
@@ -176,16 +257,20 @@ def amplitude_equations(model: Model, parameter: str | None = None) -> Amplitude
     objections = {
         "burgers": expansion.not_stable,
         "kdv": expansion.no_threshold,
-        "mkdv": expansion.no_threshold or expansion.no_critical_point,
+        "mkdv": expansion.no_kinks,
     }
     return AmplitudeEquations(
-        model,
-        expansion.quantity,
-        -expansion.general[DRIFT],
-        expansion.name,
-        expansion.threshold,
-        equation(expansion.curvature, sp.S(0)),
-        {str(term): coefficient for term, coefficient in expansion.general.items()},
-        {name: reason for name, reason in objections.items() if reason},
-        {"burgers": burgers(expansion), "kdv": kdv(expansion), "mkdv": modified_kdv(expansion)},
+        model=model,
+        quantity=expansion.quantity,
+        speed=-expansion.general[DRIFT],
+        parameter=expansion.name,
+        threshold=expansion.threshold,
+        turning_point=equation(expansion.curvature, sp.S(0)),
+        coefficients={str(term): c for term, c in expansion.general.items()},
+        objections={name: reason for name, reason in objections.items() if reason},
+        _equations={
+            "burgers": burgers(expansion),
+            "kdv": kdv(expansion),
+            "mkdv": modified_kdv(expansion),
+        },
     )

@@ -7,30 +7,36 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .reduction import Term
-from .threshold import CUBE, DISPERSION
+from .reduction import CUBE, DISPERSION, Term
 
 
 class Kink(NamedTuple):
-    """U = `shift` ± √`height` · tanh(√`steepness` · (x − `speed`·t))."""
+    """U = `shift` ± A · tanh(κ · (x − `speed`·t))."""
 
-    height: sp.Expr
-    steepness: sp.Expr
+    height: sp.Expr  # A²
+    steepness: sp.Expr  # κ²
     speed: sp.Expr
     shift: sp.Expr
 
 
 def coefficient(term: Term) -> sp.Symbol:
+    """The symbol that stands for this term's coefficient in the formulas of `kink`."""
     return sp.Symbol(f"coefficient of {term}")
 
 
 @cache
 def kink(corrections: tuple[Term, ...]) -> Kink:
-    """In the symbols `coefficient(term)`. All is polynomial in s = tanh(κξ), with ξ = x − v·t."""
+    """The kink that survives these corrections to U_t = a·U_xxx + b·(U³)_x.
+
+    The result is in the symbols `coefficient(term)`. All is polynomial in s = tanh(κξ), with
+    ξ = x − v·t, since ds/dξ = κ(1 − s²).
+    """
     s, v, A, kappa = sp.symbols("s v A kappa", cls=sp.Dummy)
 
     def dx(expr: sp.Expr, count: int) -> sp.Expr:
-        return dx(kappa * (1 - s**2) * expr.diff(s), count - 1) if count else expr
+        for _ in range(count):
+            expr = kappa * (1 - s**2) * expr.diff(s)
+        return expr
 
     def integrated(*terms: Term) -> sp.Expr:
         """The terms for U = A·s, with one derivative taken off."""
@@ -44,8 +50,8 @@ def kink(corrections: tuple[Term, ...]) -> Kink:
     # Solvability: over the kink, dU = A·ds weighs the corrections to the constant of integration.
     # Kink and antikink, with κ and −κ, share that constant, so the part odd in κ must vanish.
     extra = integrated(*corrections)
-    mean = sp.Poly(extra, s).integrate().as_expr()
-    mean = sp.expand(mean.subs(s, 1) - mean.subs(s, -1)) / 2
+    primitive = sp.Poly(extra, s).integrate().as_expr()
+    mean = sp.expand(primitive.subs(s, 1) - primitive.subs(s, -1)) / 2
     constant = sp.expand(mean + mean.subs(kappa, -kappa)) / 2
     balance = sp.expand((mean - constant) / (A * kappa)).subs(shape)
     [height] = sp.solve(balance, A**2)
@@ -53,5 +59,9 @@ def kink(corrections: tuple[Term, ...]) -> Kink:
     # On a plateau, the leading terms must make up for what the corrections lack of that constant.
     stiffness = (v * A + integrated(CUBE).subs(s, 1)).diff(A)
     shift = ((constant - extra.subs(s, 1)) / stiffness).subs(shape)
-    found = (shape[kappa**2], shape[v], sp.expand(sp.cancel(shift)))
-    return Kink(height, *(expr.subs(A**2, height) for expr in found))
+    return Kink(
+        height=height,
+        steepness=shape[kappa**2].subs(A**2, height),
+        speed=shape[v].subs(A**2, height),
+        shift=sp.expand(sp.cancel(shift)).subs(A**2, height),
+    )

@@ -46,8 +46,18 @@ class Term(NamedTuple):
 
     @property
     def derivatives(self) -> int:
+        """How many ∂ₓ each of its products holds."""
         return self.outer + self.power * self.inner
 
+
+DRIFT = Term(1, 1)  # U_x
+DIFFUSION = Term(1, 2)  # U_xx, whose coefficient is z₂
+DISPERSION = Term(1, 3)  # U_xxx
+DAMPING = Term(1, 4)  # U_xxxx
+SQUARE = Term(2, 1)  # (U²)_x
+CUBE = Term(3, 1)  # (U³)_x
+SQUARE_DIFFUSION = Term(2, 2)  # (U²)_xx: how z₂ changes with U
+CUBE_DIFFUSION = Term(3, 2)  # (U³)_xx: how z₂ changes with U²
 
 # Every conservation law is a sum of these, up to the order.
 TERMS = (
@@ -66,8 +76,8 @@ class Reduction(NamedTuple):
 
 @lru_cache(maxsize=64)
 def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
-    """The law must have exactly one branch with z = 0 at k = 0."""
-    lattice = _Lattice(law, rates)
+    """The long-wave equation of these smooth rates. Exactly one branch must have z = 0 at k = 0."""
+    lattice = _JetEquations(law, rates)
     jets = lattice.jets
 
     def apply(matrix: sp.Matrix, vector: list[Jet]) -> list[Jet]:
@@ -77,10 +87,12 @@ def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
         ]
 
     left, right, inverse = _split(lattice.uniform_jacobian())
-    fields, rate = apply(right, [jets.U]), jets.zero
+    fields = apply(right, [jets.U])  # Y
+    rate = jets.zero  # G
     inertia = lattice.inertia(fields)
     for order in range(2, ORDER + 1):
         residual = [r.part(order) for r in lattice.residual(fields, rate)]
+        # Solvability: G takes up the residual's part along the left null vector, and Y the rest.
         change = apply(left / left.dot(inertia), residual)
         residual = [r - taken for r, taken in zip(residual, apply(inertia, change), strict=True)]
         rate += change[0]
@@ -88,18 +100,20 @@ def reduction(law: Law, rates: tuple[sp.Expr, ...]) -> Reduction:
 
     weights = left.applyfunc(lowest_terms).xreplace(lattice.constants)
     quantity = weights.dot([Place(name, 0).symbol for name in law.fields])
-    found, meanings = _as_conservation_law(rate, jets, quantity), [*lattice.constants.values()]
+    found = _as_conservation_law(rate, jets, quantity)
+    meanings = [*lattice.constants.values()]
     coefficients = {term: as_expression(c, meanings) for term, c in found.items()}
     return Reduction(quantity, coefficients, tuple(right.xreplace(lattice.constants)))
 
 
-class _Lattice:
+class _JetEquations:
     """The model's equations, for fields that are jets. Each of the `constants` has a symbol."""
 
     def __init__(self, law: Law, rates: tuple[sp.Expr, ...]) -> None:
         taylor = Taylor(law, rates)
         polynomials = [*taylor.inner.values(), *taylor.rates]
-        self.fields, self.places = law.fields, places_in(sp.Tuple(*polynomials))
+        self.fields = law.fields
+        self.places = places_in(sp.Tuple(*polynomials))
         moving = {*taylor.inner, *(place.symbol for place in self.places)}
         delays = {place: delay_of(place).xreplace(law.domains.elimination) for place in self.places}
         parts = generators([*polynomials, *delays.values()])
@@ -112,15 +126,7 @@ class _Lattice:
 
     def residual(self, fields: list[Jet], rate: Jet) -> list[Jet]:
         """By how much each equation fails, if the fields deviate so and U changes at this rate."""
-        values = {}
-        for place in self.places:
-            terms = [fields[self.fields.index(place.field)]]
-            for n in range(1, ORDER):  # exp(offset · ∂ₓ − delay · ∂ₜ)
-                term = terms[-1].dx() * self.jets.jet(sp.Rational(place.offset, n))
-                if place.delay:
-                    term -= terms[-1].dt(rate) * self.jets.jet(self.delays[place] / n)
-                terms.append(term)
-            values[place.symbol] = total(terms)
+        values = {place.symbol: self._at(place, fields, rate) for place in self.places}
 
         def deviation(expr: sp.Expr) -> Jet:
             jet = self.jets.jet(expr, values)
@@ -130,8 +136,21 @@ class _Lattice:
             values[stand_in] = deviation(argument)
         return [deviation(f) - y.dt(rate) for f, y in zip(self.rates, fields, strict=True)]
 
+    def _at(self, place: Place, fields: list[Jet], rate: Jet) -> Jet:
+        """A neighbour's delayed value, by the series of exp(offset · ∂ₓ − delay · ∂ₜ)."""
+        terms = [fields[self.fields.index(place.field)]]
+        for n in range(1, ORDER):
+            term = terms[-1].dx() * self.jets.jet(sp.Rational(place.offset, n))
+            if place.delay:
+                term -= terms[-1].dt(rate) * self.jets.jet(self.delays[place] / n)
+            terms.append(term)
+        return total(terms)
+
     def uniform_jacobian(self) -> sp.Matrix:
-        U, zero, columns = self.jets.U, self.jets.zero, []
+        """The slopes of the equations for a change that is the same at all sites."""
+        U = self.jets.U
+        zero = self.jets.zero
+        columns = []
         for moved in self.fields:
             rates = self.residual([U if name == moved else zero for name in self.fields], zero)
             columns.append([self._factor(rate, 0) for rate in rates])
@@ -139,23 +158,32 @@ class _Lattice:
 
     def inertia(self, fields: list[Jet]) -> sp.Matrix:
         """How much of each residual a unit of ∂U/∂t takes up. Delays add to it."""
-        still, moving = (self.residual(fields, rate) for rate in (self.jets.zero, self.jets.U.dx()))
+        still = self.residual(fields, self.jets.zero)
+        moving = self.residual(fields, self.jets.U.dx())
         return sp.Matrix([self._factor(a - b, 1) for a, b in zip(still, moving, strict=True)])
 
     def _factor(self, jet: Jet, derivative: int) -> sp.Expr:
+        """The coefficient of this derivative of U."""
         return as_expression(jet.coefficient([derivative]), [*self.constants])
 
 
 def _split(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:
     """A singular matrix's left and right null vectors, and its inverse on the other directions."""
-    left, right = (m.to_DM().to_field().nullspace().to_Matrix() for m in (matrix.T, matrix))
+    left = matrix.T.to_DM().to_field().nullspace().to_Matrix()
+    right = matrix.to_DM().to_field().nullspace().to_Matrix()
     left /= next(entry for entry in left if entry != 0)
     right = right.T / left.dot(right)
-    return left, right, (matrix + right * left).to_DM().to_field().inv().to_Matrix() - right * left
+    # The projector moves the eigenvalue 0 to 1, and leaves the others alone.
+    projector = right * left
+    inverse = (matrix + projector).to_DM().to_field().inv().to_Matrix() - projector
+    return left, right, inverse
 
 
 def _as_conservation_law(rate: Jet, jets: Jets, quantity: sp.Expr) -> dict[Term, Jet]:
-    """Each term is known by its part with the highest derivative, which no later term has."""
+    """The coefficients that make `rate` a sum of the `TERMS`.
+
+    Each term is known by its part with the highest derivative, which no later term has.
+    """
     coefficients = {}
     for term in TERMS:
         power, outer, inner = term
@@ -166,7 +194,7 @@ def _as_conservation_law(rate: Jet, jets: Jets, quantity: sp.Expr) -> dict[Term,
     if any(map(rate.part, range(ORDER))) or any(map(rate.by, range(1, ORDER))):
         raise BullwhipError(
             f"The sum of {plain(quantity)} over the sites is conserved by the linearised "
-            "equations, but not by the full ones. If a function of the fields is conserved, "
-            "such as 1/density, make that a field."
+            "equations, but not by the full ones.",
+            "If a function of the fields is conserved, such as 1/density, make that a field.",
         )
     return coefficients

@@ -12,13 +12,13 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import steady_state, uniform
-from bullwhip._model.expressions.exact_values import sign
+from bullwhip._model.expressions.exact_values import Value, sign
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.switches import moves, switches
 from bullwhip._model.expressions.symbols import KINKS
 
-DEGREE = 4
+DEGREE = 4  # (U⁴)_x is the highest power in the corrections to the modified KdV equation.
 
 
 class Taylor:
@@ -29,7 +29,8 @@ class Taylor:
     """
 
     def __init__(self, law: Law, rates: tuple[sp.Expr, ...]) -> None:
-        self.law, self._state = law, steady_state(law).values
+        self.law = law
+        self._state = steady_state(law).values
         self.inner: dict[sp.Symbol, sp.Expr] = {}
         self.rates = [self._expanded(rate) for rate in rates]
 
@@ -37,6 +38,7 @@ class Taylor:
         return uniform(self.law, expr, self._state).xreplace(self.law.domains.elimination)
 
     def _expanded(self, node: sp.Expr) -> sp.Expr:
+        """The expression as a polynomial, with an entry in `inner` for each function's argument."""
         if not moves(node):
             return self._at_rest(node)
         if node.is_Symbol:
@@ -53,7 +55,8 @@ class Taylor:
         for degree in range(1, DEGREE + 1):
             for by in combinations_with_replacement(arguments, degree):
                 slope = self._at_rest(outer.diff(*by).xreplace(arguments))
-                terms.append(slope * sp.Mul(*by) / prod(map(factorial, Counter(by).values())))
+                factorials = prod(factorial(count) for count in Counter(by).values())
+                terms.append(slope * sp.Mul(*by) / factorials)
         return sp.Add(*terms)
 
 
@@ -65,14 +68,16 @@ def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
     def at_rest(expr: sp.Basic) -> sp.Basic:
         return uniform(law, expr, state)
 
-    def value(expr: sp.Basic) -> object:
+    def value(expr: sp.Basic) -> Value:
         return point.sharp([at_rest(expr)])[0]
 
     def branch(node: sp.Expr) -> sp.Expr:
         if isinstance(node, sp.Piecewise):
             return next((piece for piece, when in node.args if value(when)), sp.nan)
-        if isinstance(node, sp.Min | sp.Max):
-            return (min if isinstance(node, sp.Min) else max)(node.args, key=value)  # type: ignore[arg-type]
+        if isinstance(node, sp.Min):
+            return min(node.args, key=value)
+        if isinstance(node, sp.Max):
+            return max(node.args, key=value)
         side = sign(value(node.args[0]))
         return side * node.args[0] if isinstance(node, sp.Abs) else node.func(side)
 
@@ -81,12 +86,14 @@ def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
             if not point.missing([at_rest(switch)]) and not sign(value(switch)):
                 raise BullwhipError(
                     f"The equation of {name} changes its form right at the steady state, where "
-                    f"{plain(switch)} passes 0, so it has no Taylor series there. Move the "
-                    "steady state off that point, or smooth the function."
+                    f"{plain(switch)} passes 0, so it has no Taylor series there.",
+                    "Move the steady state off that point, or smooth the function.",
                 )
 
-    resting = dict.fromkeys(law.inputs, sp.S(0))
+    def is_switch(node: sp.Basic) -> bool:
+        return isinstance(node, KINKS) and moves(node)
+
+    no_inputs = dict.fromkeys(law.inputs, sp.S(0))
     return tuple(
-        substitute(rate, resting).replace(lambda e: isinstance(e, KINKS) and moves(e), branch)
-        for rate in law.rates.values()
+        substitute(rate, no_inputs).replace(is_switch, branch) for rate in law.rates.values()
     )

@@ -17,10 +17,24 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.sites.delayed_matrix import Entries
 
-from .characteristic_matrix import DENSE, Pencil, factorised
-from .irreducible_blocks import Blocks, runs, selected
+from .characteristic_matrix import DENSE_SIZE, TINY, Pencil, factorised
+from .irreducible_blocks import Blocks, grouped, selected
 
-_NOTHING = -1e300  # the scale of a block that no drive reaches
+_LOG_ZERO = -1e300  # The scale of a block that no drive reaches. −∞ would give NaN in differences.
+
+# A factorisation beats iteration for a block below this size, or where it serves this many drives.
+_DIRECT_SIZE = 1000
+_DIRECT_DRIVES = 20
+
+# An equation holds if its residual is this small against the sum of its terms' sizes, or is close
+# to underflow.
+_BACKWARD_ERROR = 1e-8
+_UNDERFLOW = 1e-250
+_ROUNDING = 1e-14  # what rounding alone leaves of that sum
+# Each refinement gains up to 11 digits, so that 30 of them can span the range of a float.
+_KRYLOV_TOLERANCE = 1e-11
+_REFINEMENTS = 30
+_KRYLOV_STEPS = 1000  # Past this, the iteration is taken to have stalled.
 
 
 class _Stage(NamedTuple):
@@ -31,26 +45,40 @@ class _Stage(NamedTuple):
     reads: Entries  # with the rows counted along `unknowns`, in rising order
 
 
-class Cascade:
+class BlockSubstitution:
+    """Forward substitution in the block triangular form of T(z).
+
+    The mask `moving` marks the columns that follow an equation. The others are inputs.
+    """
+
     def __init__(self, entries: Entries, moving: Array, fields: int) -> None:
-        self.blocks, self.moving, self.fields = Blocks(entries, moving), moving, fields
+        self.blocks = Blocks(entries, moving)
+        self.moving = moving
+        self.fields = fields
         self.entries = selected(entries, moving[entries.rows])
 
     @cached_property
     def _stages(self) -> list[_Stage]:
-        blocks, entries = self.blocks, self.entries
-        keys = blocks.levels * (blocks.sizes.max() + 1) + blocks.sizes
-        outer = selected(entries, blocks.labels[entries.rows] != blocks.labels[entries.columns])
-        groups = [blocks.active[group] for group in runs(keys[blocks.active])]
+        """In an order in which each reads only those before it."""
+        blocks = self.blocks
+        level_and_size = blocks.levels * (blocks.sizes.max() + 1) + blocks.sizes
+        groups = [blocks.active[group] for group in grouped(level_and_size[blocks.active])]
         unknowns = [blocks.unknowns(group) for group in groups]
+
+        # With the rows in the order of solution, each stage's entries are one slice.
         order = np.concatenate([part.ravel() for part in unknowns])
         rank = np.zeros(len(self.moving), int)
         rank[order] = np.arange(len(order))
-        outer = selected(outer._replace(rows=rank[outer.rows]), np.argsort(rank[outer.rows]))
+        is_link = blocks.labels[self.entries.rows] != blocks.labels[self.entries.columns]
+        links = selected(self.entries, is_link)
+        links = links._replace(rows=rank[links.rows])
+        links = selected(links, np.argsort(links.rows))
         starts = np.cumsum([0, *(part.size for part in unknowns)])
-        cuts, stages = np.searchsorted(outer.rows, starts), []
+        cuts = np.searchsorted(links.rows, starts)
+
+        stages = []
         for n, group in enumerate(groups):
-            reads = Entries(*(part[cuts[n] : cuts[n + 1]] for part in outer))
+            reads = selected(links, slice(cuts[n], cuts[n + 1]))
             reads = reads._replace(rows=reads.rows - starts[n])
             stages.append(_Stage(unknowns[n], blocks.pencil(group), reads))
         return stages
@@ -59,40 +87,57 @@ class Cascade:
         """ln |x| by column, z and drive. A drive sets an input, or adds to an unknown's d/dt."""
         shape = len(self.moving), len(z), drives.shape[1]
         x = np.array(np.broadcast_to(drives[:, None], shape), complex)
-        scales = np.where(x != 0, 0, _NOTHING)
+        scales = np.where(x != 0, 0, _LOG_ZERO)
         with np.errstate(all="ignore"):
             for stage in self._stages:
                 self._advance(stage, z, x, scales)
             return np.log(np.abs(x)) + scales
 
     def _advance(self, stage: _Stage, z: Array, x: Array, scales: Array) -> None:
-        unknowns, pencil, (rows, columns, values, delays) = stage
-        scale, source = scales[unknowns].max(axis=1), x[unknowns]
-        if rows.size:
-            owners, read = rows // pencil.size, scales[columns]
-            firsts = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
-            readers = owners[firsts]
-            scale[readers] = np.maximum(scale[readers], np.maximum.reduceat(read, firsts))
-            if source.any():
-                source *= np.exp(-np.maximum(scale, 0))[:, None]
-            terms = x[columns] * (np.exp(read - scale[owners]) * values[:, None, None])
-            if delays.any():
-                terms *= _lags(delays, z)[..., None]
-            firsts = np.flatnonzero(np.append(True, rows[1:] != rows[:-1]))
-            source.reshape(-1, *x.shape[1:])[rows[firsts]] += np.add.reduceat(terms, firsts)
-        if pencil.size <= DENSE:
+        """Solve one stage in place. The true solution is x · exp(scales)."""
+        unknowns, pencil, _ = stage
+        source, scale = _right_hand_side(stage, z, x, scales)
+        if pencil.size <= DENSE_SIZE:
             solution = _solve_small(pencil, z, source)
         else:
+            sites = unknowns // self.fields
             solution = np.array(
-                [
-                    _solve_large(pencil[np.array([n])], z, source[n], unknowns[n] // self.fields)
-                    for n in range(len(pencil))
-                ]
+                [_solve_large(pencil.only(n), z, source[n], sites[n]) for n in range(len(pencil))]
             )
         size = np.abs(solution).max(axis=1)
-        x[unknowns] = solution * (1 / np.maximum(size, 1e-300))[:, None]
-        scales[unknowns] = np.maximum(scale + np.log(np.maximum(size, 1e-300)), _NOTHING)[:, None]
-        scales[unknowns] += np.where(size > 0, 0, _NOTHING)[:, None]
+        unit = np.maximum(size, TINY)
+        x[unknowns] = solution * (1 / unit)[:, None]
+        scales[unknowns] = np.maximum(scale + np.log(unit), _LOG_ZERO)[:, None]
+        scales[unknowns] += np.where(size > 0, 0, _LOG_ZERO)[:, None]
+
+
+def _right_hand_side(stage: _Stage, z: Array, x: Array, scales: Array) -> tuple[Array, Array]:
+    """Each block's drive plus what it reads, in the largest of their scales, and that scale."""
+    rows, columns, values, delays = stage.reads
+    source = x[stage.unknowns]
+    scale = scales[stage.unknowns].max(axis=1)
+    if not rows.size:
+        return source, scale
+
+    block = rows // stage.pencil.size
+    scales_read = scales[columns]
+    starts = _starts_of_runs(block)
+    readers = block[starts]
+    scale[readers] = np.maximum(scale[readers], np.maximum.reduceat(scales_read, starts))
+    if source.any():
+        source *= np.exp(-np.maximum(scale, 0))[:, None]
+
+    terms = x[columns] * (np.exp(scales_read - scale[block]) * values[:, None, None])
+    if delays.any():
+        terms *= _lags(delays, z)[..., None]
+    starts = _starts_of_runs(rows)
+    source.reshape(-1, *x.shape[1:])[rows[starts]] += np.add.reduceat(terms, starts)
+    return source, scale
+
+
+def _starts_of_runs(keys: Array) -> Array:
+    """The positions at which a key differs from the one before it."""
+    return np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
 
 
 def _lags(delays: Array, z: Array) -> Array:
@@ -102,19 +147,22 @@ def _lags(delays: Array, z: Array) -> Array:
 
 
 def _solve_small(pencil: Pencil, z: Array, source: Array) -> Array:
-    """`source` and the result run over member, place, z and drive."""
-    n, members = pencil.size, np.arange(len(pencil))
-    terms = pencil.values[..., None] * (_lags(pencil.delays, z) if pencil.delays.any() else 1)
+    """Dense solves. `source` and the result run over system, place, z and drive."""
+    n = pencil.size
+    systems = np.arange(len(pencil))
+    lags = _lags(pencil.delays, z) if pencil.delays.any() else 1
+    terms = pencil.values[..., None] * lags
+    places = pencil.rows * n + pencil.columns
     matrix = np.zeros((len(pencil), n * n, terms.shape[-1]), terms.dtype)
-    for places, term in zip(
-        (pencil.rows * n + pencil.columns).T, terms.swapaxes(0, 1), strict=True
-    ):
-        matrix[members, places] -= term
+    for entry in range(places.shape[1]):
+        matrix[systems, places[:, entry]] -= terms[:, entry]
     if n == 1:
         return source / (z + matrix)[..., None]
     if n == 2:  # The usual supplier, and ten times as fast as LAPACK.
         a, b, c, d = matrix.swapaxes(0, 1)[..., None]
-        a, d, (first, second) = a + z[:, None], d + z[:, None], source.swapaxes(0, 1)
+        a = a + z[:, None]
+        d = d + z[:, None]
+        first, second = source.swapaxes(0, 1)
         inverse = 1 / (a * d - b * c)
         return np.stack([(d * first - b * second) * inverse, (a * second - c * first) * inverse], 1)
     matrix = matrix.swapaxes(1, 2).reshape(len(pencil), -1, n, n) + z[:, None, None] * np.eye(n)
@@ -122,12 +170,16 @@ def _solve_small(pencil: Pencil, z: Array, source: Array) -> Array:
 
 
 def _solve_large(pencil: Pencil, z: Array, source: Array, sites: Array) -> Array:
+    """Sparse solves for one block. `source` and the result run over place, z and drive."""
     solution = np.zeros_like(source)
-    direct = pencil.is_banded or pencil.size < 1000
+    if pencil.is_banded or pencil.size < _DIRECT_SIZE:
+        iterate_first = False
+    else:
+        iterate_first = source.shape[2] < _DIRECT_DRIVES or not pencil.is_affordable
     for n in np.flatnonzero(source.any(axis=(0, 2))):
         matrix = pencil.matrix(0, z[n])
-        few = not direct and (source.shape[2] < 20 or not pencil.is_affordable)
-        if few and (found := _iterate(matrix.tocsr(), source[:, n], sites)) is not None:
+        found = _iterate(matrix.tocsr(), source[:, n], sites) if iterate_first else None
+        if found is not None:
             solution[:, n] = found
         elif pencil.is_affordable:
             solution[:, n] = factorised(matrix).solve(source[:, n])
@@ -136,27 +188,35 @@ def _solve_large(pencil: Pencil, z: Array, source: Array, sites: Array) -> Array
         if not np.isfinite(solution[:, n]).all():
             raise BullwhipError(
                 f"{len(set(sites.tolist())):,} sites all feed back on each other, and at omega = "
-                f"{z[n].imag:.4g} their gains span too wide a range to be solved for together. "
-                "Use fewer sites, or simulate()."
+                f"{z[n].imag:.4g} their gains span too wide a range to be solved for together.",
+                "Use fewer sites, or simulate().",
             )
     return solution
 
 
 def _iterate(matrix: sparse.csr_array, sources: Array, sites: Array) -> Array | None:
     """BiCGSTAB, repeated until each single equation holds, so that small gains are right too."""
-    inverse = _site_inverse(matrix, sites)
-    solution, moduli = np.zeros_like(sources), abs(matrix)
+    preconditioner = _site_inverse(matrix, sites)
+    moduli = abs(matrix)
+    solution = np.zeros_like(sources)
     for x, source in zip(solution.T, sources.T, strict=True):
-        for _ in range(30):
-            residual, sizes = source - matrix @ x, moduli @ np.abs(x) + np.abs(source)
-            wrong = np.abs(residual) > 1e-8 * sizes + 1e-250
+        for _ in range(_REFINEMENTS):
+            residual = source - matrix @ x
+            sizes = moduli @ np.abs(x) + np.abs(source)
+            wrong = np.abs(residual) > _BACKWARD_ERROR * sizes + _UNDERFLOW
             if not wrong.any():
                 break
             # What is as good as rounding allows must not drown the rest.
-            residual[np.abs(residual) < 1e-14 * sizes] = 0
+            residual[np.abs(residual) < _ROUNDING * sizes] = 0
             unit = np.abs(residual).max()
-            step, failure = bicgstab(matrix, residual / unit, M=inverse, rtol=1e-11, maxiter=1000)
-            if failure > 0:
+            step, status = bicgstab(
+                matrix,
+                residual / unit,
+                M=preconditioner,
+                rtol=_KRYLOV_TOLERANCE,
+                maxiter=_KRYLOV_STEPS,
+            )
+            if status > 0:
                 return None
             x += step * unit
         else:
@@ -165,15 +225,24 @@ def _iterate(matrix: sparse.csr_array, sources: Array, sites: Array) -> Array | 
 
 
 def _site_inverse(matrix: sparse.csr_array, sites: Array) -> sparse.csr_array:
-    """The inverse of the part of the matrix that lies within the sites."""
+    """The block Jacobi preconditioner: the inverse of the entries that lie within the sites."""
     order = np.argsort(sites, kind="stable")
-    _, firsts, site = np.unique(sites[order], return_index=True, return_inverse=True)
-    site, place = site[np.argsort(order)], (np.arange(len(order)) - firsts[site])[np.argsort(order)]
-    links, width = matrix.tocoo(), int(place.max()) + 1
-    own = site[links.row] == site[links.col]
-    squares = np.tile(np.eye(width, dtype=complex), (len(firsts), 1, 1))
+    unsorted = np.argsort(order)
+    _, starts, sorted_site = np.unique(sites[order], return_index=True, return_inverse=True)
+    site = sorted_site[unsorted]
+    place = (np.arange(len(order)) - starts[sorted_site])[unsorted]
+
+    # One square for each site, padded with the identity where it has fewer unknowns.
+    width = int(place.max()) + 1
+    squares = np.tile(np.eye(width, dtype=complex), (len(starts), 1, 1))
     squares[site, place, place] = 0
-    squares[site[links.row[own]], place[links.row[own]], place[links.col[own]]] = links.data[own]
+    entries = matrix.tocoo()
+    within = site[entries.row] == site[entries.col]
+    rows = entries.row[within]
+    squares[site[rows], place[rows], place[entries.col[within]]] = entries.data[within]
     squares[np.linalg.det(squares) == 0] = np.eye(width)
-    count, kept = np.arange(len(firsts) + 1), site * width + place
-    return sparse.bsr_array((np.linalg.inv(squares), count[:-1], count)).tocsr()[kept][:, kept]
+
+    pointers = np.arange(len(starts) + 1)
+    padded = sparse.bsr_array((np.linalg.inv(squares), pointers[:-1], pointers)).tocsr()
+    kept = site * width + place
+    return padded[kept][:, kept]

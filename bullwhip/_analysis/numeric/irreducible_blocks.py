@@ -20,14 +20,18 @@ from bullwhip._model.sites.lattice import Lattice
 
 from .characteristic_matrix import Pencil
 
+_UNORDERED_SIZE = 8  # A block up to this size is narrow in any order of its unknowns.
 
-def selected(entries: Entries, kept: Array) -> Entries:
+
+def selected(entries: Entries, kept: Array | slice) -> Entries:
+    """The entries that a mask, an index array or a slice picks."""
     return Entries(*(part[kept] for part in entries))
 
 
 def moving_unknowns(sites: Lattice) -> Array:
     """A mask of the columns of `sites.linear()` that follow an equation. The others are inputs."""
-    law, mask = sites.point.law, np.zeros(sites.linear().shape[1], bool)
+    law = sites.point.law
+    mask = np.zeros(sites.linear().shape[1], bool)
     first = sites.u * len(law.fields)
     mask[:first] = True
     if not isinstance(sites.topology, Ring):
@@ -35,10 +39,12 @@ def moving_unknowns(sites: Lattice) -> Array:
     return mask
 
 
-def runs(keys: Array) -> list[Array]:
+def grouped(keys: Array) -> list[Array]:
     """The positions of each distinct key, by rising key."""
+    if not keys.size:
+        return []
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if keys.size else []
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 class Blocks:
@@ -54,14 +60,17 @@ class Blocks:
             _pattern(entries, len(moving)), connection="strong"
         )
         inside = self.labels[entries.rows] == self.labels[entries.columns]
-        self.inner, self.outer = selected(entries, inside), selected(entries, ~inside)
+        self.inner = selected(entries, inside)
+        self.outer = selected(entries, ~inside)
         self.sizes = np.bincount(self.labels)
         self.active = np.unique(self.labels[moving])
 
         rank = np.arange(len(moving))
-        if (large := self.sizes[self.labels] > 8).any():  # Their order makes the band narrow.
+        large = self.sizes[self.labels] > _UNORDERED_SIZE
+        if large.any():  # Cuthill and McKee's order makes the band narrow.
             pattern = _pattern(self.inner, len(moving))
-            rank[large] = np.argsort(reverse_cuthill_mckee(pattern + pattern.T, True))[large]
+            order = reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True)
+            rank[large] = np.argsort(order)[large]
         self._order = np.lexsort((rank, self.labels))
         self._starts = np.cumsum(self.sizes) - self.sizes
         self.positions = np.argsort(self._order) - self._starts[self.labels]
@@ -72,38 +81,44 @@ class Blocks:
 
     @cached_property
     def _by_block(self) -> tuple[Array, Array, Array]:
+        """The inner entries in order of their block, with each block's start and count there."""
         owners = self.labels[self.inner.rows]
         counts = np.bincount(owners, minlength=self.count)
         return np.argsort(owners, kind="stable"), np.cumsum(counts) - counts, counts
 
     def pencil(self, blocks: Array) -> Pencil:
-        """One member for each of these blocks, which have one size."""
+        """One system for each of these blocks, which have one size."""
         order, starts, counts = self._by_block
         slots = np.arange(max(counts[blocks].max(), 1))
         used = slots < counts[blocks, None]
         found = selected(self.inner, order[(starts[blocks, None] + slots)[used]])
         rows, columns = np.zeros((2, *used.shape), int)
         values, delays = np.zeros((2, *used.shape))
-        rows[used], columns[used] = self.positions[found.rows], self.positions[found.columns]
-        values[used], delays[used] = found.values, found.delays
+        rows[used] = self.positions[found.rows]
+        columns[used] = self.positions[found.columns]
+        values[used] = found.values
+        delays[used] = found.delays
         return Pencil(int(self.sizes[blocks[0]]), rows, columns, values, delays)
 
     def distinct_pencils(self, blocks: Array) -> Iterator[Pencil]:
         """These blocks by rising size, without those that repeat another."""
-        for group in runs(self.sizes[blocks]):
+        for group in grouped(self.sizes[blocks]):
             pencil = self.pencil(blocks[group])
             table = np.hstack([pencil.rows, pencil.columns, pencil.values, pencil.delays])
-            keys = table.view(f"V{table[0].nbytes}").ravel()
-            yield pencil[np.unique(keys, return_index=True)[1]]
+            as_bytes = table.view(f"V{table[0].nbytes}").ravel()
+            _, distinct = np.unique(as_bytes, return_index=True)
+            yield pencil[distinct]
 
     @cached_property
     def levels(self) -> Array:
-        """A block reads only blocks of lower levels."""
+        """A block reads only blocks of lower levels. This is Kahn's topological sort."""
         links = self.labels[self.outer.columns], self.labels[self.outer.rows]
-        readers = sparse.csr_array((np.ones(len(links[0])), links), (self.count,) * 2)
-        starts, targets = readers.indptr.tolist(), readers.indices.tolist()
+        readers = sparse.csr_array((np.ones(len(links[0])), links), (self.count, self.count))
+        starts = readers.indptr.tolist()
+        targets = readers.indices.tolist()
         waiting = np.bincount(readers.indices, minlength=self.count).tolist()
-        levels, ready = [0] * self.count, [n for n, count in enumerate(waiting) if not count]
+        levels = [0] * self.count
+        ready = [n for n, count in enumerate(waiting) if not count]
         for block in ready:
             for reader in targets[starts[block] : starts[block + 1]]:
                 waiting[reader] -= 1
@@ -114,5 +129,6 @@ class Blocks:
 
 
 def _pattern(entries: Entries, size: int) -> sparse.csr_array:
+    """The graph of which unknown reads which."""
     links = entries.rows.astype(np.int32), entries.columns.astype(np.int32)
     return sparse.csr_array((np.ones(len(entries.rows)), links), (size, size))

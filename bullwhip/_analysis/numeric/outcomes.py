@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-STABLE, MARGINAL, UNDECIDED, UNSTABLE = _RANKING = "stable", "marginal", "undecided", "unstable"
+STABLE = "stable"
+MARGINAL = "marginal"
+UNDECIDED = "undecided"
+UNSTABLE = "unstable"
+_BEST_TO_WORST = STABLE, MARGINAL, UNDECIDED, UNSTABLE
 
 
 class Decision(NamedTuple):
+    """The verdict on all wave numbers, and the waves that it rests on."""
+
     verdict: str
     long_waves: str | None = None  # what z₂ alone says, if there is one conserved branch
     neutral: tuple[float, ...] = ()  # wave numbers that neither grow nor decay
@@ -16,4 +22,5 @@ class Decision(NamedTuple):
 
 
 def worst(verdicts: Iterable[str]) -> str:
-    return max(verdicts, key=_RANKING.index, default=STABLE)
+    """The verdict on a system whose independent parts have these verdicts."""
+    return max(verdicts, key=_BEST_TO_WORST.index, default=STABLE)
