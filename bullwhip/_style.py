@@ -14,51 +14,61 @@ from bullwhip._model.core.model import Model
 from bullwhip._model.define.supply_chain import is_supply_chain
 from bullwhip._model.expressions.printing import latex_name
 
-BLUE, RED, GREEN, ORANGE, PINK, SKY = _COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+# The palette of Okabe and Ito, which stays apart for colour-blind readers.
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
-SIZE = (6.0, 3.8)  # inches
+LIGHT_GREY = "#AAAAAA"
+_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
+
+_WIDTH, _HEIGHT = 6.0, 3.8  # inches
+_DPI = 200  # Sharp in print at that size, in files that are still small.
+# Many journals refuse the Type 3 fonts that matplotlib embeds by default.
+_TRUE_TYPE_FONTS = 42
+_SUPPLY_CHAIN_FIELDS = {"N": "stock", "lam": "delivery rate"}
 
 
 def styles(n: int) -> dict[str, Any]:
+    """The colour and dashes of the n-th curve in a picture."""
     return {"color": _COLOURS[n % len(_COLOURS)], "linestyle": _DASHES[n % len(_DASHES)]}
 
 
 def axes(ax: Axes | None) -> Axes:
+    """The user's axes, or those of a new pyplot figure."""
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+        _, new = pyplot.subplots(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        return new
     require_type(ax, Axes, "ax", "one matplotlib Axes")
     return ax
 
 
-def new_figure(width: float = SIZE[0], height: float = SIZE[1]) -> Figure:
+def new_figure(width: float = _WIDTH, height: float = _HEIGHT) -> Figure:
     """A figure that needs no display, and that pyplot does not hold on to."""
     return Figure(figsize=(width, height), layout="constrained")
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a figure in the format that the path's suffix names."""
     kind = as_path(path).suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf", "svg"):
         raise BullwhipError(
-            f"Cannot tell a picture's format from {path}. End it in .png, .pdf or .svg."
+            f"Cannot tell a picture's format from {path}.", "End it in .png, .pdf or .svg."
         )
-    # Many journals refuse the Type 3 fonts that matplotlib embeds by default.
-    with replacing(path) as draft, rc_context({"pdf.fonttype": 42}):
-        figure.savefig(draft, format=kind, dpi=200)
+    with replacing(path) as draft, rc_context({"pdf.fonttype": _TRUE_TYPE_FONTS}):
+        figure.savefig(draft, format=kind, dpi=_DPI)
 
 
 def literal(text: str) -> str:
     """Users' text as text: matplotlib reads $...$ as mathematics, and hides a leading _."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def math_name(name: str) -> str:
@@ -70,5 +80,6 @@ def site_label(model: Model) -> str:
 
 
 def field_label(model: Model, field: str) -> str:
-    words = {"N": "stock ", "lam": "delivery rate "} if is_supply_chain(model) else {}
-    return words.get(field, "") + math_name(field)
+    if is_supply_chain(model) and field in _SUPPLY_CHAIN_FIELDS:
+        return f"{_SUPPLY_CHAIN_FIELDS[field]} {math_name(field)}"
+    return math_name(field)

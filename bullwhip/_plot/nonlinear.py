@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.printing import latex
-from bullwhip._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
+from bullwhip._style import BLUE, LIGHT_GREY, ORANGE, RED, axes, literal, math_name, styles
 
-from .common import expect
+from .common import expect, legend_above, reference_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,91 +20,181 @@ if TYPE_CHECKING:
     from bullwhip._analysis.nonlinear.saturation import Saturation
     from bullwhip._simulation.studies.lyapunov import Lyapunov
 
+_EXTREME_STYLES: dict[str, dict[str, Any]] = {
+    "up": {"color": BLUE, "marker": ".", "markersize": 3, "zorder": 3},
+    "down": {"color": ORANGE, "marker": "o", "markersize": 4, "fillstyle": "none", "mew": 0.6},
+    "unsettled": {"color": LIGHT_GREY, "marker": "x", "markersize": 3, "mew": 0.6, "zorder": 1},
+}
+_SMALLEST_SHOWN_ERROR = 1e-4  # A smaller one would print as 0 in four decimals.
+_MAX_LEGEND_ENTRIES = 6  # After that the styles repeat.
+
 
 def coexistence(
     result: Saturation, values: ArrayLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The kinks' plateaus with the neutral line, over `values` of the threshold's parameter.
+    """The plateaus of the kinks, with the neutral line. Both curves are of leading order.
 
-    By default these reach a quarter past the threshold. Both curves are of leading order.
+    Parameters
+    ----------
+    result : Saturation
+        From `saturation`.
+    values : array_like, optional
+        Values of the threshold's parameter. By default they reach a quarter past the threshold.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    BullwhipError
+        If there are no kinks at these values.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> kinks = bw.saturation(bw.supply_chain("A", T=1.1))
+    >>> bw.plot.coexistence(kinks, ax=Figure().subplots()).get_ylabel()
+    '$T$'
     """
     expect(result, "half_range", "saturation()")
     curve = result.coexistence(values)
-    ax, name = axes(ax), str(result.parameter)
+    ax = axes(ax)
+    name = str(result.parameter)
     curve = curve.sortby(name).dropna(name, how="all")
     if not curve[name].size:
         raise BullwhipError(
-            f"There are no kinks at these values of {name}. Give some past its threshold, "
-            f"{result.model.evaluate(result.threshold):.6g}."
+            f"There are no kinks at these values of {name}.",
+            f"Give some past its threshold, {result.model.evaluate(result.threshold):.6g}.",
         )
     y = curve[name].values
-    for (low, high), label, style in (
-        (("low", "high"), "coexistence curve", styles(0)),
-        (("neutral_low", "neutral_high"), "neutral line", styles(1)),
-    ):
-        x = np.concatenate([curve[low], [np.nan], curve[high]])
-        ax.plot(x, np.concatenate([y, [np.nan], y]), label=label, **style)
-    shade: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
-    ax.fill_betweenx(
-        y, curve["neutral_low"], curve["neutral_high"], color=RED, label="unstable", **shade
-    )
-    for left, right, label in (
-        (curve["low"], curve["neutral_low"], "metastable"),
-        (curve["neutral_high"], curve["high"], "_"),
-    ):
-        ax.fill_betweenx(y, left, right, where=left <= right, color=BLUE, label=label, **shade)
+    low, high = curve["low"], curve["high"]
+    neutral_low, neutral_high = curve["neutral_low"], curve["neutral_high"]
+
+    def draw_branches(left: xr.DataArray, right: xr.DataArray, **style: Any) -> None:
+        gap = [np.nan]
+        ax.plot(np.concatenate([left, gap, right]), np.concatenate([y, gap, y]), **style)
+
+    def shade(left: xr.DataArray, right: xr.DataArray, **style: Any) -> None:
+        ax.fill_betweenx(y, left, right, alpha=0.15, linewidth=0, **style)
+
+    draw_branches(low, high, label="coexistence curve", **styles(0))
+    draw_branches(neutral_low, neutral_high, label="neutral line", **styles(1))
+    shade(neutral_low, neutral_high, color=RED, label="unstable")
+    shade(low, neutral_low, where=low <= neutral_low, color=BLUE, label="metastable")
+    shade(neutral_high, high, where=neutral_high <= high, color=BLUE, label="_")
     ax.set(xlabel=f"level of ${latex(result.quantity)}$", ylabel=math_name(name))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    legend_above(ax, columns=2)
     return ax
 
 
 def bifurcation(diagram: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The maxima and minima over the parameter, on the way up and down. Unsettled ones are grey."""
+    """The maxima and minima over the parameter, on the way up and down.
+
+    Those of unsettled runs are grey, and a dotted line marks a run that diverged.
+
+    Parameters
+    ----------
+    diagram : xarray.Dataset
+        From `bullwhip.bifurcation`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> diagram = bw.bifurcation(bw.supply_chain("A"), bw.Ring(6), {"T": [1, 2]}, 2000, seed=0)
+    >>> bw.plot.bifurcation(diagram, ax=Figure().subplots()).get_xlabel()
+    '$T$'
+    """
     expect(diagram, "hysteresis", "bifurcation()")
-    ax, name = axes(ax), diagram.attrs["parameter"]
+    ax = axes(ax)
+    name = diagram.attrs["parameter"]
     if "direction" not in diagram.dims:
         diagram = diagram.expand_dims("direction")
-    looks: dict[str, dict[str, Any]] = {
-        "up": {"color": BLUE, "marker": ".", "markersize": 3, "zorder": 3},
-        "down": {"color": ORANGE, "marker": "o", "markersize": 4, "fillstyle": "none", "mew": 0.6},
-        "unsettled": {"color": "#AAAAAA", "marker": "x", "markersize": 3, "mew": 0.6, "zorder": 1},
-    }
     unsettled = diagram["kind"] == "unsettled"
-    for label, look in looks.items():
-        chosen = unsettled if label == "unsettled" else ~unsettled & (diagram["direction"] == label)
-        peaks = [diagram[key].where(chosen) for key in ("maxima", "minima")]
-        x = np.tile(diagram[name].broadcast_like(peaks[0]).values.ravel(), 2)
-        y = np.ravel(peaks)
-        if (shown := np.isfinite(y)).any():
-            ax.plot(x[shown], y[shown], linestyle="none", label=label, rasterized=True, **look)
-    for n, value in enumerate(
-        diagram[name].values[(diagram["kind"] == "diverged").any("direction")]
-    ):
-        ax.axvline(value, color=RED, linestyle=":", linewidth=1, label=None if n else "diverged")
+    for direction in ("up", "down"):
+        _draw_extremes(ax, diagram, ~unsettled & (diagram["direction"] == direction), direction)
+    _draw_extremes(ax, diagram, unsettled, "unsettled")
+    diverged = (diagram["kind"] == "diverged").any("direction")
+    for n, value in enumerate(diagram[name].values[diverged]):
+        label = "diverged" if n == 0 else None
+        ax.axvline(value, color=RED, linestyle=":", linewidth=1, label=label)
     watched = f"{math_name(diagram.attrs['field'])} at site {literal(diagram.attrs['site'])}"
     ax.set(xlabel=math_name(name), ylabel=f"extremes of {watched}")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    legend_above(ax, columns=4)
     return ax
+
+
+def _draw_extremes(ax: Axes, diagram: xr.Dataset, chosen: xr.DataArray, label: str) -> None:
+    maxima = diagram["maxima"].where(chosen)
+    minima = diagram["minima"].where(chosen)
+    values = diagram[diagram.attrs["parameter"]].broadcast_like(maxima).values.ravel()
+    x = np.concatenate([values, values])
+    y = np.ravel([maxima, minima])
+    shown = np.isfinite(y)
+    if shown.any():
+        style = _EXTREME_STYLES[label]
+        ax.plot(x[shown], y[shown], linestyle="none", label=label, rasterized=True, **style)
 
 
 def convergence(result: Lyapunov, *, ax: Axes | None = None) -> Axes:
-    """The running estimate of each Lyapunov exponent, in the band of its final error."""
+    """The running estimate of each Lyapunov exponent, in the band of its final error.
+
+    Parameters
+    ----------
+    result : Lyapunov
+        From `lyapunov`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> found = bw.lyapunov(bw.supply_chain("A", T=0.5), bw.Ring(4), 2000, count=2, seed=0)
+    >>> bw.plot.convergence(found, ax=Figure().subplots()).get_ylabel()
+    'Lyapunov exponent'
+    """
     expect(result, "exponents", "lyapunov()")
-    ax, history = axes(ax), result.history
+    ax = axes(ax)
+    history = result.history
     for n, (exponent, error) in enumerate(zip(result.exponents, result.errors, strict=True)):
-        label = rf"${exponent:.4f} \pm {error:.4f}$" if error >= 1e-4 else f"${exponent:.4g}$"
-        label += "" if result.converged[n] else ", not converged"
+        if error >= _SMALLEST_SHOWN_ERROR:
+            label = rf"${exponent:.4f} \pm {error:.4f}$"
+        else:
+            label = f"${exponent:.4g}$"
+        if not result.converged[n]:
+            label += ", not converged"
         ax.plot(history["t"], history[:, n], linewidth=1.2, label=label, **styles(n))
         ax.axhspan(exponent - error, exponent + error, color=styles(n)["color"], alpha=0.2, lw=0)
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    # The first estimates swing so widely that they would hide the rest.
-    shown = [0, *history.values[len(history) // 10 :].ravel()]
-    shown += [*(result.exponents - result.errors), *(result.exponents + result.errors)]
-    room = 0.15 * np.ptp(shown)
-    ax.set(
-        xlabel="time $t$", ylabel="Lyapunov exponent", ylim=(min(shown) - room, max(shown) + room)
-    )
+    reference_line(ax, 0)
+    ax.set(xlabel="time $t$", ylabel="Lyapunov exponent", ylim=_exponent_limits(result))
     ax.margins(x=0)
-    if len(result.exponents) <= 6:
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    if len(result.exponents) <= _MAX_LEGEND_ENTRIES:
+        legend_above(ax, columns=2)
     return ax
+
+
+def _exponent_limits(result: Lyapunov) -> tuple[float, float]:
+    """A range that holds 0, the error bands and all but the first tenth of the estimates."""
+    # The first estimates swing so widely that they would hide the rest.
+    later = result.history.values[len(result.history) // 10 :].ravel()
+    shown = [0, *later, *(result.exponents - result.errors), *(result.exponents + result.errors)]
+    room = 0.15 * np.ptp(shown)
+    return min(shown) - room, max(shown) + room

@@ -11,40 +11,81 @@ from matplotlib.axes import Axes
 from bullwhip._base.errors import require_type
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.network import Network
-from bullwhip._style import GREY, axes, literal, styles
+from bullwhip._style import LIGHT_GREY, axes, literal, styles
 
-from .common import expect, mark_sites, over_sites, site_names, spread_sites
+from .common import (
+    expect,
+    legend_above,
+    mark_sites,
+    reference_line,
+    site_names,
+    site_style,
+    spread_sites,
+)
 
 if TYPE_CHECKING:
     from bullwhip._analysis.stability.response import Response
     from bullwhip._records.replay import DemandComparison, DemandReplay
 
 _MARKERS = "os^Dvp"
+_MAX_GAIN_CURVES = 6  # After that the styles repeat.
+_MAX_TIER_CURVES = 4  # More records, one over another, cannot be read.
+_FREQUENCIES = 400  # enough for a smooth curve at the default width
+_FREQUENCY_RANGE = 2.5  # times the highest peak's frequency, to show the fall behind it
+# Past a gain of 100, a linear axis would flatten all curves but the highest.
+_MAX_LINEAR_LOG10_GAIN = 2
+_LIGHTEST_COLOUR = 0.8  # The yellow end of viridis is too faint on white.
 
 
 def gain(result: Response, *, ax: Axes | None = None) -> Axes:
-    """The gain over frequency, for up to six sites. Of a network, they span all peak gains."""
+    """The gain over frequency, for up to six sites.
+
+    Of a network, these span all peak gains. If a gain exceeds 100, the logarithms are shown.
+
+    Parameters
+    ----------
+    result : Response
+        From `response`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> result = bw.response(bw.supply_chain("A"), bw.Line(2))
+    >>> ax = bw.plot.gain(result, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['site 1', 'site 2']
+    """
     expect(result, "peak_gain", "response()")
-    ax, u = axes(ax), result.topology.u
-    omega = np.linspace(0, max(2.5 * result.peak_omega.max(), result._chain.scale / 2), 400)
+    ax = axes(ax)
+    # Where all peaks lie at 0, the chain's own rates set the range.
+    highest = max(_FREQUENCY_RANGE * result.peak_omega.max(), result._chain.scale / 2)
+    omega = np.linspace(0, highest, _FREQUENCIES)
     logs = result.log10_gain(omega)
-    huge, columns = logs.max() > 2, spread_sites(u, 6)
-    if isinstance(result.topology, Network) and u > 6:  # Its order may hide the worst site.
+    logarithmic = logs.max() > _MAX_LINEAR_LOG10_GAIN
+
+    columns = spread_sites(result.topology.u, _MAX_GAIN_CURVES)
+    if isinstance(result.topology, Network) and result.topology.u > _MAX_GAIN_CURVES:
+        # A network's own order may hide the worst site.
         columns = np.sort(np.argsort(result.log10_peak_gain)[columns])
-    for n, (column, name) in enumerate(
-        zip(columns, site_names(result.topology, columns), strict=True)
-    ):
-        curve = logs[:, column] if huge else 10 ** logs[:, column]
-        ax.plot(omega, curve, label=f"site {name}", **styles(n))
-    ax.axhline(0 if huge else 1, color=GREY, linewidth=0.8)
-    ax.set(
-        xlabel=r"angular frequency $\omega$",
-        ylabel=r"$\log_{10}$ gain" if huge else "gain",
-        xlim=omega[[0, -1]],
-    )
-    ax.set_ylim(
-        bottom=-logs.max() / 2 if huge else 0, top=1.1 * (logs.max() if huge else 10 ** logs.max())
-    )
+    for n, name in enumerate(site_names(result.topology, columns)):
+        curve = logs[:, columns[n]]
+        ax.plot(omega, curve if logarithmic else 10**curve, label=f"site {name}", **styles(n))
+
+    if logarithmic:
+        reference_line(ax, 0)
+        ax.set(ylabel=r"$\log_{10}$ gain", ylim=(-logs.max() / 2, 1.1 * logs.max()))
+    else:
+        reference_line(ax, 1)
+        ax.set(ylabel="gain", ylim=(0, 1.1 * 10 ** logs.max()))
+    ax.set(xlabel=r"angular frequency $\omega$", xlim=omega[[0, -1]])
     ax.legend(frameon=False)
     return ax
 
@@ -52,40 +93,73 @@ def gain(result: Response, *, ax: Axes | None = None) -> Axes:
 def demand(
     result: DemandReplay | DemandComparison, field: str = "lam", *, ax: Axes | None = None
 ) -> Axes:
-    """Each tier's orders ("lam") or stock ("N") over time. Of a comparison, the bullwhip ratios."""
+    """The orders or stocks of up to four tiers over time. Of a comparison, the bullwhip ratios.
+
+    Parameters
+    ----------
+    result : DemandReplay or DemandComparison
+        A replay of a demand record, or several.
+    field : str, default "lam"
+        "lam" for the orders, or "N" for the stocks. A comparison ignores it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> replay = bw.replay_demand(bw.supply_chain("A"), [4] * 4 + [5] * 8, suppliers=2)
+    >>> ax = bw.plot.demand(replay, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['demand', 'tier 2', 'tier 1']
+    """
     from bullwhip._records.replay import DemandComparison, DemandReplay
 
     require_type(result, (DemandReplay, DemandComparison), "The result", "that of replay_demand()")
     ax = axes(ax)
     if isinstance(result, DemandComparison):
-        for n, (label, replay) in enumerate(result.replays.items()):
-            topology, ratios = replay.run.topology, replay.tiers["bullwhip_ratio"]
-            style = styles(n) | over_sites(topology)
-            style["marker"] = _MARKERS[n % len(_MARKERS)]
-            ax.plot(np.arange(topology.u) + 1, ratios, label=literal(label), **style)
-        ax.axhline(1, color=GREY, linewidth=0.8)
-        ax.set_ylabel("bullwhip ratio")
-        tiers = "tier (the last serves the customers)"
-        mark_sites(ax, topology, "supplier" if isinstance(topology, Network) else tiers)
+        _draw_ratios(ax, result)
     else:
-        data, topology = result.data, result.run.topology
-        field = look_up("field", field, result.run.model.fields)
-        if field == "lam":
-            ax.plot(data["t"], data["demand"], color="#AAAAAA", linewidth=1, label="demand")
-        elif data[field].values.min() <= np.ptp(data[field].values):  # Zero is within reach.
-            ax.axhline(0, color=GREY, linewidth=0.8)
-        columns, word = (
-            spread_sites(topology.u, 4)[::-1],
-            "tier " * (not isinstance(topology, Network)),
-        )
-        for column, name in zip(columns, site_names(topology, columns), strict=True):
-            colour = colormaps["viridis"](0.8 * column / max(topology.u - 1, 1))
-            ax.plot(data["t"], data[field].isel(i=column), color=colour, lw=1.2, label=word + name)
-        name, period = literal(result.demand.name), result.demand.period
-        ax.set(
-            xlabel=f"time ({period})",
-            ylabel=f"{name} per {period}" if field == "lam" else f"stock ({name})",
-        )
-        ax.margins(x=0)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, columnspacing=1)
+        _draw_tiers(ax, result, look_up("field", field, result.run.model.fields))
+    legend_above(ax, columns=5, columnspacing=1)
     return ax
+
+
+def _draw_ratios(ax: Axes, comparison: DemandComparison) -> None:
+    for n, (label, replay) in enumerate(comparison.replays.items()):
+        topology = replay.run.topology
+        style = styles(n) | site_style(topology)
+        style["marker"] = _MARKERS[n % len(_MARKERS)]
+        tiers = np.arange(topology.u) + 1
+        ax.plot(tiers, replay.tiers["bullwhip_ratio"], label=literal(label), **style)
+    reference_line(ax, 1)
+    ax.set_ylabel("bullwhip ratio")
+    title = "supplier" if isinstance(topology, Network) else "tier (the last serves the customers)"
+    mark_sites(ax, topology, title)
+
+
+def _draw_tiers(ax: Axes, replay: DemandReplay, field: str) -> None:
+    topology = replay.run.topology
+    t = replay.data["t"]
+    records = replay.data[field]
+    if field == "lam":
+        ax.plot(t, replay.data["demand"], color=LIGHT_GREY, linewidth=1, label="demand")
+    elif records.values.min() <= np.ptp(records.values):  # Zero is within reach.
+        reference_line(ax, 0)
+
+    columns = spread_sites(topology.u, _MAX_TIER_CURVES)[::-1]
+    for column, name in zip(columns, site_names(topology, columns), strict=True):
+        colour = colormaps["viridis"](_LIGHTEST_COLOUR * column / max(topology.u - 1, 1))
+        label = name if isinstance(topology, Network) else f"tier {name}"
+        ax.plot(t, records.isel(i=column), color=colour, lw=1.2, label=label)
+
+    goods = literal(replay.demand.name)
+    period = replay.demand.period
+    ax.set_xlabel(f"time ({period})")
+    ax.set_ylabel(f"{goods} per {period}" if field == "lam" else f"stock ({goods})")
+    ax.margins(x=0)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from bullwhip._base.numbers import Array
 from bullwhip._model.core.model import Model
 from bullwhip._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
 
-from .common import expect
+from .common import expect, legend_above, reference_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,71 +21,130 @@ if TYPE_CHECKING:
     from bullwhip._analysis.waves.dispersion import Dispersion
     from bullwhip._verify import Verification
 
+_WAVES = 721  # from 0 to π in quarters of a degree, which takes in π/2, π/3 and the like
+_CURVE_ID = "growth"  # marks a curve, so that the next one on these axes gets another style
+_VERDICT_COLOURS = {
+    "stable": "#A6CEE3",
+    "unstable, but long waves decay": ORANGE,
+    "unstable": "#555555",
+    "marginal or undecided": "white",
+}
+
 
 def growth_rate(
     result: Dispersion | Verification | Model, *, ax: Axes | None = None, label: str | None = None
 ) -> Axes:
-    """The largest Re z over k. A `Verification` adds its simulated points."""
+    """The largest Re z over the wave number k, shaded where waves grow.
+
+    Further calls on the same axes draw in other styles.
+
+    Parameters
+    ----------
+    result : Model, Dispersion or Verification
+        What to show. A `Verification` adds its simulated points.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+    label : str, optional
+        The curve's name in the legend. By default only a verification has a legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> ax = bw.plot.growth_rate(bw.supply_chain("A"), label="A", ax=Figure().subplots())
+    >>> ax = bw.plot.growth_rate(bw.supply_chain("B"), label="B", ax=ax)
+    >>> ax.get_legend_handles_labels()[1]
+    ['A', 'B']
+    """
     from bullwhip._analysis.waves.dispersion import dispersion
 
-    if not isinstance(result, Model):
+    if isinstance(result, Model):
+        model = result
+    else:
         expect(result, "model", "dispersion() or verify()")
-    ax, k = axes(ax), np.linspace(0, np.pi, 721)
-    growth = dispersion(result if isinstance(result, Model) else result.model).roots(k)[:, 0].real
-    style = styles(sum(line.get_gid() == "growth" for line in ax.lines))
+        model = result.model
+    ax = axes(ax)
+    k = np.linspace(0, np.pi, _WAVES)
+    growth = dispersion(model).roots(k)[:, 0].real
+
     measured = hasattr(result, "simulated")
-    ax.plot(
-        k,
-        growth,
-        gid="growth",
-        label=literal(label) if label else "theory" if measured else None,
-        **style,
-    )
-    ax.fill_between(k, growth, where=growth > 0, color=style["color"], alpha=0.2, linewidth=0)  # type: ignore[arg-type]
+    if label:
+        label = literal(label)
+    elif measured:
+        label = "theory"
+    earlier_curves = [line for line in ax.lines if line.get_gid() == _CURVE_ID]
+    style = styles(len(earlier_curves))
+    ax.plot(k, growth, gid=_CURVE_ID, label=label, **style)
+    grows = (growth > 0).tolist()
+    ax.fill_between(k, growth, where=grows, color=style["color"], alpha=0.2, linewidth=0)
     if measured:
-        points: Any = result
-        ax.plot(
-            points.wavenumbers,
-            points.simulated.real,
-            "o",
-            color=RED,
-            fillstyle="none",
-            label="simulation",
-        )
-    ax.axhline(0, color=GREY, linewidth=0.8)
+        check = cast("Verification", result)
+        rates = check.simulated.real
+        ax.plot(check.wavenumbers, rates, "o", color=RED, fillstyle="none", label="simulation")
+    reference_line(ax, 0)
     ax.set_xticks(np.pi * np.arange(5) / 4, ["0", r"$\pi/4$", r"$\pi/2$", r"$3\pi/4$", r"$\pi$"])
     ax.set(xlabel="wave number $k$", ylabel=r"growth rate $\mathrm{Re}\,z$", xlim=(0, np.pi))
-    if label or measured:
+    if label:
         ax.legend(frameon=False)
     return ax
 
 
 def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The true stable region, with the long-wave test's line beside its edge."""
+    """The true stable region, with the long-wave test's line beside its edge.
+
+    Parameters
+    ----------
+    line : xarray.Dataset
+        From `bullwhip.neutral_line`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> line = bw.neutral_line(bw.supply_chain("D"), "T", {"c0": [0.7, 0.8, 0.9]})
+    >>> ax = bw.plot.neutral_line(line, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['true limit', 'long-wave limit', 'stable']
+    """
     expect(line, "long_wave_high", "neutral_line()")
-    ax, axis = axes(ax), str(line["high"].dims[0])
+    ax = axes(ax)
+    axis = str(line["high"].dims[0])
     line = line.sortby(axis)
-    x, bounds = line[axis].values, line.attrs["bounds"]
+    x = line[axis].values
+    bounds = line.attrs["bounds"]
 
-    def edges(*names: str) -> np.ndarray:
-        values = np.hstack([line[name].values for name in names])
-        return np.where(np.isin(values, bounds), np.nan, values)
+    def draw_edges(low: str, high: str, **style: Any) -> None:
+        values = np.hstack([line[low].values, line[high].values])
+        edges = np.where(np.isin(values, bounds), np.nan, values)  # A bound is no limit.
+        for extra in ax.plot(x, edges, **style)[1:]:
+            extra.set_label("_")  # One entry in the legend stands for all.
 
-    for values, style in (
-        (edges("low", "high"), {"color": BLUE, "linewidth": 2, "label": "true limit"}),
-        (
-            edges("long_wave_low", "long_wave_high"),
-            {"color": RED, "linestyle": "--", "label": "long-wave limit"},
-        ),
-    ):
-        for extra in ax.plot(x, values, **style)[1:]:
-            extra.set_label("_")
+    draw_edges("low", "high", color=BLUE, linewidth=2, label="true limit")
+    draw_edges(
+        "long_wave_low", "long_wave_high", color=RED, linestyle="--", label="long-wave limit"
+    )
     bottom, top = ax.get_ylim()
-    bottom = bounds[0] if np.isfinite(bounds[0]) else bottom
-    top = bounds[1] if np.isfinite(bounds[1]) else top
-    for n, (low, high) in enumerate(zip(line["low"].values.T, line["high"].values.T, strict=True)):
-        shade = {"color": BLUE, "alpha": 0.15, "linewidth": 0, "label": None if n else "stable"}
-        ax.fill_between(x, np.clip(low, bottom, top), np.clip(high, bottom, top), **shade)  # type: ignore[arg-type]
+    if np.isfinite(bounds[0]):
+        bottom = bounds[0]
+    if np.isfinite(bounds[1]):
+        top = bounds[1]
+    lows = np.clip(line["low"].values.T, bottom, top)
+    highs = np.clip(line["high"].values.T, bottom, top)
+    for n, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        label = "stable" if n == 0 else None
+        ax.fill_between(x, low, high, color=BLUE, alpha=0.15, linewidth=0, label=label)
     ax.set(xlabel=math_name(axis), ylabel=math_name(line.attrs["parameter"]), ylim=(bottom, top))
     ax.margins(x=0)
     ax.legend(frameon=False)
@@ -92,34 +152,57 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def stability_map(grid: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The verdicts over two parameters. One colour marks where the long-wave test is wrong."""
+    """The verdicts over two parameters. One colour marks where the long-wave test is wrong.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset
+        From `bullwhip.stability_map`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> from matplotlib.figure import Figure
+    >>> grid = bw.stability_map(bw.supply_chain("D"), {"c0": [0.7, 0.8], "T": [1, 2]})
+    >>> ax = bw.plot.stability_map(grid, ax=Figure().subplots())
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['stable', 'unstable, but long waves decay', 'unstable']
+    """
     expect(grid, "long_wave_verdict", "stability_map()")
-    ax, (x, y) = axes(ax), map(str, grid["verdict"].dims)
+    ax = axes(ax)
+    x, y = map(str, grid["verdict"].dims)
     grid = grid.sortby([x, y])
-    verdict, trusting = grid["verdict"].values.T, grid["long_wave_verdict"].values.T == "stable"
-    classes = {
-        "stable": (verdict == "stable", "#A6CEE3"),
-        "unstable, but long waves decay": ((verdict == "unstable") & trusting, ORANGE),
-        "unstable": ((verdict == "unstable") & ~trusting, "#555555"),
-        "marginal or undecided": (~np.isin(verdict, ("stable", "unstable")), "white"),
-    }
-    codes = np.argmax([mask for mask, _ in classes.values()], axis=0)
-    colours = ListedColormap([colour for _, colour in classes.values()])
+    masks = _verdict_masks(grid)
     ax.pcolormesh(
         grid[x],
         grid[y],
-        codes,
-        cmap=colours,
+        np.argmax(masks, axis=0),
+        cmap=ListedColormap(list(_VERDICT_COLOURS.values())),
         vmin=-0.5,
-        vmax=3.5,
+        vmax=len(masks) - 0.5,
         shading="nearest",
         rasterized=True,
     )
     keys = [
-        Patch(facecolor=c, edgecolor=GREY, label=name)
-        for name, (mask, c) in classes.items()
+        Patch(facecolor=colour, edgecolor=GREY, label=name)
+        for (name, colour), mask in zip(_VERDICT_COLOURS.items(), masks, strict=True)
         if mask.any()
     ]
-    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    legend_above(ax, columns=2, handles=keys)
     ax.set(xlabel=math_name(x), ylabel=math_name(y))
     return ax
+
+
+def _verdict_masks(grid: xr.Dataset) -> list[Array]:
+    """The cells of each of `_VERDICT_COLOURS`, with a row for each value of y."""
+    stable = grid["verdict"].values.T == "stable"
+    unstable = grid["verdict"].values.T == "unstable"
+    long_waves_decay = grid["long_wave_verdict"].values.T == "stable"
+    return [stable, unstable & long_waves_decay, unstable & ~long_waves_decay, ~(stable | unstable)]

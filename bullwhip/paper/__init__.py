@@ -19,6 +19,8 @@ from ._schematic import schematic
 
 __all__ = ["figure", "write_figures"]
 
+_COUNT = 9
+
 
 def _draw(number: int, strategy: Any, setup: Setup) -> Drawing:
     return schematic(strategy) if number == 1 else FIGURES[number](setup)
@@ -27,10 +29,40 @@ def _draw(number: int, strategy: Any, setup: Setup) -> Drawing:
 def figure(
     number: int, *, strategy: Any = "C", suppliers: int = 200, t_end: float = 20_000, seed: int = 0
 ) -> Figure:
-    """One figure, from 1 to 9. `strategy` is the one that figure 1 sketches."""
-    return _draw(
-        whole_number(number, "The figure's number", 1, 9), strategy, Setup(suppliers, t_end, seed)
-    ).figure
+    """One figure of the paper.
+
+    Parameters
+    ----------
+    number : int
+        1 sketches the chain. 2, 5 and 7 are neutral lines. The others are simulated: 3 shows the
+        stocks over time, 8 their final profiles, and 4, 6 and 9 their amplitudes.
+    strategy : Strategy, str or mapping, default "C"
+        The strategy that figure 1 sketches, as `supply_chain` takes it.
+    suppliers : int, default 200
+        The length of the simulated chains.
+    t_end : float, default 20000
+        The duration of each run, in units of time.
+    seed : int, default 0
+        The seed of the market's noise.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that pyplot does not hold. Its `savefig` writes it.
+
+    References
+    ----------
+    T. Nagatani and D. Helbing, arXiv cond-mat/0304476.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> [ax] = bw.paper.figure(1, strategy="D").axes
+    >>> "consumers" in [text.get_text() for text in ax.texts]
+    True
+    """
+    number = whole_number(number, "The figure's number", 1, _COUNT)
+    return _draw(number, strategy, Setup(suppliers, t_end, seed)).figure
 
 
 def write_figures(
@@ -42,21 +74,60 @@ def write_figures(
     seed: int = 0,
     progress: bool | None = None,
 ) -> list[Path]:
-    """Write each figure into the folder `out` as PNG and PDF, with its data as CSV."""
-    folder, setup, written = as_path(out), Setup(suppliers, t_end, seed), []
+    """Write all nine figures as PNG and PDF, with their data as CSV.
+
+    Parameters
+    ----------
+    out : str or path-like
+        The folder, which is made if need be. Files of the same names are replaced.
+    strategy : Strategy, str or mapping, default "C"
+        The strategy that figure 1 sketches, as `supply_chain` takes it.
+    suppliers : int, default 200
+        The length of the simulated chains.
+    t_end : float, default 20000
+        The duration of each run, in units of time.
+    seed : int, default 0
+        The seed of the market's noise.
+    progress : bool, optional
+        Whether to show a progress bar. By default this is chosen as in `simulate`.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The 27 files, from figure1.png to figure9.csv.
+
+    Raises
+    ------
+    BullwhipError
+        If the folder cannot be made.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> files = bw.paper.write_figures("figures", suppliers=20, t_end=100)  # doctest: +SKIP
+    >>> [path.name for path in files[:3]]  # doctest: +SKIP
+    ['figure1.png', 'figure1.pdf', 'figure1.csv']
+    """
+    folder = as_path(out)
+    setup = Setup(suppliers, t_end, seed)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BullwhipError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+            f"Cannot make the folder {folder}: {error.strerror}.", "Choose another."
         ) from None
-    with progress_bar(9, "figure", progress) as bar:
-        for number in range(1, 10):
-            drawing = _draw(number, strategy, setup)
-            *pictures, table = (folder / f"figure{number}.{kind}" for kind in ("png", "pdf", "csv"))
-            for picture in pictures:
-                save_figure(drawing.figure, picture)
-            write_csv(table, drawing.headers, drawing.rows)
-            written += [*pictures, table]
+    written = []
+    with progress_bar(_COUNT, "figure", progress) as bar:
+        for number in range(1, _COUNT + 1):
+            written += _write(_draw(number, strategy, setup), folder / f"figure{number}")
             bar.update()
     return written
+
+
+def _write(drawing: Drawing, stem: Path) -> list[Path]:
+    pictures = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
+    for picture in pictures:
+        save_figure(drawing.figure, picture)
+    table = stem.with_suffix(".csv")
+    write_csv(table, drawing.headers, drawing.rows)
+    return [*pictures, table]

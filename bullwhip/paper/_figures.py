@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from bullwhip import plot
 from bullwhip._analysis.stability.maps import neutral_line
 from bullwhip._analysis.stability.stable_range import stable_range
+from bullwhip._base.numbers import Array
 from bullwhip._model.core.model import Model
 from bullwhip._model.define.supply_chain import supply_chain
 from bullwhip._model.expressions.printing import latex_name
@@ -20,20 +21,35 @@ from bullwhip._paper_setup import Setup
 from bullwhip._simulation.studies.sweep import sweep
 from bullwhip._style import GREY, new_figure, styles
 
-
-class Drawing(NamedTuple):
-    figure: Figure
-    headers: Sequence[str]
-    rows: list[Sequence[Any]]
-
+Row = Sequence[Any]
 
 _STOCKS = np.linspace(1.5, 4.5, 61).round(3)
 _LINE_HEADERS = ["N0", "long-wave limit on T", "true limit on T"]
+_TWO_PANELS = 8.4  # inches wide
+# Waves pass in about 25 units of time, so only a short stretch can show them.
+_WINDOW = 400
+_STOCK_COLOURS = (1.2, 4.8)  # The range of strategy A's waves about N0 = 3.
+# Above the amplitudes of the long waves. Short waves may grow far larger, and would flatten them.
+_MAX_AMPLITUDE = 4.5
 
 
-def _limits(model: Model) -> tuple[np.ndarray, np.ndarray]:
+class Drawing(NamedTuple):
+    """A figure, and its data as a table."""
+
+    figure: Figure
+    headers: Sequence[str]
+    rows: list[Row]
+
+
+def _limits(model: Model) -> tuple[Array, Array]:
+    """The long-wave limit and the true limit on T, at each of the steady stocks."""
     line = neutral_line(model, "T", {"N0": _STOCKS}).isel(interval=0)
     return line["long_wave_high"].values, line["high"].values
+
+
+def _rows(label: object, *columns: Sequence[Any]) -> list[Row]:
+    """Columns as rows, each of which begins with the label."""
+    return [(label, *row) for row in zip(*columns, strict=True)]
 
 
 def _line_axes(ax: Axes, top: float) -> None:
@@ -48,37 +64,39 @@ def _line_axes(ax: Axes, top: float) -> None:
 
 
 def forecast_lines(setup: Setup) -> Drawing:
-    figure, rows = new_figure(), list[Sequence[Any]]()
+    """Figure 2: the neutral line of strategy B, for several forecast horizons."""
+    figure = new_figure()
     ax = figure.subplots()
+    rows: list[Row] = []
     for n, tau in enumerate((0, 0.4, 0.8, 1.2, 1.6)):
-        told, true = _limits(supply_chain("B", tau=tau))
+        long_wave, true = _limits(supply_chain("B", tau=tau))
         ax.plot(_STOCKS, true, label=rf"$\tau = {tau}$", **styles(n))
-        rows += [
-            (tau, *row) for row in zip(_STOCKS.tolist(), told.tolist(), true.tolist(), strict=True)
-        ]
-    _line_axes(ax, 6)
+        rows += _rows(tau, _STOCKS.tolist(), long_wave.tolist(), true.tolist())
+    _line_axes(ax, top=6)
     ax.set_title("Neutral lines of strategy B")
     figure.legend(loc="outside right center", frameon=False, reverse=True)
     return Drawing(figure, ["tau", *_LINE_HEADERS], rows)
 
 
 def _weight_lines(letter: str) -> Drawing:
-    figure, rows = new_figure(8.4, 3.8), list[Sequence[Any]]()
+    """Figures 5 and 7: a strategy's neutral lines for several c0, by long waves and by all."""
+    figure = new_figure(_TWO_PANELS)
+    rows: list[Row] = []
     paper, exact = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.08})
     keys = []
     for n, c0 in enumerate((1.0, 0.8, 0.6, 0.4, 0.2)):
-        told, true = _limits(supply_chain(letter, c0=c0))
-        paper.plot(_STOCKS, told, **styles(n))
+        long_wave, true = _limits(supply_chain(letter, c0=c0))
+        paper.plot(_STOCKS, long_wave, **styles(n))
         exact.plot(_STOCKS, true, **styles(n))
         never = "\n(never stable)" if np.isnan(true).all() else ""
         keys.append(Line2D([], [], label=f"$c_0 = {c0}${never}", **styles(n)))
         limits = [None if np.isnan(limit) else limit for limit in true.tolist()]
-        rows += [(c0, *row) for row in zip(_STOCKS.tolist(), told.tolist(), limits, strict=True)]
+        rows += _rows(c0, _STOCKS.tolist(), long_wave.tolist(), limits)
     for ax, title in (
         (paper, "(a) The paper's long-wave limit"),
         (exact, "(b) True limit, all waves"),
     ):
-        _line_axes(ax, 7)
+        _line_axes(ax, top=7)
         ax.set_title(title)
         ax.label_outer()
     figure.legend(
@@ -88,37 +106,37 @@ def _weight_lines(letter: str) -> Drawing:
 
 
 def dynamics(setup: Setup) -> Drawing:
-    figure, rows = new_figure(8.4, 3.8), list[Sequence[Any]]()
-    # Waves pass in about 25 units of time, so only a short stretch can show them.
-    window = min(400, setup.t_end / 2)
-    for ax, letter, title in zip(
-        figure.subplots(1, 2, sharey=True), "AB", ("(a) A", r"(b) B, $\tau = 0.4$"), strict=True
-    ):
+    """Figure 3: the stocks of strategies A and B, over sites and the end of the run."""
+    figure = new_figure(_TWO_PANELS)
+    rows: list[Row] = []
+    window = min(_WINDOW, setup.t_end / 2)
+    titles = {"A": "(a) A", "B": r"(b) B, $\tau = 0.4$"}
+    panels = figure.subplots(1, 2, sharey=True)
+    for ax, (letter, title) in zip(panels, titles.items(), strict=True):
         model = supply_chain(letter)
         earlier = setup.run(model, t_end=setup.t_end - window, progress=False)
         run = setup.run(model, initial=earlier, save_every=1, progress=False)
         plot.space_time(run, ax=ax).set_title(f"{title}, $T = 2$")
-        ax.collections[0].set_clim(1.2, 4.8)
+        ax.collections[0].set_clim(_STOCK_COLOURS)
         ax.label_outer()
-        rows += [
-            (letter, t, *stocks)
-            for t, stocks in zip(
-                run.data["t"].values.tolist(), run.data["N"].values.tolist(), strict=True
-            )
-        ]
-    figure.axes[2].set_visible(False)  # Both panels share one scale.
+        stocks_by_site = run.data["N"].values.T.tolist()
+        rows += _rows(letter, run.data["t"].values.tolist(), *stocks_by_site)
+    first_colour_bar = figure.axes[2]
+    first_colour_bar.set_visible(False)  # Both panels share one scale.
     return Drawing(figure, ["strategy", "t", *(f"N{i + 1}" for i in range(setup.suppliers))], rows)
 
 
-def _amplitudes(setup: Setup, model: Model, name: str, values: np.ndarray) -> list[float]:
+def _amplitudes(setup: Setup, model: Model, name: str, values: Array) -> list[float]:
     grid = sweep(over={name: values}, seeds=[setup.seed], progress=False, **setup.arguments(model))
     return list(grid["amplitude"].values[:, 0].tolist())
 
 
 def _transition(
-    setup: Setup, model: Model, name: str, values: np.ndarray, title: str, label: str
+    setup: Setup, model: Model, name: str, values: Array, *, title: str, label: str
 ) -> Drawing:
-    figure, amplitudes = new_figure(), _amplitudes(setup, model, name, values)
+    """The simulated amplitude over one parameter, with the threshold of the linear theory."""
+    amplitudes = _amplitudes(setup, model, name, values)
+    figure = new_figure()
     ax = figure.subplots()
     [(low, high)] = stable_range(model, name).intervals
     threshold = high if low == 0 else low
@@ -127,85 +145,108 @@ def _transition(
     ax.axvline(threshold, label=predicted, **styles(1))
     ax.set(xlabel=label, ylabel="amplitude of the stocks", title=title, ylim=(0, None))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    rows: list[Sequence[Any]] = [
-        (x, a, threshold) for x, a in zip(values.tolist(), amplitudes, strict=True)
+    rows: list[Row] = [
+        (value, amplitude, threshold)
+        for value, amplitude in zip(values.tolist(), amplitudes, strict=True)
     ]
     return Drawing(figure, [name, "amplitude", "predicted threshold"], rows)
 
 
 def forecast_transition(setup: Setup) -> Drawing:
+    """Figure 4: a longer forecast horizon damps the waves of strategy B."""
     horizons = np.linspace(0, 1.2, 25).round(3)
     return _transition(
-        setup, supply_chain("B"), "tau", horizons, "Strategy B, $T = 2$", r"forecast horizon $\tau$"
+        setup,
+        supply_chain("B"),
+        "tau",
+        horizons,
+        title="Strategy B, $T = 2$",
+        label=r"forecast horizon $\tau$",
     )
 
 
 def adaptation_transition(setup: Setup) -> Drawing:
+    """Figure 6: a longer adaptation time sets off waves in strategy C."""
     times = np.linspace(1, 3, 21).round(3)
     return _transition(
         setup,
         supply_chain("C", c0=0.7),
         "T",
         times,
-        "Strategy C, $c_0 = 0.7$",
-        "adaptation time $T$",
+        title="Strategy C, $c_0 = 0.7$",
+        label="adaptation time $T$",
     )
 
 
 def profiles(setup: Setup) -> Drawing:
-    figure, rows = new_figure(8.4, 5.2), list[Sequence[Any]]()
-    cases = ("C", 0.9), ("D", 0.9), ("D'", 0.8), ("E", 0.7)
-    for ax, panel, (letter, c0) in zip(
-        figure.subplots(2, 2, sharex=True, sharey=True).flat, "abcd", cases, strict=True
-    ):
+    """Figure 8: the final stocks of four strategies."""
+    figure = new_figure(_TWO_PANELS, height=5.2)
+    rows: list[Row] = []
+    cases = [("C", 0.9), ("D", 0.9), ("D'", 0.8), ("E", 0.7)]
+    panels = figure.subplots(2, 2, sharex=True, sharey=True)
+    for ax, panel, (letter, c0) in zip(panels.flat, "abcd", cases, strict=True):
         run = setup.run(supply_chain(letter, c0=c0), progress=False)
-        plot.profile(run, ax=ax).set_title(
-            f"({panel}) {letter.replace(chr(39), '′')}, $c_0 = {c0}$"
-        )
+        plot.profile(run, ax=ax)
+        name = letter.replace("'", "′")
+        ax.set_title(f"({panel}) {name}, $c_0 = {c0}$")
         ax.label_outer()
-        rows += [
-            (letter, c0, i, stock) for i, stock in enumerate(run.data["N"].values[-1].tolist(), 1)
-        ]
+        stocks = run.data["N"].values[-1].tolist()
+        rows += [(letter, c0, i, stock) for i, stock in enumerate(stocks, 1)]
     figure.suptitle(f"Stocks at $t = {setup.t_end:g}$, with $T = 2$")
     return Drawing(figure, ["strategy", "c0", "i", "N"], rows)
 
 
 def weight_transitions(setup: Setup) -> Drawing:
-    figure, rows = new_figure(7.2, 3.8), list[Sequence[Any]]()
-    ax, shares = figure.subplots(), np.linspace(0, 0.5, 21).round(3)
+    """Figure 9: the amplitude over the weight of the watched stock, for three strategies."""
+    figure = new_figure(width=7.2)
+    rows: list[Row] = []
+    ax = figure.subplots()
+    shares = np.linspace(0, 0.5, 21).round(3)
     thresholds: dict[float, list[str]] = {}
+    off_scale: list[tuple[str, float]] = []
     for n, (letter, watched) in enumerate({"C": "i+1", "D": "i+2", "E": "u+1"}.items()):
         model = supply_chain(letter)
         amplitudes = _amplitudes(setup, model, "c0", (1 - shares).round(3))
-        threshold = 1 - stable_range(model, "c0", (0.25, 1)).long_wave_intervals[0][1]  # type: ignore[index]
-        ax.plot(
-            shares,
-            amplitudes,
-            marker="os^"[n],
-            markersize=4,
-            label=f"{letter}, watching ${watched}$",
-            **styles(n),
-        )
+        threshold = _long_wave_share(model)
         thresholds.setdefault(threshold, []).append(letter)
-        rows += [
-            (letter, x, a, threshold) for x, a in zip(shares.tolist(), amplitudes, strict=True)
-        ]
-    for threshold, letters in thresholds.items():
-        ax.axvline(threshold, color=GREY, linewidth=1, linestyle=":")
-        ax.text(threshold, 4.55, " and ".join(letters), ha="center", va="bottom", color=GREY)
-    ax.plot([], [], color=GREY, linewidth=1, linestyle=":", label="predicted\nlong-wave threshold")
+        label = f"{letter}, watching ${watched}$"
+        ax.plot(shares, amplitudes, marker="os^"[n], markersize=4, label=label, **styles(n))
+        for share, amplitude in zip(shares.tolist(), amplitudes, strict=True):
+            rows.append((letter, share, amplitude, threshold))
+            if amplitude > _MAX_AMPLITUDE:
+                off_scale.append((letter, share))
+    _mark_thresholds(ax, thresholds)
     ax.set(
         xlabel="weight $1 - c_0$ of the watched stock",
         ylabel="amplitude of the stocks",
-        ylim=(0, 4.5),
+        ylim=(0, _MAX_AMPLITUDE),
     )
-    if beyond := [row for row in rows if row[2] > 4.5]:
-        note = f"{beyond[0][0]}: short waves\ngrow off the scale"
-        ax.text(beyond[0][1] + 0.005, 4.35, note, va="top", color=GREY)
+    if off_scale:
+        letter, share = off_scale[0]
+        note = f"{letter}: short waves\ngrow off the scale"
+        ax.text(share + 0.005, _MAX_AMPLITUDE - 0.15, note, va="top", color=GREY)
     figure.legend(title="$T = 2$", loc="outside right center", frameon=False)
     return Drawing(
         figure, ["strategy", "1 - c0", "amplitude", "predicted long-wave threshold"], rows
     )
+
+
+def _long_wave_share(model: Model) -> float:
+    """The smallest weight 1 − c0 of the watched stock that passes the long-wave test."""
+    intervals = stable_range(model, "c0", (0.25, 1)).long_wave_intervals
+    assert intervals is not None  # The test applies to every supply chain.
+    _, largest_c0 = intervals[0]
+    return 1 - largest_c0
+
+
+def _mark_thresholds(ax: Axes, thresholds: dict[float, list[str]]) -> None:
+    """A line at each threshold, under the letters of the strategies that have it."""
+    style: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": ":"}
+    for threshold, letters in thresholds.items():
+        ax.axvline(threshold, **style)
+        names = " and ".join(letters)
+        ax.text(threshold, _MAX_AMPLITUDE + 0.05, names, ha="center", va="bottom", color=GREY)
+    ax.plot([], [], label="predicted\nlong-wave threshold", **style)
 
 
 FIGURES: dict[int, Callable[[Setup], Drawing]] = {

@@ -26,8 +26,23 @@ _HEADERS = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
-    """`rows` maps each label to its `verdict`, `growth_rate`, `wavelength`, `T_limit`,
-    `long_wave_T_limit` and `tau_limit`. None stands where there is no such value."""
+    """Several strategies on the infinite chain, which print as a table.
+
+    Attributes
+    ----------
+    rows : dict
+        For each label, a dict: the `verdict`, the `growth_rate`, the `wavelength` in sites of the
+        fastest growing wave, the largest stable T as `T_limit`, the same by the long-wave test as
+        `long_wave_T_limit`, and the shortest stable horizon as `tau_limit`. None stands where
+        there is no such value.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> row = bw.compare(["A"]).rows["A"]
+    >>> row["verdict"], row["T_limit"]
+    ('unstable', 1.0)
+    """
 
     rows: dict[str, dict[str, Any]]
 
@@ -37,33 +52,47 @@ class Comparison(Tabular):
 
 
 def compare(strategies: Mapping[str, Any] | Iterable[Any], **values: Any) -> Comparison:
-    """Verdicts and limits, side by side.
+    """Verdicts and limits of several strategies, side by side.
 
-    Each strategy is a `Model`, or whatever `supply_chain` takes. Each of the `values` goes to
-    those that have such a parameter.
+    Parameters
+    ----------
+    strategies : iterable or mapping
+        Each is a `Model`, or whatever `supply_chain` takes. A mapping gives them labels.
+    **values : float
+        Values of parameters. Each goes to the strategies that have such a parameter.
 
+    Returns
+    -------
+    Comparison
+        One row for each strategy.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.compare(["A", "D"], c0=0.8, T=1.5).rows["D"]["T_limit"]
     1.8
     """
-    return Comparison(
-        {label: _row(model) for label, model in labelled_models(strategies, values).items()}
-    )
+    models = labelled_models(strategies, values)
+    return Comparison({label: _row(model) for label, model in models.items()})
 
 
 def _row(model: Model) -> dict[str, Any]:
-    result, row = stability(model), dict.fromkeys(_HEADERS)
-    row |= {"verdict": result.verdict, "growth_rate": result.growth_rate}
+    result = stability(model)
+    row = dict.fromkeys(_HEADERS)
+    row["verdict"] = result.verdict
+    row["growth_rate"] = result.growth_rate
     if result.verdict == UNSTABLE:
         row["wavelength"] = result.wavelength
     if "T" in model.symbols:
-        found = stable_range(model, "T")
-        row["T_limit"] = max((high for _, high in found.intervals), default=None)
-        row["long_wave_T_limit"] = max(
-            (high for _, high in found.long_wave_intervals or ()), default=None
-        )
+        times = stable_range(model, "T")
+        row["T_limit"] = _upper_edge(times.intervals)
+        if times.long_wave_intervals is not None:
+            row["long_wave_T_limit"] = _upper_edge(times.long_wave_intervals)
     if "tau" in model.symbols:
-        row["tau_limit"] = min(
-            (low for low, _ in stable_range(model, "tau").intervals), default=None
-        )
+        horizons = stable_range(model, "tau")
+        row["tau_limit"] = min((low for low, _ in horizons.intervals), default=None)
     return row
+
+
+def _upper_edge(intervals: Iterable[tuple[float, float]]) -> float | None:
+    return max((high for _, high in intervals), default=None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 
 from bullwhip._analysis.numeric.outcomes import STABLE
 from bullwhip._analysis.waves.verdict import decide
@@ -15,13 +16,39 @@ from bullwhip._model.core.model import Model, point_of
 
 from .stable_range import stable_range, variable
 
+# A design has this many digits, so that it can be typed again.
+_DIGITS = 10
+# A limit itself is marginal, and has an error. So values at these distances from it are tried in
+# turn, in units of the last digit.
+_STEPS_INSIDE = (0, 1, 10, 1000, 100_000)
+
 
 @dataclass(frozen=True, repr=False)
 class Design(Printed):
-    """A `value` of the parameter `name`, and the `model` that has it.
+    """A value of one parameter that keeps the infinite chain stable. `float` gives that value.
 
-    That model is strictly stable, at its T and at (1 + margin) · T. `limit` is where stability
-    ends without a margin. `weights` is set by `best_weights`.
+    Attributes
+    ----------
+    model : Model
+        The chain with that value. It is strictly stable, at its T and at (1 + margin) · T.
+    name : str
+        The parameter: "T" or "tau".
+    value : float
+        Its value, in units of time. It is inf if there is no longest T; `model` then has a
+        stable one.
+    limit : float
+        Where stability ends, without a margin.
+    margin : float
+        The share by which T may grow.
+    weights : dict or None
+        The weight of each offset, if the design comes from `best_weights`.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> design = bw.longest_adaptation_time(bw.supply_chain("A"), margin=0.25)
+    >>> round(design.value, 6), design.limit, bw.stability(design.model).verdict
+    (0.8, 1.0, 'stable')
     """
 
     model: Model
@@ -40,27 +67,49 @@ class Design(Printed):
         return f"{weights}{self.name} = {self.value:.7g}{margin} (the limit is {self.limit:.7g})"
 
 
-def with_margin(model: Model, margin: float) -> Model:
+def _with_margin(model: Model, margin: float) -> Model:
+    """The model at (1 + margin) · T."""
     name = variable(model, "T")
-    point_of(model).sharp([model.symbols[name]])
-    return model.with_params(T=point_of(model).values[name] * (1 + exact_number(margin, "margin")))
+    point = point_of(model)
+    point.sharp([model.symbols[name]])  # Refuses a T that has no value.
+    return model.with_params(T=point.values[name] * (1 + exact_number(margin, "margin")))
 
 
 def is_safe(model: Model, margin: float) -> bool:
-    return all(
-        decide(point_of(chain)).verdict == STABLE for chain in {model, with_margin(model, margin)}
-    )
+    """Whether the infinite chain is stable both at T and at (1 + margin) · T."""
+    chains = {model, _with_margin(model, margin)}
+    return all(decide(point_of(chain)).verdict == STABLE for chain in chains)
 
 
 def _inside(edge: float, side: int) -> Iterable[float]:
-    """The edge to ten digits, and then values ever farther to one side of it."""
-    unit = 10.0 ** (math.floor(math.log10(abs(edge) or 1)) - 9)
-    return (float(f"{edge + side * unit * step:.10g}") for step in (0, 1, 10, 1000, 100_000))
+    """The rounded edge, and then values ever farther above it (`side` 1) or below it (−1)."""
+    exponent = math.floor(math.log10(abs(edge))) if edge else 0
+    last_digit = 10.0 ** (exponent - (_DIGITS - 1))
+    return (float(f"{edge + side * last_digit * step:.{_DIGITS}g}") for step in _STEPS_INSIDE)
 
 
 def longest_adaptation_time(model: Model, margin: float = 0.0) -> Design:
-    """The largest T at which the chain is stable, and still is at (1 + margin) · T.
+    """The largest adaptation time T at which every wave decays.
 
+    Parameters
+    ----------
+    model : Model
+        A supply chain whose other parameters have values.
+    margin : float, default 0
+        The chain is to be stable still at (1 + margin) · T.
+
+    Returns
+    -------
+    Design
+        `.value` is T, and `.model` the chain with it.
+
+    Raises
+    ------
+    BullwhipError
+        If no T makes the chain stable with this margin.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.longest_adaptation_time(bw.supply_chain("D", c0=0.8), margin=0.2)
     T = 1.5, with a margin of 0.2 on T (the limit is 1.8)
@@ -69,38 +118,65 @@ def longest_adaptation_time(model: Model, margin: float = 0.0) -> Design:
     found = stable_range(model, "T")
     for low, high in reversed(found.intervals):
         if math.isinf(high):
-            usable = model if (model.params["T"] or low) > low else model.with_params(T=2 * low + 1)
-            return Design(usable, "T", high, high, margin)
+            # There is no longest T, so any in this interval will do.
+            present = model.params["T"]
+            if present is None or present <= low:
+                model = model.with_params(T=2 * low + 1)
+            return Design(model, "T", value=high, limit=high, margin=margin)
         for value in _inside(high / (1 + margin), -1):
-            if value > low and is_safe(chain := model.with_params(T=value), margin):
-                return Design(chain, "T", value, high, margin)
+            if value <= low:
+                continue
+            chain = model.with_params(T=value)
+            if is_safe(chain, margin):
+                return Design(chain, "T", value, limit=high, margin=margin)
     raise BullwhipError(
-        f"No adaptation time has a margin of {margin:g}: the chain is {found}. "
-        "Change the weights or the forecast horizon; best_weights() finds some that work."
+        f"No adaptation time has a margin of {margin:g}: the chain is {found}.",
+        "Change the weights or the forecast horizon; best_weights() finds some that work.",
     )
 
 
 def shortest_horizon(model: Model, margin: float = 0.0) -> Design:
-    """The smallest τ at which the chain is stable, and still is at (1 + margin) · T.
+    """The shortest forecast horizon τ at which every wave decays.
 
+    Parameters
+    ----------
+    model : Model
+        A supply chain whose other parameters have values.
+    margin : float, default 0
+        The chain is to be stable still at (1 + margin) · T.
+
+    Returns
+    -------
+    Design
+        `.value` is τ, and `.model` the chain with it.
+
+    Raises
+    ------
+    BullwhipError
+        If no τ makes the chain stable with this margin.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.shortest_horizon(bw.supply_chain("B"), margin=0.1)
     tau = 1.2, with a margin of 0.1 on T (the limit is 1)
     """
     margin = non_negative_number(margin, "margin")
     present = stable_range(model, "tau")
-    slower = stable_range(with_margin(model, margin), "tau") if margin else present
-    starts = sorted(
-        max(a, b)
-        for a, c in present.intervals
-        for b, d in slower.intervals
-        if max(a, b) < min(c, d)
-    )
-    for start in starts:
+    slower = stable_range(_with_margin(model, margin), "tau") if margin else present
+    starts = []  # of the intervals that are stable at both adaptation times
+    for (low, high), (slower_low, slower_high) in product(present.intervals, slower.intervals):
+        start = max(low, slower_low)
+        if start < min(high, slower_high):
+            starts.append(start)
+    for start in sorted(starts):
         for value in _inside(start, 1):
-            if is_safe(chain := model.with_params(**{present.name: value}), margin):
-                return Design(chain, present.name, value, present.intervals[0][0], margin)
+            chain = model.with_params(**{present.name: value})
+            if is_safe(chain, margin):
+                limit = present.intervals[0][0]
+                return Design(chain, present.name, value, limit, margin)
     raise BullwhipError(
         f"No forecast horizon makes this chain stable at T = {model.params['T']:g} with a margin "
-        f"of {margin:g}. Shorten T, or change the weights; best_weights() finds some that work."
+        f"of {margin:g}.",
+        "Shorten T, or change the weights; best_weights() finds some that work.",
     )

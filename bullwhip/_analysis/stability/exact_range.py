@@ -8,7 +8,7 @@ at one point holds for all.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +17,7 @@ import sympy as sp
 from flint import arb, fmpq, fmpq_poly
 
 from bullwhip._analysis.algebra.polynomials import Poly, by_power, number, univariate
-from bullwhip._analysis.algebra.real_roots import cosine_roots, real_roots, simple_between
+from bullwhip._analysis.algebra.real_roots import cosine_roots, real_roots
 from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import (
     FIRST,
@@ -31,73 +31,91 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
 from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
 from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._base.errors import BullwhipError
-from bullwhip._base.numbers import exact_number
 from bullwhip._model.core.point import Point, written_out
 from bullwhip._model.core.steady_state import steady_state, uniform
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
-from bullwhip._model.expressions.exact_values import midpoint, precision, rational, to_float
+from bullwhip._model.expressions.exact_values import midpoint, precision, to_float
 
+from .edges import Edge, Span, exact_bound, simple_value
+
+# Roots are found to 38 digits, so that the tolerances below lie far under a float's resolution
+# and far above the roots' errors.
 _BITS = 128
+# Irrational coefficients are cut to 24 digits: more than a float shows, and longer ones slow the
+# algebra down.
+_COEFFICIENT_BITS = 80
+# Two values that differ by a smaller share are one, since cut coefficients may split a double root.
+_SAME_VALUE = fmpq(1, 10**22)
+# At a root of its discriminant, an extreme below this share of a polynomial's size is a zero.
+_TOUCHING = fmpq(1, 10**25)
+# A step that no user would type, so that it is unlikely to land on a pole.
+_ODD_STEP = fmpq(1, 97)
+# Each wave of a ring costs an exact search for roots.
 _MAX_RING = 100_000
-_Critical = tuple[fmpq, fmpq | None]  # p, and the cos k of the wave that is neutral there
+_LONGEST_WAVE, _SHORTEST_WAVE = fmpq(1), fmpq(-1)  # cos k
 
 
-class Edge(NamedTuple):
-    value: float
-    wavenumber: float | None = None
+class _Critical(NamedTuple):
+    """A value of the parameter at which the verdict may change."""
+
+    value: fmpq
+    cosine: fmpq | None  # cos k of the wave that is neutral there, or None if all are
+
+    def edge(self) -> Edge:
+        k = math.nan if self.cosine is None else wavenumber(self.cosine)
+        return Edge(to_float(self.value), k)
 
 
 def enters_algebraically(point: Point, name: str, topology: Topology | None) -> bool:
-    symbol, law = point.law.parameters[name], point.law
+    """Whether the dispersion relation is a polynomial in the parameter, as `ExactSearch` needs."""
+    law = point.law
+    symbol = law.parameters[name]
     if not (topology is None or isinstance(topology, Ring)) or point.site_values:
         return False
     if not law.definition.uniform:
-        residuals = [
-            uniform(law, rate, steady_state(point.law).values) for rate in law.rates.values()
-        ]
+        # The uniform state must stay steady as the parameter varies.
+        residuals = [uniform(law, rate, steady_state(law).values) for rate in law.rates.values()]
         numerators = (sp.fraction(residual)[0] for residual in residuals)
         if not is_uniform(point) or any(symbol in written_out(law, n)[1] for n in numerators):
             return False
-    hidden = (g for g in form_of(point).generators if g != symbol)
-    return not any(symbol in written_out(law, g)[1] for g in hidden) and not is_delayed(point)
+    other_generators = (g for g in form_of(point).generators if g != symbol)
+    if any(symbol in written_out(law, g)[1] for g in other_generators):
+        return False
+    return not is_delayed(point)
 
 
 @lru_cache(maxsize=8)
 def ring_cosines(u: int) -> list[fmpq]:
+    """cos(2πj/u) for j = 1..u/2: the waves that fit on a ring, from the longest to the shortest."""
     if u > _MAX_RING:
         raise BullwhipError(
-            f"A stable range is limited to rings of {_MAX_RING:,} sites. Leave the topology out."
+            f"A stable range is limited to rings of {_MAX_RING:,} sites.", "Leave the topology out."
         )
     with precision(2 * _BITS):
         return [midpoint(arb.cos_pi_fmpq(fmpq(2 * j, u))) for j in range(1, u // 2 + 1)]
 
 
-def within(low: fmpq | None, high: fmpq | None) -> fmpq:
-    """A simple value between two ends. None is an infinite one."""
-    if low is None:
-        return fmpq(1) if high is None else (high - 1 - abs(high)).floor() + fmpq(0)
-    return (low + 1 + abs(low)).ceil() + fmpq(0) if high is None else simple_between(low, high)
-
-
-def as_end(bound: float) -> fmpq | None:
-    return rational(exact_number(bound, "A bound")) if math.isfinite(bound) else None
-
-
-class Slice:
-    """The Routh–Hurwitz minors as polynomials in cos k and one parameter."""
+class ExactSearch:
+    """Finds stable intervals from the Routh–Hurwitz minors, as polynomials in cos k and p."""
 
     def __init__(self, point: Point, name: str, low: float, high: float) -> None:
-        self.point, self.name, self.bounds = point, name, (low, high)
-        self.low, self.high = as_end(low), as_end(high)
+        self.point = point
+        self.name = name
+        self.bounds = (low, high)
+        self.low, self.high = exact_bound(low), exact_bound(high)
         # Any value serves to evaluate the other generators, unless it divides by zero.
-        inside = within(self.low, self.high)
-        sample = self._at(within(inside, self.high) * fmpq(1, 97) + inside * fmpq(96, 97))
+        inside = simple_value(self.low, self.high)
+        sample = self._at(inside + (simple_value(inside, self.high) - inside) * _ODD_STEP)
         form = linearised(sample)
-        symbol, values = point.law.parameters[name], generator_values(sample, form)
-        values = [v if isinstance(v, fmpq) else _shortened(rounded(v), 80) for v in values]
-        fixed = {n: v for n, v in enumerate(values) if form.generators[n] != symbol}
-        self.poly, self.conserved = form.fixing(fixed), form.conserved
+        symbol = point.law.parameters[name]
+        values = [
+            value if isinstance(value, fmpq) else _shortened(rounded(value), _COEFFICIENT_BITS)
+            for value in generator_values(sample, form)
+        ]
+        fixed = {n: value for n, value in enumerate(values) if form.generators[n] != symbol}
+        self.poly = form.fixing(fixed)
+        self.conserved = form.conserved
         # A parameter that the relation does not hold takes the place of z, which no minor holds.
         self.index = FIRST + form.generators.index(symbol) if symbol in form.generators else Z
         self.minors = reduced_minors(self.poly, form.conserved)
@@ -105,116 +123,143 @@ class Slice:
     def _at(self, value: fmpq) -> Point:
         return self.point.with_values({self.name: number(value)})
 
-    def stable(self, ring: Topology | None) -> list[tuple[Edge, Edge]]:
-        def confirm(value: fmpq) -> bool:
-            verdict = decide(self._at(value), None if ring is None else ring.u).verdict
-            if verdict == UNDECIDED:
-                raise BullwhipError(
-                    f"The other parameters lie on a stability limit for every {self.name}, as far "
-                    "as their digits can tell. Move one of them slightly."
-                )
-            return verdict == STABLE
-
+    def stable(self, ring: Topology | None) -> list[Span]:
+        """The stable intervals on a ring, or on the infinite chain."""
+        critical: list[_Critical] = []
         if ring is None:
-            critical = [
-                pair for factor, _ in self.minors[-1].factor()[1] for pair in self._folds(factor)
-            ]
-            return self._cells(critical, [fmpq(1), fmpq(-1)], confirm)
-        cosines = ring_cosines(ring.u)
-        critical = [pair for cosine in cosines for pair in self._neutral(self.minors[-1], cosine)]
-        flat = self.poly.subs({COS: 1}) / self.poly.context().gen(Z) ** self.conserved
-        for minor in reduced_minors(flat, 0)[-1:]:
-            critical += self._neutral(minor, fmpq(1))
-        return self._cells(critical, cosines[:1] + cosines[-1:], confirm)
+            witnesses = [_LONGEST_WAVE, _SHORTEST_WAVE]
+            for factor, _ in self.minors[-1].factor()[1]:
+                critical += self._critical_values(factor)
+        else:
+            cosines = ring_cosines(ring.u)
+            witnesses = cosines[:1] + cosines[-1:]
+            for cosine in cosines:
+                critical += self._neutral(self.minors[-1], cosine)
+            if minors := uniform_minors(self.poly, self.conserved):
+                critical += self._neutral(minors[-1], _LONGEST_WAVE)
+        cuts = self._distinct(critical)
+        witnesses += [cut.cosine for cut in cuts if cut.cosine is not None and cut.cosine != 1]
+        cells = self._unrefuted_cells(cuts, witnesses)
+        return [span for span, value in cells if self._is_stable(value, ring)]
 
-    def long_wave_stable(self) -> list[tuple[Edge, Edge]] | None:
+    def long_wave_stable(self) -> list[Span] | None:
+        """The intervals that pass the long-wave test, or None if it does not apply."""
         if self.conserved != 1:
             return None
-        critical = self._neutral(self.minors[-1], fmpq(1))
-        return self._cells(critical, [fmpq(1)], lambda value: True, more_witnesses=False)
+        cuts = self._distinct(self._neutral(self.minors[-1], _LONGEST_WAVE))
+        return [span for span, _ in self._unrefuted_cells(cuts, [_LONGEST_WAVE])]
+
+    def _is_stable(self, value: fmpq, ring: Topology | None) -> bool:
+        verdict = decide(self._at(value), None if ring is None else ring.u).verdict
+        if verdict == UNDECIDED:
+            raise BullwhipError(
+                f"The other parameters lie on a stability limit for every {self.name}, as far "
+                "as their digits can tell.",
+                "Move one of them slightly.",
+            )
+        return verdict == STABLE
 
     def _neutral(self, poly: Poly, cosine: fmpq) -> list[_Critical]:
+        """The values of p at which a polynomial vanishes for one wave."""
         along = univariate(poly.subs({COS: cosine}), self.index)
-        return [(midpoint(root), cosine) for root in real_roots(along, _BITS)]
+        return [_Critical(midpoint(root), cosine) for root in real_roots(along, _BITS)]
 
-    def _folds(self, factor: Poly) -> Iterator[_Critical]:
+    def _critical_values(self, factor: Poly) -> list[_Critical]:
         """Where a factor of the last minor gains or loses a zero on [−1, 1]."""
-        if not factor.degrees()[self.index]:
-            return
-        if not factor.degrees()[COS]:
-            yield from ((value, None) for value, _ in self._neutral(factor, fmpq(1)))
-            return
-        yield from self._neutral(factor, fmpq(1)) + self._neutral(factor, fmpq(-1))
+        degrees = factor.degrees()
+        if not degrees[self.index]:
+            return []
+        longest = self._neutral(factor, _LONGEST_WAVE)
+        if not degrees[COS]:
+            return [_Critical(value, None) for value, _ in longest]
+        shortest = self._neutral(factor, _SHORTEST_WAVE)
+        if degrees[self.index] == 1:
+            between = self._extremes_of_neutral_curve(factor)
+        else:
+            between = self._double_roots(factor)
+        return [*longest, *shortest, *between]
+
+    def _extremes_of_neutral_curve(self, factor: Poly) -> Iterator[_Critical]:
+        """For a + b p = 0, the extremes of p = −a/b. They are cheaper than a discriminant."""
         parts = by_power(factor, self.index)
-        if max(parts) == 1:
-            # The neutral line is p = −a/b, and its extremes are cheaper than a discriminant.
-            a, b = (univariate(parts.get(n, 0 * factor), COS) for n in (0, 1))
-            for root in cosine_roots(a.derivative() * b - a * b.derivative(), _BITS)[1:-1]:
-                if b(cosine := midpoint(root)):
-                    yield _shortened(-a(cosine) / b(cosine)), cosine
-            return
+        a = univariate(parts.get(0, 0 * factor), COS)
+        b = univariate(parts[1], COS)
+        for cosine in _inner_roots(a.derivative() * b - a * b.derivative()):
+            if b(cosine):
+                yield _Critical(_shortened(-a(cosine) / b(cosine)), cosine)
+
+    def _double_roots(self, factor: Poly) -> Iterator[_Critical]:
+        """The roots of the discriminant at which the double root in cos k lies in (−1, 1)."""
         for root in real_roots(univariate(factor.discriminant(COS), self.index), _BITS):
             value = _shortened(midpoint(root))
-            if (
-                self._is_inside(value)
-                and (cosine := _touching(self._in_cosine(factor, value))) is not None
-            ):
-                yield value, cosine
+            if not self._is_inside(value):
+                continue
+            cosine = _touching(self._in_cosine(factor, value))
+            if cosine is not None:
+                yield _Critical(value, cosine)
 
     def _in_cosine(self, poly: Poly, value: fmpq) -> fmpq_poly:
         return univariate(poly.subs({self.index: value}), COS)
 
     def _is_inside(self, value: fmpq) -> bool:
-        return (self.low is None or _below(self.low, value)) and (
-            self.high is None or _below(value, self.high)
-        )
+        above_low = self.low is None or _below(self.low, value)
+        below_high = self.high is None or _below(value, self.high)
+        return above_low and below_high
 
-    def _cells(
-        self,
-        critical: list[_Critical],
-        witnesses: list[fmpq],
-        confirm: Callable[[fmpq], bool],
-        more_witnesses: bool = True,
-    ) -> list[tuple[Edge, Edge]]:
+    def _distinct(self, critical: list[_Critical]) -> list[_Critical]:
+        """The critical values within the bounds, in rising order and each once."""
+        inside = [cut for cut in critical if self._is_inside(cut.value)]
         cuts: list[_Critical] = []
-        for pair in sorted(
-            (pair for pair in critical if self._is_inside(pair[0])), key=lambda p: p[0]
-        ):
-            if not cuts or _below(cuts[-1][0], pair[0]):
-                cuts.append(pair)
-        if more_witnesses:
-            witnesses = witnesses + [c for _, c in cuts if c is not None and c != 1]
-        edges = [Edge(to_float(p), math.nan if c is None else wavenumber(c)) for p, c in cuts]
-        edges = [Edge(self.bounds[0]), *edges, Edge(self.bounds[1])]
-        ends = [self.low, *(value for value, _ in cuts), self.high]
+        for cut in sorted(inside, key=lambda cut: cut.value):
+            if not cuts or _below(cuts[-1].value, cut.value):
+                cuts.append(cut)
+        return cuts
 
-        found = []
+    def _unrefuted_cells(
+        self, cuts: list[_Critical], witnesses: list[fmpq]
+    ) -> Iterator[tuple[Span, fmpq]]:
+        """The intervals between cuts in which the waves `witnesses` decay, each with a value in it.
+
+        Most intervals fall to one such wave, which is cheaper than a verdict on all waves.
+        """
+        edges = [Edge(self.bounds[0]), *(cut.edge() for cut in cuts), Edge(self.bounds[1])]
+        ends = [self.low, *(cut.value for cut in cuts), self.high]
         for (low, high), cell in zip(pairwise(ends), pairwise(edges), strict=True):
-            value = within(low, high)
-            tests = [self._in_cosine(minor, value) for minor in self.minors]
-            # Most cells fall to one wave that does not decay, often the same as in the last cell.
-            refuting = next((c for c in witnesses if any(test(c) <= 0 for test in tests)), None)
-            if refuting is not None:
-                witnesses.insert(0, witnesses.pop(witnesses.index(refuting)))
-            elif confirm(value):
-                found.append(cell)
-        return found
+            value = simple_value(low, high)
+            minors = [self._in_cosine(minor, value) for minor in self.minors]
+            for n, cosine in enumerate(witnesses):
+                if any(minor(cosine) <= 0 for minor in minors):
+                    # The same wave often refutes the next interval too, so it goes first.
+                    witnesses.insert(0, witnesses.pop(n))
+                    break
+            else:
+                yield Span(*cell), value
+
+
+def uniform_minors(poly: Poly, conserved: int) -> list[Poly]:
+    """The Routh–Hurwitz minors at k = 0, without the roots z = 0 of the conserved quantities."""
+    return reduced_minors(poly.subs({COS: 1}) / poly.context().gen(Z) ** conserved, 0)
 
 
 def _below(a: fmpq, b: fmpq) -> bool:
     """a < b, by more than the error of the roots."""
-    return bool(b - a > (abs(a) + abs(b)) / 10**22)
+    return bool(b - a > (abs(a) + abs(b)) * _SAME_VALUE)
+
+
+def _inner_roots(poly: fmpq_poly) -> list[fmpq]:
+    """The roots strictly between −1 and 1."""
+    return [midpoint(root) for root in cosine_roots(poly, _BITS)[1:-1]]
 
 
 def _shortened(value: fmpq, bits: int = _BITS) -> fmpq:
     with precision(bits):
-        return midpoint(arb(value) + 0)
+        return midpoint(arb(value) + 0)  # Only arithmetic rounds to the precision.
 
 
 def _touching(poly: fmpq_poly) -> fmpq | None:
     """The cos k at which a polynomial just touches zero, if it does so within [−1, 1]."""
-    for root in cosine_roots(poly.derivative(), _BITS)[1:-1]:
-        cosine = midpoint(root)
-        if abs(poly(cosine)) <= max(abs(poly(fmpq(n, 8))) for n in range(-8, 9)) / 10**25:
+    size = max(abs(poly(fmpq(n, 8))) for n in range(-8, 9))
+    for cosine in _inner_roots(poly.derivative()):
+        if abs(poly(cosine)) <= size * _TOUCHING:
             return cosine
     return None

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -15,12 +14,17 @@ from bullwhip._base.numbers import Array, real_array
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 
+from .edges import Bounds
 from .stability import Stability, stability
 from .stable_range import stable_range, variable
 
+# The attributes of `Stability` that a map holds, each with what stands for None.
+_LAYERS = {"verdict": "", "long_wave_verdict": "", "growth_rate": np.nan, "wavenumber": np.nan}
+
 
 def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, Array]:
-    example = "{'N0': values" + ", 'T': values" * (count - 1) + "}"
+    """The values of each parameter in `over`, which must hold `count` of them."""
+    example = "{'N0': values}" if count == 1 else "{'N0': values, 'T': values}"
     require_type(over, Mapping, "over", f"a mapping, such as {example}")
     axes = {
         variable(model, name): real_array(values, f"over[{name!r}]")
@@ -28,7 +32,7 @@ def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, 
     }
     if len(axes) != count or any(values.ndim != 1 or not values.size for values in axes.values()):
         raise BullwhipError(
-            f"over must hold {count} parameter(s), each with a list of values: {example}."
+            f"over must hold {count} parameter(s), each with a list of values:", f"{example}."
         )
     return axes
 
@@ -37,15 +41,39 @@ def neutral_line(
     model: Model,
     name: str,
     over: Mapping[str, ArrayLike],
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: Bounds | None = None,
     topology: Topology | None = None,
 ) -> xr.Dataset:
-    """The stable range of `name` at each value of one other parameter.
+    """The stable range of one parameter at each value of another.
 
-    The model is stable between `low` and `high`, and the long-wave test says so between
-    `long_wave_low` and `long_wave_high`. `low_wavenumber` and `high_wavenumber` are the binding
-    waves. The dimension `interval` has room for split ranges, and NaN fills what is missing.
+    Parameters
+    ----------
+    model : Model
+        A model whose other parameters have values.
+    name : str
+        The parameter whose stable range is found.
+    over : mapping
+        One other parameter with its values, as in ``{"N0": [2, 3, 4]}``.
+    bounds : (float or None, float or None), optional
+        The lowest and highest value of `name` to consider. The default is its domain.
+    topology : Ring, Line or Network, optional
+        The sites. The default is the infinite chain.
 
+    Returns
+    -------
+    xarray.Dataset
+        The model is stable between `low` and `high`, and the long-wave test says so between
+        `long_wave_low` and `long_wave_high`. `low_wavenumber` and `high_wavenumber` are the waves
+        that are neutral at the edges. The dimension `interval` has room for split ranges, and NaN
+        fills what is missing.
+
+    Warns
+    -----
+    BullwhipWarning
+        If some stretch is undecided. It does not count as stable.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> line = bw.neutral_line(bw.supply_chain("D"), "T", {"c0": [0.7, 0.8]})
     >>> line["high"].values.round(4).tolist(), line["long_wave_high"].values.round(4).tolist()
@@ -53,7 +81,10 @@ def neutral_line(
     """
     [(axis, values)] = _axes(model, over, 1).items()
     if variable(model, name) == axis:
-        raise BullwhipError(f"A neutral line needs two different parameters, but both are {axis}.")
+        raise BullwhipError(
+            f"A neutral line needs two different parameters, but both are {axis}.",
+            "Name another one in over.",
+        )
     ranges = [
         stable_range(model.with_params(**{axis: value}), name, bounds, topology) for value in values
     ]
@@ -61,27 +92,65 @@ def neutral_line(
         if found.undecided:
             warn(f"What is undecided does not count as stable. At {axis} = {value:g}: {found}")
             break
-    columns: dict[tuple[str, str], list[Any]] = {
-        ("low", "high"): [found.intervals for found in ranges],
-        ("low_wavenumber", "high_wavenumber"): [found.wavenumbers for found in ranges],
-        ("long_wave_low", "long_wave_high"): [found.long_wave_intervals or () for found in ranges],
+    intervals = [found.intervals for found in ranges]
+    long_wave_intervals = [
+        () if found.long_wave_intervals is None else found.long_wave_intervals for found in ranges
+    ]
+    width = max(1, *map(len, intervals), *map(len, long_wave_intervals))
+    tables = {
+        ("low", "high"): _padded(intervals, width),
+        ("low_wavenumber", "high_wavenumber"): _padded([r.wavenumbers for r in ranges], width),
+        ("long_wave_low", "long_wave_high"): _padded(long_wave_intervals, width),
     }
-    most = max(1, *(len(pairs) for column in columns.values() for pairs in column))
-    variables: dict[str, Any] = {}
-    for names, column in columns.items():
-        padded = np.array(
-            [[*pairs, *[(None, None)] * (most - len(pairs))] for pairs in column], float
-        )
-        variables |= {label: ((axis, "interval"), padded[..., n]) for n, label in enumerate(names)}
+    variables = {}
+    for (low, high), table in tables.items():
+        variables[low] = ((axis, "interval"), table[..., 0])
+        variables[high] = ((axis, "interval"), table[..., 1])
     attrs = {"parameter": ranges[0].name, "bounds": list(ranges[0].bounds)}
     return xr.Dataset(variables, {axis: values}, attrs)
+
+
+def _padded(rows: Sequence[Sequence[Bounds]], width: int) -> Array:
+    """Rows of pairs as one array, with NaN for None and at the end of short rows."""
+    table = np.full((len(rows), width, 2), np.nan)
+    for n, pairs in enumerate(rows):
+        if pairs:
+            table[n, : len(pairs)] = np.array(pairs, float)
+    return table
 
 
 def stability_map(
     model: Model, over: Mapping[str, ArrayLike], topology: Topology | None = None
 ) -> xr.Dataset:
-    """`verdict`, `long_wave_verdict`, `growth_rate` and `wavenumber` on a grid of two parameters.
+    """The verdict on a grid of two parameters.
 
+    Parameters
+    ----------
+    model : Model
+        A model whose other parameters have values.
+    over : mapping
+        Two parameters, each with its values.
+    topology : Ring, Line or Network, optional
+        The sites. The default is the infinite chain.
+
+    Returns
+    -------
+    xarray.Dataset
+        `verdict`, `long_wave_verdict`, `growth_rate` and `wavenumber`, as in `Stability`.
+        "" and NaN stand for None.
+
+    Raises
+    ------
+    BullwhipError
+        If no cell can be analysed.
+
+    Warns
+    -----
+    BullwhipWarning
+        If some cannot. They are left undecided.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> grid = bw.stability_map(bw.supply_chain("C"), {"c0": [0.5, 0.7], "T": [1]})
     >>> grid["verdict"].values.tolist()
@@ -100,18 +169,20 @@ def stability_map(
             return Stability(model, topology, UNDECIDED, False, np.nan, np.nan)
 
     grid = [[cell(model) for model in row] for row in models]
-    if len(errors) == xs.size * ys.size:
-        raise errors[0][1]
     if errors:
-        at = ", ".join(f"{name} = {errors[0][0].params[name]:g}" for name in axes)
-        warn(f"{len(errors)} of the cells are left undecided. At {at}: {errors[0][1]}")
+        failed, first_error = errors[0]
+        if len(errors) == xs.size * ys.size:
+            raise first_error
+        at = ", ".join(f"{name} = {failed.params[name]:g}" for name in axes)
+        warn(f"{len(errors)} of the cells are left undecided. At {at}: {first_error}")
+    return xr.Dataset({name: ((first, second), _layer(grid, name)) for name in _LAYERS}, axes)
 
-    def layer(name: str, missing: object) -> tuple[tuple[str, str], Array]:
-        rows = [
-            [missing if (value := getattr(one, name)) is None else value for one in row]
-            for row in grid
-        ]
-        return (first, second), np.array(rows)
 
-    layers = {"verdict": "", "long_wave_verdict": "", "growth_rate": np.nan, "wavenumber": np.nan}
-    return xr.Dataset({name: layer(name, missing) for name, missing in layers.items()}, axes)
+def _layer(grid: list[list[Stability]], name: str) -> Array:
+    """One attribute of every result in a grid."""
+
+    def entry(result: Stability) -> object:
+        value = getattr(result, name)
+        return _LAYERS[name] if value is None else value
+
+    return np.array([[entry(result) for result in row] for row in grid])

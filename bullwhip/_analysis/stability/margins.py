@@ -14,7 +14,6 @@ from bullwhip._analysis.algebra.polynomials import univariate
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import (
-    Z,
     generator_values,
     is_delayed,
     linearised,
@@ -27,11 +26,17 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.expressions.exact_values import PRECISIONS, is_finite, is_sharp, to_float
 
-from .exact_range import ring_cosines
+from .exact_range import ring_cosines, uniform_minors
+
+# Chebyshev coefficients below this are rounding errors, of a polynomial that is scaled to size 1.
+_NEGLIGIBLE_COEFFICIENT = 1e-15
+# Rounding moves a multiple root off the real axis. This is generous, since a point too many only
+# costs an evaluation.
+_NEARLY_REAL = 1e-3
 
 
 class Margin(NamedTuple):
-    """NaN where a numerical method cannot tell."""
+    """A margin, which is NaN where a numerical method cannot tell, and the wave that sets it."""
 
     value: float
     wavenumber: float | None = None
@@ -41,33 +46,52 @@ UNDEFINED = Margin(-1.0)  # no steady state or no linear theory, so no stability
 FAINT = Margin(math.nan)  # a slope too small for any precision, which is no sign of an edge
 
 
+class _Minors(NamedTuple):
+    """Routh–Hurwitz minors, as polynomials in cos k."""
+
+    waves: list[fmpq_poly]
+    uniform: list[fmpq_poly]  # of the modes at k = 0 that are not conserved
+
+
 def margin(point: Point, topology: Topology | None) -> Margin:
+    """The margin of all modes: the lowest scaled minor, or else one from the growth rates."""
     if topology is not None and not has_waves(point, topology):
-        found = spectrum(point, topology, sign_only=True)
-        if found.verdict == UNDECIDED or (found.verdict == MARGINAL and not found.exact):
-            return Margin(math.nan)
-        low, high = found.bounds or (found.root.real,) * 2
-        return Margin(-high or 1.0 if found.verdict == STABLE else -low)
+        return _spectral_margin(point, topology)
     if not conserves(point):
         return Margin(-1.0, 0.0)
     u = None if topology is None else topology.u
     if is_delayed(point):
         return Margin(*Survey(point, u).margin())
-    return _polynomial(point, None if u is None else ring_cosines(u))
+    return _hurwitz_margin(point, None if u is None else ring_cosines(u))
 
 
 def long_wave_margin(point: Point) -> Margin:
+    """The margin of the longest waves and the uniform modes alone."""
     if not is_delayed(point):
-        return _polynomial(point, [fmpq(1)])
+        return _hurwitz_margin(point, [fmpq(1)])
     survey = Survey(point)
-    if not (z2 := survey.z2):
+    z2 = survey.z2
+    if not z2:
         return FAINT
     return Margin(min(z2, survey.uniform_margin) if z2 > 0 else z2, 0.0)
 
 
+def _spectral_margin(point: Point, topology: Topology) -> Margin:
+    """−Re z of the leading root. If only bounds on it are known, the one that proves the sign."""
+    found = spectrum(point, topology, sign_only=True)
+    if found.verdict == UNDECIDED or (found.verdict == MARGINAL and not found.exact):
+        return Margin(math.nan)
+    low = high = found.root.real
+    if found.bounds is not None:
+        low, high = found.bounds
+    if found.verdict != STABLE:
+        return Margin(-low)
+    return Margin(-high if high else 1.0)  # Stable needs a positive margin, even if the bound is 0.
+
+
 @lru_cache(maxsize=1024)
-def _minors(point: Point) -> list[list[fmpq_poly]] | Margin:
-    """The minors of all waves, and those of the uniform modes."""
+def _minors(point: Point) -> _Minors | Margin:
+    """The minors at these values, or the margin that says why there are none."""
     form = linearised(point)
     values = generator_values(point, form, PRECISIONS[0])
     if not all(map(is_sharp, values)):
@@ -77,42 +101,47 @@ def _minors(point: Point) -> list[list[fmpq_poly]] | Margin:
     if not all(map(is_sharp, values)):
         return FAINT
     poly = form.near(values)
-    uniform = poly.subs({COS: 1}) / poly.context().gen(Z) ** form.conserved
-    groups = reduced_minors(poly, form.conserved), reduced_minors(uniform, 0)
-    return [[univariate(minor, COS) for minor in group] for group in groups]
+    return _Minors(
+        waves=[univariate(minor, COS) for minor in reduced_minors(poly, form.conserved)],
+        uniform=[univariate(minor, COS) for minor in uniform_minors(poly, form.conserved)],
+    )
 
 
-def _polynomial(point: Point, cosines: list[fmpq] | None) -> Margin:
+def _hurwitz_margin(point: Point, cosines: list[fmpq] | None) -> Margin:
+    """The lowest value of any minor over its size, at these cos k. None means all of [−1, 1]."""
     minors = _minors(point)
     if isinstance(minors, Margin):
         return minors
-    waves = [
-        _lowest(minor, _extremes(minor) if cosines is None else cosines)
-        for minor in minors[0]
-        if cosines != []
-    ]
-    waves += [_lowest(minor, [fmpq(1)]) for minor in minors[1]]
-    return min(waves, key=lambda wave: wave.value, default=Margin(1.0))
+    margins = []
+    if cosines is None:
+        margins += [_lowest(minor, _extremes(minor)) for minor in minors.waves]
+    elif cosines:
+        margins += [_lowest(minor, cosines) for minor in minors.waves]
+    margins += [_lowest(minor, [fmpq(1)]) for minor in minors.uniform]
+    return min(margins, key=lambda found: found.value, default=Margin(1.0))
 
 
 def _size(poly: fmpq_poly) -> fmpq:
-    return max(abs(poly(fmpq(n, 7))) for n in range(-7, 8)) or fmpq(1)
+    """A positive scale: the largest magnitude on a coarse grid over [−1, 1]."""
+    largest = max(abs(poly(fmpq(n, 7))) for n in range(-7, 8))
+    return largest if largest else fmpq(1)
+
+
+def _rational(x: float) -> fmpq:
+    return fmpq(*float(x).as_integer_ratio())
 
 
 def _extremes(poly: fmpq_poly) -> list[fmpq]:
-    """±1 and the turning points, found in the well-conditioned Chebyshev basis."""
-    slope, inner = poly.derivative() / _size(poly), []
-    if slope.degree() > 0:
-        sample = np.vectorize(lambda x: to_float(slope(fmpq(*float(x).as_integer_ratio()))))
-        roots = chebyshev.chebroots(
-            chebyshev.chebtrim(chebyshev.chebinterpolate(sample, slope.degree()), 1e-15)
-        )
-        inner = [
-            fmpq(*float(r.real).as_integer_ratio())
-            for r in roots
-            if abs(r.real) < 1 and abs(r.imag) < 1e-3
-        ]
-    return [fmpq(1), fmpq(-1), *inner]
+    """±1 and the turning points between, found in the well-conditioned Chebyshev basis."""
+    ends = [fmpq(1), fmpq(-1)]
+    slope = poly.derivative() / _size(poly)
+    if slope.degree() <= 0:
+        return ends
+    sample = np.vectorize(lambda x: to_float(slope(_rational(x))))
+    series = chebyshev.chebinterpolate(sample, slope.degree())
+    roots = chebyshev.chebroots(chebyshev.chebtrim(series, _NEGLIGIBLE_COEFFICIENT))
+    inner = [root.real for root in roots if abs(root.real) < 1 and abs(root.imag) < _NEARLY_REAL]
+    return ends + [_rational(x) for x in inner]
 
 
 def _lowest(poly: fmpq_poly, cosines: list[fmpq]) -> Margin:

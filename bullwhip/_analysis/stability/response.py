@@ -22,7 +22,7 @@ from bullwhip._base.errors import BullwhipError, brief, require_type, warn
 from bullwhip._base.numbers import Array, real_array
 from bullwhip._base.results import Tabular
 from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, point_of, require_model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.lattice import lattice
@@ -30,18 +30,43 @@ from bullwhip._model.sites.signals import Noise, Signal, Target, read_drive
 
 from .stability import Stability
 
+_LN10 = math.log(10)
+# Far above the rate of any model, and low enough for powers of ω to stay within floats.
+_MAX_OMEGA = 1e20
+# A rate below this share of the fastest one is within a few dozen rounding errors of 0.
+_RESOLVED_RATE = 1e-14
+
 
 def _exp(logs: Array) -> Array:
+    """exp, which quietly gives inf past the range of a float."""
     with np.errstate(over="ignore"):
         return np.exp(logs)
 
 
 @dataclass(frozen=True, repr=False)
 class Response(Tabular):
-    """The gains from the field `input` at site u+1 to the field `output` at each site.
+    """The gains from one input to the field `output` at each site.
 
-    `input` may be any key of a drive: ("lam", 7) adds to d/dt of that field at one site.
     A gain past the range of a float is inf, and stays usable in its `log10_` twin.
+
+    Attributes
+    ----------
+    model : Model
+        The model, which is linearised about its steady state.
+    topology : Line or Network
+        Its u sites.
+    input : str or tuple
+        What is driven, as the key of a drive: a field at site u+1, an input of the model, or a
+        pair such as ("lam", 7), which adds to d/dt of that field at one site.
+    output : str
+        The field that is observed.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> result = bw.response(bw.supply_chain("A"), bw.Line(2))
+    >>> result.input, result.output, result.peak_gain.round(2).tolist()
+    ('lam', 'lam', [1.33, 1.15])
     """
 
     model: Model
@@ -56,31 +81,77 @@ class Response(Tabular):
 
     @cached_property
     def _target(self) -> Target:
-        return _read_input(self.model, self.topology, self.input)
+        return _read_input(point_of(self.model).law, self.topology, self.input)
 
     @cached_property
     def _gains(self) -> Gains:
-        return Gains(self._chain.sites, [self._target.name] if self._target.site is None else [])
+        driven_at_end = [self._target.name] if self._target.site is None else []
+        return Gains(self._chain.sites, driven_at_end)
+
+    @property
+    def _output_index(self) -> int:
+        return self.model.fields.index(self.output)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Response, (self.model, self.topology, self.input, self.output, self._root)
 
     def log10_gain(self, omega: ArrayLike) -> Array:
-        """The logarithm of `gain`."""
-        frequencies, output = real_array(omega, "omega"), self.model.fields.index(self.output)
-        if (np.abs(frequencies) > 1e20).any():
-            raise BullwhipError("omega is too large to work with. Keep it below 1e20.")
-        parts = self._gains.logs(frequencies.ravel(), self._target) if frequencies.size else []
-        rows = [row[:-1, output].copy() for part in parts for row in part]
-        return np.reshape(rows, (*frequencies.shape, self.topology.u)) / math.log(10)
+        """The decimal logarithm of `gain`, which stays finite where that overflows.
+
+        Parameters
+        ----------
+        omega : array_like
+            Angular frequencies, in radians per unit of time.
+
+        Returns
+        -------
+        ndarray
+            One value for each frequency and site, in the shape ``omega.shape + (u,)``.
+
+        Examples
+        --------
+        >>> import bullwhip as bw
+        >>> result = bw.response(bw.supply_chain("A"), bw.Line(2))
+        >>> result.log10_gain(0.35).round(3).tolist()
+        [0.125, 0.062]
+        """
+        frequencies = real_array(omega, "omega")
+        if (np.abs(frequencies) > _MAX_OMEGA).any():
+            raise BullwhipError("omega is too large to work with.", "Keep it below 1e20.")
+        output = self._output_index
+        rows: list[Array] = []
+        if frequencies.size:
+            for batch in self._gains.logs(frequencies.ravel(), self._target):
+                # Site u+1 is left out. Copies let the rest of a large batch be freed.
+                rows += [logs[:-1, output].copy() for logs in batch]
+        return np.reshape(rows, (*frequencies.shape, self.topology.u)) / _LN10
 
     def gain(self, omega: ArrayLike) -> Array:
-        """|output / input| for a sine of each angular frequency: shape `omega.shape + (u,)`."""
-        return _exp(self.log10_gain(omega) * math.log(10))
+        """The amplitude of the output over that of the input, for a sine of each frequency.
+
+        Parameters
+        ----------
+        omega : array_like
+            Angular frequencies, in radians per unit of time.
+
+        Returns
+        -------
+        ndarray
+            One value for each frequency and site, in the shape ``omega.shape + (u,)``.
+
+        Examples
+        --------
+        >>> import bullwhip as bw
+        >>> result = bw.response(bw.supply_chain("A"), bw.Line(2))
+        >>> result.gain([0, 0.35]).round(2).tolist()
+        [[1.0, 1.0], [1.33, 1.15]]
+        """
+        return _exp(self.log10_gain(omega) * _LN10)
 
     @cached_property
     def _peaks(self) -> tuple[Array, Array]:
-        return self._chain.peaks(self._gains, self._target, self.model.fields.index(self.output))
+        """The natural logarithm of each site's peak gain, and the frequency of that peak."""
+        return self._chain.peaks(self._gains, self._target, self._output_index)
 
     @property
     def peak_gain(self) -> Array:
@@ -89,10 +160,12 @@ class Response(Tabular):
 
     @property
     def log10_peak_gain(self) -> Array:
-        return self._peaks[0] / math.log(10)
+        """The decimal logarithm of `peak_gain`."""
+        return self._peaks[0] / _LN10
 
     @property
     def peak_omega(self) -> Array:
+        """The angular frequency that each site amplifies most."""
         return self._peaks[1].copy()
 
     @property
@@ -102,54 +175,112 @@ class Response(Tabular):
             return 2 * np.pi / self._peaks[1]
 
     def std(self, drive: Mapping[Any, Signal]) -> xr.Dataset:
-        """The stationary standard deviation of each field and site, under `Noise` or a `Sine`.
+        """The stationary standard deviation of each field and site, by the linear theory.
 
-        `bullwhip_ratio` is the variance of `output` over its variance at site u+1, where that is
-        not zero. Each variable has a twin with the prefix `log10_`. As in `simulate`, the model's
-        own noises, such as forecast errors, act too.
+        As in `simulate`, the model's own noises, such as forecast errors, act too.
+
+        Parameters
+        ----------
+        drive : mapping
+            A `Noise` or a `Sine` for each driven field, with the keys that `simulate` takes.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each field, over the sites `i`. `bullwhip_ratio` is the variance of
+            `output` over its variance at site u+1, where that is not zero. Each variable has a
+            twin with the prefix `log10_`.
+
+        Warns
+        -----
+        BullwhipWarning
+            If the deviations are too large for the linear theory.
+
+        Examples
+        --------
+        >>> import bullwhip as bw
+        >>> result = bw.response(bw.supply_chain("A"), bw.Line(2))
+        >>> spread = result.std({"lam": bw.Sine(0.01, 0.35)})
+        >>> spread["bullwhip_ratio"].values.round(2).tolist()
+        [1.78, 1.33]
         """
-        logs = log_variances(
-            self._chain, read_drive(point_of(self.model).law, self.topology, drive)
-        )
+        signals = read_drive(point_of(self.model).law, self.topology, drive)
+        logs = log_variances(self._chain, signals)
         warn_if_nonlinear(self._chain.sites, _exp(logs / 2))
         columns = {name: logs[:-1, n] / 2 for n, name in enumerate(self.model.fields)}
-        output = logs[:, self.model.fields.index(self.output)]
+        output = logs[:, self._output_index]
         if np.isfinite(output[-1]):
             columns["bullwhip_ratio"] = output[:-1] - output[-1]
         variables = {name: ("i", _exp(values)) for name, values in columns.items()}
-        variables |= {
-            f"log10_{name}": ("i", values / math.log(10)) for name, values in columns.items()
-        }
+        variables |= {f"log10_{name}": ("i", values / _LN10) for name, values in columns.items()}
         return xr.Dataset(variables, {"i": self.topology.labels})
 
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
         gains = [
-            g if math.isfinite(g) else f"10^{log:.2f}"
-            for g, log in zip(self.peak_gain.tolist(), self.log10_peak_gain, strict=True)
+            gain if math.isfinite(gain) else f"10^{log:.2f}"
+            for gain, log in zip(self.peak_gain.tolist(), self.log10_peak_gain, strict=True)
         ]
         rows = zip(self.topology.labels.tolist(), gains, self.peak_period.tolist(), strict=True)
         if isinstance(self.input, tuple):
             source = f"a disturbance of {self.input[0]} at site {self.input[1]}"
+        elif self.input in self.model.fields:
+            source = f"{self.input} at site u+1"
         else:
-            source = self.input + " at site u+1" * (self.input in self.model.fields)
+            source = self.input
         text = f"Gain from {source} to {self.output}, on {self.topology}:"
         return text, ["site", "peak gain", "at the period"], rows
 
 
-def _read_input(model: Model, topology: Topology, key: Any) -> Target:
+def _read_input(law: Law, topology: Topology, key: Any) -> Target:
+    """Where an input acts. It is read as the key of a drive, whose signal does not matter."""
     for part in key if isinstance(key, tuple) else [key]:
         require_type(part, Hashable, "input", "a field, or a pair such as ('lam', 2)")
-    return next(iter(read_drive(point_of(model).law, topology, {key: Noise(0)})))
+    [target] = read_drive(law, topology, {key: Noise(0)})
+    return target
 
 
 def _require_felt(law: Law, target: Target) -> None:
     if target.site is None and target.name in law.fields and target.name not in law.felt_from_end:
         others = " or ".join(f"input={name!r}" for name in law.felt_from_end)
+        advice = f"Use {others}" if others else "Number the sites so that the leader is i+1"
         raise BullwhipError(
-            f"No equation reads {target.name} at site u+1, so every gain would be 0. "
-            f"{f'Use {others}' if others else 'Number the sites so that the leader is i+1'}, or "
-            f"disturb one site with input=({target.name!r}, 1)."
+            f"No equation reads {target.name} at site u+1, so every gain would be 0.",
+            f"{advice}, or disturb one site with input=({target.name!r}, 1).",
         )
+
+
+def _require_open(topology: Topology) -> None:
+    closed = closed_groups(topology)
+    if closed:
+        [site] = topology.labels[closed[0][:1]].tolist()
+        raise BullwhipError(
+            f"On {topology}, the output of site {brief(site)} "
+            "goes round for ever, so there is no end to drive.",
+            "Use a Line, or a Network in which every cycle sells something to the market.",
+        )
+
+
+def _slowest_root(model: Model, topology: Topology) -> complex:
+    """The leading root of a chain that settles to a response. Any other chain is refused."""
+    point = point_of(model)
+    verdict, exact, root, bounds = spectrum(point, topology)
+    if verdict != STABLE:
+        result = Stability(model, topology, verdict, exact, root.real, 0.0, _bounds=bounds)
+        headline = str(result).splitlines()[0]
+        if verdict != UNDECIDED:
+            raise BullwhipError(
+                f"This chain never settles to a response, since it is {headline}",
+                "Use simulate(), or choose parameters at which it is stable.",
+            )
+        warn(f"The response only means something if the chain is stable, which is {headline}")
+    fastest_rate = FrequencyResponse(lattice(point, topology), root).scale
+    if np.abs(root) < _RESOLVED_RATE * fastest_rate:
+        raise BullwhipError(
+            f"The slowest mode has the rate {abs(root):.2g}, which floats cannot tell from 0 "
+            "beside the fastest.",
+            "Move the steady state to where the sites react to each other.",
+        )
+    return root
 
 
 def response(
@@ -159,44 +290,48 @@ def response(
     input: str | tuple[str, Any] | None = None,
     output: str | None = None,
 ) -> Response:
-    """The linear response of a line or a network. `input` and `output` default to the last field.
+    """The linear response of a line or a network to what drives it.
 
+    Parameters
+    ----------
+    model : Model
+        A model whose parameters have values.
+    topology : Line or Network
+        The sites. No goods may go round for ever.
+    input : str or tuple, optional
+        A field at site u+1, an input of the model, or a pair such as ("lam", 7) for a
+        disturbance at one site. The default is the last field.
+    output : str, optional
+        The field that is observed. The default is the last.
+
+    Returns
+    -------
+    Response
+        The gains at each site and frequency.
+
+    Raises
+    ------
+    BullwhipError
+        If the chain is closed, is marginal or unstable, or does not read the input.
+
+    Warns
+    -----
+    BullwhipWarning
+        If its stability is undecided.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.response(bw.supply_chain("A"), bw.Line(10)).peak_gain[0].round(5).item()
     4.21399
     """
-    require_model(model)
-    require_fit(point_of(model).law, topology)
-    if closed := closed_groups(topology):
-        [site] = topology.labels[closed[0][:1]].tolist()
-        raise BullwhipError(
-            f"On {topology}, the output of site {brief(site)} "
-            "goes round for ever, so there is no end to drive. Use a Line, or a Network in which "
-            "every cycle sells something to the market."
-        )
+    law = point_of(model).law
+    require_fit(law, topology)
+    _require_open(topology)
     key = model.fields[-1] if input is None else input
-    target = _read_input(model, topology, key)
+    target = _read_input(law, topology, key)
     output = look_up("field", model.fields[-1] if output is None else output, model.fields)
-    _require_felt(point_of(model).law, target)
-    found = spectrum(point_of(model), topology)
-    if found.verdict != STABLE:
-        told = Stability(
-            model, topology, found.verdict, found.exact, found.root.real, 0.0, _bounds=found.bounds
-        )
-        headline = str(told).splitlines()[0]
-        if found.verdict != UNDECIDED:
-            raise BullwhipError(
-                f"This chain never settles to a response, since it is {headline} "
-                "Use simulate(), or choose parameters at which it is stable."
-            )
-        warn(f"The response only means something if the chain is stable, which is {headline}")
-    if (
-        np.abs(found.root)
-        < 1e-14 * FrequencyResponse(lattice(point_of(model), topology), found.root).scale
-    ):
-        raise BullwhipError(
-            f"The slowest mode has the rate {abs(found.root):.2g}, which floats cannot tell from 0 "
-            "beside the fastest. Move the steady state to where the sites react to each other."
-        )
+    _require_felt(law, target)
+    root = _slowest_root(model, topology)
     key = (target.name, key[1]) if isinstance(key, tuple) else target.name
-    return Response(model, topology, key, output, found.root)
+    return Response(model, topology, key, output, root)

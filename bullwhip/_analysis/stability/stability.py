@@ -20,23 +20,52 @@ from bullwhip._analysis.waves.fastest_wave import fastest_on_ring, fastest_wave
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.results import Printed
-from bullwhip._model.core.model import Model, point_of, require_model
+from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Ring, Topology, require_fit
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.network import Network
 
-_TANGLE = 5000  # suppliers on common cycles, past which printing leaves the gains out
+# Printing should be quick, and gains are slow to find in a large system. So it leaves them out for
+# a strongly connected component of more suppliers than this,
+_MAX_PRINTED_COMPONENT = 5000
+# and for a chain longer than this, once the infinite chain has shown it to be convective.
+_MAX_PRINTED_SITES = 1000
 
 
 @dataclass(frozen=True, repr=False)
 class Stability(Printed):
     """Whether small disturbances grow, and the wave that grows fastest or decays slowest.
 
-    `verdict` is "stable", "marginal", "unstable" or "undecided", and `exact` tells whether it is
-    proven. Speeds are in sites per unit of time, and negative ones point upstream.
-    `long_wave_verdict` is what z₂ alone would say. On a `Line` or a `Network`, `kind` is
-    "decaying", "convective" or "absolute". There, and where sites differ, is no wave number.
+    On a `Line` or a `Network`, and where sites differ, there is no wave number: the attributes
+    that describe a wave are then None.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was analysed.
+    topology : Topology or None
+        Its sites. None is the infinite chain.
+    verdict : str
+        "stable", "marginal", "unstable" or "undecided".
+    exact : bool
+        Whether the verdict is proven, and not only numerical.
+    growth_rate, frequency : float
+        Re z and the size of Im z of the leading mode, per unit of time.
+    wavenumber : float or None
+        Its k, from 0 to π, in radians per site.
+    phase_speed, group_speed : float or None
+        The speeds of crests and of packets, in sites per unit of time. Negative is upstream.
+    long_wave_verdict : str or None
+        What z₂ alone would say, or None where that test does not apply.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> result = bw.stability(bw.supply_chain("A"))
+    >>> result.verdict, result.exact, result.direction
+    ('unstable', True, 'upstream')
     """
 
     model: Model
@@ -53,40 +82,53 @@ class Stability(Printed):
 
     @cached_property
     def kind(self) -> str | None:
+        """How an open chain behaves: "decaying", "convective" or "absolute".
+
+        A convective instability grows as it travels, until it leaves, and an absolute one grows in
+        place. None on the infinite chain, where goods go round for ever, or if none can be shown.
+        """
         if self.topology is None or closed_groups(self.topology):
             return None
         if self.verdict == UNSTABLE:
             return "absolute"
-        grows = self._amplifies if self._endless is None else self._endless.verdict == UNSTABLE
+        if self._infinite_chain is None:
+            grows = self._amplifies
+        else:
+            grows = self._infinite_chain.verdict == UNSTABLE
         if grows:
             return "convective"
-        return "decaying" if self.verdict == STABLE and grows is not None else None
+        if self.verdict == STABLE and grows is not None:
+            return "decaying"
+        return None
+
+    @property
+    def _point(self) -> Point:
+        return point_of(self.model)
 
     @cached_property
     def _amplifies(self) -> bool | None:
-        """By the gains from the downstream end. None where there are none to be had."""
-        model, topology = self.model, self.topology
+        """Whether some gain from the downstream end exceeds 1. None if there are no gains."""
+        topology = self.topology
         if topology is None or self.verdict != STABLE or closed_groups(topology):
             return None
         root = complex(self.growth_rate, self.frequency)
         try:
-            return FrequencyResponse(lattice(point_of(model), topology), root).amplifies()
+            return FrequencyResponse(lattice(self._point, topology), root).amplifies()
         except (BullwhipError, np.linalg.LinAlgError):
             return None
 
     @cached_property
-    def _endless(self) -> Stability | None:
-        """The infinite chain, if this one is a stretch of it."""
-        partly = isinstance(self.topology, Network) and (self.topology.market % 1).any()
-        return (
-            None
-            if partly or not is_uniform(point_of(self.model), self.topology)
-            else stability(self.model)
-        )
+    def _infinite_chain(self) -> Stability | None:
+        """The stability of the infinite chain, if this one is a stretch of it."""
+        topology = self.topology
+        sells_part_to_market = isinstance(topology, Network) and (topology.market % 1).any()
+        if sells_part_to_market or not is_uniform(self._point, topology):
+            return None
+        return stability(self.model)
 
     @property
     def wavelength(self) -> float | None:
-        """In sites."""
+        """2π/k of the leading wave, in sites: inf at k = 0, and None without a wave number."""
         if self.wavenumber is None:
             return None
         return 2 * math.pi / self.wavenumber if self.wavenumber else math.inf
@@ -98,51 +140,60 @@ class Stability(Printed):
 
     def __str__(self) -> str:
         where = "" if self.topology is None else f" on {self.topology}"
-        proof = "" if self.verdict == UNDECIDED else " (proven)" if self.exact else " (numerical)"
-        sentences = self._on_sites() if self.wavenumber is None else self._on_waves()
+        proof = ""
+        if self.verdict != UNDECIDED:
+            proof = " (proven)" if self.exact else " (numerical)"
+        if self.wavenumber is None:
+            sentences = self._about_sites()
+        else:
+            sentences = self._about_waves(self.wavenumber)
         return f"{self.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
 
     def _repr_html_(self) -> str:
         return "<p>" + html.escape(str(self)).replace("\n", "<br>") + "</p>"
 
-    def _on_waves(self) -> list[str]:
-        k, rate = self.wavenumber or 0.0, self.growth_rate
-        waves = (
-            f"waves {self.wavelength:.4g} sites long (k = {k:.6g})" if k else "the longest waves"
-        )
-        if self.verdict == MARGINAL and form_of(point_of(self.model)).idle:
+    def _about_waves(self, k: float) -> list[str]:
+        """The printed sentences for a result with a wave number. Some may be empty."""
+        if self.verdict == MARGINAL and form_of(self._point).idle:
             return [
                 "no wave grows, but one branch has z = 0 at every k: some pattern, once there, "
                 "stays for ever."
             ]
-        headline = {
-            UNSTABLE: f"{waves} grow fastest, at the rate {rate:.6g}.",
-            MARGINAL: f"no wave grows, but {waves} do not decay at the usual order."
-            if not k
-            else f"no wave grows, but {waves} do not decay.",
-            STABLE: "every wave decays"
-            + (f", the slowest at the rate {-rate:.6g}." if rate else "."),
-            UNDECIDED: "the values lie too close to a stability limit, or the delay is too long, "
-            "for the numerical test."
-            if is_delayed(point_of(self.model))
-            else "the values lie on a stability limit, as far as 2,000 digits can tell.",
-        }[self.verdict]
-        return [headline, self._motion(), self._disagreement()]
+        return [self._wave_headline(k), self._motion(), self._disagreement()]
+
+    def _wave_headline(self, k: float) -> str:
+        rate = self.growth_rate
+        if self.verdict == UNSTABLE:
+            return f"{describe_waves(k)} grow fastest, at the rate {rate:.6g}."
+        if self.verdict == MARGINAL:
+            order = "" if k else " at the usual order"
+            return f"no wave grows, but {describe_waves(k)} do not decay{order}."
+        if self.verdict == STABLE:
+            slowest = f", the slowest at the rate {-rate:.6g}" if rate else ""
+            return f"every wave decays{slowest}."
+        if is_delayed(self._point):
+            return (
+                "the values lie too close to a stability limit, or the delay is too long, "
+                "for the numerical test."
+            )
+        return "the values lie on a stability limit, as far as 2,000 digits can tell."
 
     def _motion(self) -> str:
-        if self.verdict == UNDECIDED or self.phase_speed is None or not self.wavenumber:
-            moving = self.verdict != UNDECIDED and self.direction and self.phase_speed
-            return (
-                f"Long waves travel {self.direction} at the speed {abs(moving):.4g}."
-                if moving
-                else ""
-            )
+        if self.verdict == UNDECIDED or self.phase_speed is None:
+            return ""
+        speed = abs(self.phase_speed)
+        if not self.wavenumber:
+            if self.direction is None:
+                return ""
+            return f"Long waves travel {self.direction} at the speed {speed:.4g}."
+        if self.verdict == STABLE:
+            return ""
         if self.direction is None:
-            return "Their pattern stands in place." if self.verdict != STABLE else ""
-        crests = f"crests move {self.direction} at the speed {abs(self.phase_speed):.4g}"
-        group = _direction(self.group_speed)
-        packets = f", packets {group} at {abs(self.group_speed or 0):.4g}" if group else ""
-        return f"Their {crests}{packets}." if self.verdict != STABLE else ""
+            return "Their pattern stands in place."
+        packets = ""
+        if self.group_speed:
+            packets = f", packets {_direction(self.group_speed)} at {abs(self.group_speed):.4g}"
+        return f"Their crests move {self.direction} at the speed {speed:.4g}{packets}."
 
     def _disagreement(self) -> str:
         if self.long_wave_verdict in (None, UNDECIDED, self.verdict) or self.verdict == UNDECIDED:
@@ -152,46 +203,64 @@ class Stability(Printed):
             return f"{said}, because it cannot see these shorter waves."
         return f"{said}, of waves that do not fit on this ring."
 
-    def _on_sites(self) -> list[str | None]:
-        rate, bounds = self.growth_rate, self._bounds
-        about = "" if math.isnan(rate) else f"is about {rate:.2g}, and "
-        rough = bounds and f"The largest growth rate {about}lies {_between(bounds)}."
+    def _about_sites(self) -> list[str]:
+        """The printed sentences for a result without a wave number. Some may be empty."""
+        if self.verdict == UNDECIDED and self._bounds:
+            return [
+                f"the largest growth rate lies {_between(self._bounds)}. simulate() may tell more."
+            ]
+        return [self._site_headline(), self._estimate(), self._amplification()]
+
+    def _site_headline(self) -> str:
+        rate = self.growth_rate
         if self.verdict == UNSTABLE:
             how = " in place (absolute instability)" if self.kind else ""
-            return [
-                f"a disturbance grows{how}{'' if rough else f', at the rate {rate:.6g}'}.",
-                rough,
-            ]
+            speed = "" if self._bounds else f", at the rate {rate:.6g}"
+            return f"a disturbance grows{how}{speed}."
         if self.verdict == STABLE:
-            speed = "" if rough else f", at the rate {-rate:.6g} or faster"
-            headline = f"every disturbance dies out in the end{speed}."
-        elif self.verdict == MARGINAL:
-            headline = "no disturbance grows exponentially, but one does not die out."
-        elif bounds:
-            return [f"the largest growth rate lies {_between(bounds)}. simulate() may tell more."]
-        else:
-            headline = (
-                f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
-            )
-        if largest_tangle(self.topology) > _TANGLE and not closed_groups(self.topology):
-            return [headline, rough, "Whether it amplifies takes longer to find: ask for .kind."]
+            speed = "" if self._bounds else f", at the rate {-rate:.6g} or faster"
+            return f"every disturbance dies out in the end{speed}."
+        if self.verdict == MARGINAL:
+            return "no disturbance grows exponentially, but one does not die out."
+        return f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
+
+    def _estimate(self) -> str:
+        if self._bounds is None:
+            return ""
+        about = "" if math.isnan(self.growth_rate) else f"is about {self.growth_rate:.2g}, and "
+        return f"The largest growth rate {about}lies {_between(self._bounds)}."
+
+    def _amplification(self) -> str:
+        topology = self.topology
+        if topology is None or self.verdict == UNSTABLE:
+            return ""
+        if largest_tangle(topology) > _MAX_PRINTED_COMPONENT and not closed_groups(topology):
+            return "Whether it amplifies takes longer to find: ask for .kind."
         if self.kind != "convective":
-            some = "But it amplifies some frequencies. response() tells by how much."
-            return [headline, rough, some if self._amplifies else None]
-        felt = self.model.fields[-1] in point_of(self.model).law.felt_from_end
-        if felt and self._endless and self.topology.u <= 1000 and self._amplifies is False:  # type: ignore[union-attr]
-            inner = (
+            if self._amplifies:
+                return "But it amplifies some frequencies. response() tells by how much."
+            return ""
+        infinite = self._infinite_chain
+        is_driven = self.model.fields[-1] in self._point.law.felt_from_end
+        if is_driven and infinite and topology.u <= _MAX_PRINTED_SITES and self._amplifies is False:
+            return (
                 "What enters at its end does not grow, but the infinite chain is unstable, so "
                 "other disturbances or a longer chain may (convective instability)."
             )
-            return [headline, rough, inner]
-        way = _direction(self._endless.group_speed) if self._endless else "upstream"
-        return [
-            headline,
-            rough,
-            f"But the chain amplifies (convective instability): a disturbance grows as it travels "
-            f"{way or 'along the chain'}, until it leaves. response() tells by how much.",
-        ]
+        way = _direction(infinite.group_speed) if infinite else "upstream"
+        if way is None:
+            way = "along the chain"
+        return (
+            "But the chain amplifies (convective instability): a disturbance grows as it travels "
+            f"{way}, until it leaves. response() tells by how much."
+        )
+
+
+def describe_waves(k: float) -> str:
+    """The waves of one wave number, in words."""
+    if k > 0:
+        return f"waves {2 * math.pi / k:.4g} sites long (k = {k:.6g})"
+    return "the longest waves"
 
 
 def _direction(speed: float | None) -> str | None:
@@ -201,63 +270,103 @@ def _direction(speed: float | None) -> str | None:
 
 
 def stability(model: Model, topology: Topology | None = None) -> Stability:
-    """Decide whether any small disturbance grows. No topology means the infinite chain.
+    """Decide whether any small disturbance grows.
 
     The conserved mode at k = 0 does not count, so a stable infinite chain has growth rate 0.
 
+    Parameters
+    ----------
+    model : Model
+        A model whose parameters have values.
+    topology : Ring, Line or Network, optional
+        The sites. The default is the infinite chain.
+
+    Returns
+    -------
+    Stability
+        The verdict, with the leading mode.
+
+    Raises
+    ------
+    BullwhipError
+        If a value is missing, or the model has no linear theory at its steady state.
+
+    Warns
+    -----
+    BullwhipWarning
+        If the verdict holds, but the growth rate is only known to lie between bounds.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.stability(bw.supply_chain("D'", c0=0.8))
     unstable (proven): waves 4.137 sites long (k = 1.51895) grow fastest, at the rate 0.0487879.
     Their crests move upstream at the speed 0.2..., packets ...
     The long-wave test disagrees: it says stable, because it cannot see these shorter waves.
     """
-    require_model(model)
+    point = point_of(model)
     if topology is not None:
-        require_fit(point_of(model).law, topology)
-        if not has_waves(point_of(model), topology):
+        require_fit(point.law, topology)
+        if not has_waves(point, topology):
             return _site_by_site(model, topology)
-    branches = branches_of(point_of(model))
-    decision = decide(point_of(model), topology.u if isinstance(topology, Ring) else None)
-    k, root = _leading_wave(model, branches, decision, topology)
+    branches = branches_of(point)
+    decision = decide(point, topology.u if isinstance(topology, Ring) else None)
+    k, root = _leading_wave(point, branches, decision, topology)
     with np.errstate(all="ignore"):
-        group = -branches.slope(k, root).imag
-    phase = -root.imag / k if k else group if root == 0 else math.nan
+        group_speed = -branches.slope(k, root).imag
+    if k:
+        phase_speed = -root.imag / k
+    elif root == 0:
+        phase_speed = group_speed  # the limit of −Im z / k on a conserved branch
+    else:
+        phase_speed = math.nan
     return Stability(
         model,
         topology,
         decision.verdict,
-        exact=decision.verdict != UNDECIDED and not is_delayed(point_of(model)),
+        exact=decision.verdict != UNDECIDED and not is_delayed(point),
         growth_rate=0.0 if decision.verdict == MARGINAL else root.real,
         frequency=abs(root.imag),
         wavenumber=k,
-        phase_speed=phase + 0.0 if math.isfinite(phase) else None,
-        group_speed=group + 0.0 if math.isfinite(group) else None,
+        phase_speed=_finite_or_none(phase_speed),
+        group_speed=_finite_or_none(group_speed),
         long_wave_verdict=decision.long_waves,
     )
 
 
+def _finite_or_none(speed: float) -> float | None:
+    # Adding 0.0 turns −0.0 into 0.0.
+    return speed + 0.0 if math.isfinite(speed) else None
+
+
 def _leading_wave(
-    model: Model, branches: AnyBranches, decision: Decision, ring: Topology | None
+    point: Point, branches: AnyBranches, decision: Decision, ring: Topology | None
 ) -> tuple[float, complex]:
-    conserved = form_of(point_of(model)).conserved
-    if decision.verdict == MARGINAL and form_of(point_of(model)).idle:
-        return 0.0, 0j
+    """k and z of the wave that grows fastest, or decays slowest."""
+    form = form_of(point)
     if decision.verdict == MARGINAL:
+        if form.idle:
+            return 0.0, 0j
         k = decision.neutral[0]
         return k, complex(branches.leading(np.array([k]))[0])
     if ring is not None:
-        if is_delayed(point_of(model)):
-            growth = Survey(point_of(model)).uniform
-            uniform = [growth.root] if growth.is_sharp else []
-        else:
-            uniform = sorted(branches.roots(np.zeros(1))[0].tolist(), key=abs)[conserved:]
-        return fastest_on_ring(branches, ring.u, uniform, decision)
-    if decision.verdict == STABLE and conserved:
+        return fastest_on_ring(branches, ring.u, _uniform_roots(point, branches), decision)
+    if decision.verdict == STABLE and form.conserved:
         return 0.0, 0j
     return fastest_wave(branches, decision)
 
 
+def _uniform_roots(point: Point, branches: AnyBranches) -> list[complex]:
+    """The roots at k = 0 but for the conserved zeros. With delays, at most the leading one."""
+    if is_delayed(point):
+        growth = Survey(point).uniform
+        return [growth.root] if growth.is_sharp else []
+    roots = sorted(branches.roots(np.zeros(1))[0].tolist(), key=abs)
+    return roots[form_of(point).conserved :]
+
+
 def _site_by_site(model: Model, topology: Topology) -> Stability:
+    """The verdict from the spectrum of the whole system, where no waves separate it."""
     verdict, exact, root, bounds = spectrum(point_of(model), topology)
     if bounds is not None and verdict != UNDECIDED:
         warn(
