@@ -21,59 +21,68 @@ ORDER = 5  # which the corrections to the modified KdV equation reach
 
 @dataclass(frozen=True)
 class Jet:
-    """The `parts` of order 0 to `ORDER`, over a `bottom` without U.
+    """The `parts` of order 0 to `ORDER`, over a `denominator` without U.
 
     The polynomials' variables are U, U_x, U_xx, U_xxx, U_xxxx, and then the constants.
     """
 
     parts: tuple[Poly, ...]
-    bottom: Poly
+    denominator: Poly
 
     @classmethod
-    def of(cls, parts: Iterable[Poly], bottom: Poly) -> Jet:
+    def of(cls, parts: Iterable[Poly], denominator: Poly) -> Jet:
         """In lowest terms. Parts past the order are dropped, and missing ones are 0."""
-        parts = [*parts, *[0 * bottom] * ORDER][: ORDER + 1]
-        common = reduce(lambda a, b: a.gcd(b), parts, bottom) * bottom.leading_coefficient()
-        return cls(tuple(part / common for part in parts), bottom / common)
+        padding = [0 * denominator] * ORDER
+        parts = [*parts, *padding][: ORDER + 1]
+        divisor = reduce(lambda a, b: a.gcd(b), parts, denominator)
+        divisor = divisor * denominator.leading_coefficient()  # leaves the denominator monic
+        return cls(tuple(part / divisor for part in parts), denominator / divisor)
 
     def __bool__(self) -> bool:
         return any(self.parts)
 
     def __add__(self, other: Jet) -> Jet:
-        common = self.bottom.gcd(other.bottom)
-        mine, theirs = self.bottom / common, other.bottom / common
+        common = self.denominator.gcd(other.denominator)
+        mine = self.denominator / common
+        theirs = other.denominator / common
         parts = (a * theirs + b * mine for a, b in zip(self.parts, other.parts, strict=True))
-        return Jet.of(parts, self.bottom * theirs)
+        return Jet.of(parts, self.denominator * theirs)
 
     def __sub__(self, other: Jet) -> Jet:
-        return self + Jet(other.parts, -other.bottom)
+        return self + Jet(other.parts, -other.denominator)
 
     def __mul__(self, other: Jet) -> Jet:
+        """Cauchy's product, cut off at `ORDER`."""
         parts = (
             sum(poly.times(self.parts[m], other.parts[n - m]) for m in range(n + 1))
             for n in range(ORDER + 1)
         )
-        return Jet.of(parts, self.bottom * other.bottom)
+        return Jet.of(parts, self.denominator * other.denominator)
 
     def part(self, order: int) -> Jet:
-        return Jet.of((part * int(n == order) for n, part in enumerate(self.parts)), self.bottom)
+        """The terms of one order alone."""
+        parts = (part if n == order else 0 * part for n, part in enumerate(self.parts))
+        return Jet.of(parts, self.denominator)
 
     def coefficient(self, derivatives: Sequence[int]) -> Jet:
         """The factor of a product of derivatives of U: (0, 0, 1) stands for U · U · U_x."""
-        terms = poly.collect(self.parts[len(derivatives) + sum(derivatives)], range(ORDER))
+        order = len(derivatives) + sum(derivatives)
+        terms = poly.collect(self.parts[order], range(ORDER))
         powers = tuple(map(derivatives.count, range(ORDER)))
-        return Jet.of([terms.get(powers, 0 * self.bottom)], self.bottom)
+        return Jet.of([terms.get(powers, 0 * self.denominator)], self.denominator)
 
     def by(self, n: int) -> Jet:
         """The partial derivative by the n-th derivative of U."""
-        return Jet.of((part.derivative(n) for part in self.parts[n + 1 :]), self.bottom)
+        return Jet.of((part.derivative(n) for part in self.parts[n + 1 :]), self.denominator)
 
     def dx(self, count: int = 1) -> Jet:
-        parts, U = self.parts, self.bottom.context().gens()
+        """The derivative by x, `count` times. With U_n = ∂ⁿU/∂xⁿ, ∂f/∂x = Σ U_(n+1) ∂f/∂U_n."""
+        parts = self.parts
+        U = self.denominator.context().gens()
         for _ in range(count):
             raised = (sum(p.derivative(n) * U[n + 1] for n in range(ORDER - 1)) for p in parts[:-1])
-            parts = (0 * self.bottom, *raised)
-        return Jet.of(parts, self.bottom)
+            parts = (0 * self.denominator, *raised)
+        return Jet.of(parts, self.denominator)
 
     def dt(self, rate: Jet) -> Jet:
         """The derivative by time, where ∂U/∂t = `rate`."""
@@ -107,12 +116,13 @@ class Jets:
             return values[expr]
         if expr.is_Pow:
             return product([self.jet(expr.base, values)] * int(expr.exp))
-        return (total if expr.is_Add else product)(self.jet(arg, values) for arg in expr.args)
+        operands = (self.jet(arg, values) for arg in expr.args)
+        return total(operands) if expr.is_Add else product(operands)
 
 
 def as_expression(jet: Jet, constants: Sequence[sp.Expr]) -> sp.Expr:
-    """A jet without U."""
-    return _quotient(jet.parts[0], jet.bottom, [sp.S(0)] * ORDER + list(constants))
+    """A jet without U, as a factored fraction in the constants."""
+    return _quotient(jet.parts[0], jet.denominator, [sp.S(0)] * ORDER + list(constants))
 
 
 def lowest_terms(expr: sp.Expr) -> sp.Expr:
@@ -133,14 +143,21 @@ def lowest_terms(expr: sp.Expr) -> sp.Expr:
 def _quotient(top: Poly, bottom: Poly, names: Sequence[sp.Expr]) -> sp.Expr:
     """Factored, and each factor sorted by the derivatives of the model's functions."""
     calls = [n for n, name in enumerate(names) if is_call(name)]
+    return sp.Mul(*_factors(top, 1, names, calls), *_factors(bottom, -1, names, calls))
+
+
+def _factors(
+    whole: Poly, exponent: int, names: Sequence[sp.Expr], calls: list[int]
+) -> list[sp.Expr]:
+    """The factors of whole^exponent. `calls` are the positions of the model's functions."""
+    constant, parts = whole.factor()
     factors = []
-    for whole, side in ((top, 1), (bottom, -1)):
-        constant, parts = whole.factor()
-        for part, power in parts:
-            # So that T − tau shows in place of 2·T − 2·tau.
-            highest = [*poly.collect(part, calls).values()][-1]
-            scale = poly.upright(part)[0] * abs(highest.factor()[0] if len(highest) > 1 else 1)
-            constant *= scale**power
-            factors.append(poly.grouped(part / scale, names, calls) ** (side * int(power)))
-        factors.append(poly.number(constant) ** side)
-    return sp.Mul(*factors)
+    for part, power in parts:
+        scale, _ = poly.split_sign(part)
+        *_, highest = poly.collect(part, calls).values()
+        if len(highest) > 1:  # So that T − tau shows in place of 2·T − 2·tau.
+            numeric_factor, _ = highest.factor()
+            scale *= abs(numeric_factor)
+        constant *= scale**power
+        factors.append(poly.grouped(part / scale, names, calls) ** (exponent * int(power)))
+    return [*factors, poly.number(constant) ** exponent]

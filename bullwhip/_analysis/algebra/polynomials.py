@@ -9,47 +9,54 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.exact_values import rational
 
-Poly = Any  # fmpq_mpoly
+Poly: TypeAlias = fmpq_mpoly
+Ring: TypeAlias = fmpq_mpoly_ctx
+
+# Rules of thumb, each of which bounds the time or memory that an unwieldy formula can take.
+_PAIRS_PER_TERM = 500  # A product is not tried if its pairs of terms exceed the limit this often.
+_LARGEST_EXPANDED_POWER = 8  # A higher power stays whole, as one more variable.
+_LONGEST_FACTORED = 2000  # terms. A longer polynomial is unreadable whether factored or not.
 
 
-def ring(size: int) -> Any:
+def ring(size: int) -> Ring:
+    """The polynomials with rational coefficients in this many variables."""
     return fmpq_mpoly_ctx.get(("x", size), "lex")
 
 
 def times(a: Poly, b: Poly) -> Poly:
-    if (
-        len(a) * len(b) > 500 * limits.POLYNOMIAL_TERMS
-        or len(product := a * b) > limits.POLYNOMIAL_TERMS
-    ):
-        raise BullwhipError(
-            f"The derivation needs a polynomial of more than {limits.POLYNOMIAL_TERMS:,} terms. "
-            "Write numbers in place of some symbols, or ask for a lower order."
-        )
-    return product
+    """a · b, or an error if that has too many terms."""
+    if len(a) * len(b) <= _PAIRS_PER_TERM * limits.POLYNOMIAL_TERMS:
+        product = a * b
+        if len(product) <= limits.POLYNOMIAL_TERMS:
+            return product
+    raise BullwhipError(
+        f"The derivation needs a polynomial of more than {limits.POLYNOMIAL_TERMS:,} terms.",
+        "Write numbers in place of some symbols, or ask for a lower order.",
+    )
 
 
-def _opens(expr: sp.Expr) -> bool:
-    """Whether a power is worth multiplying out."""
-    return bool(expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= 8)
+def _is_small_power(expr: sp.Expr) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _LARGEST_EXPANDED_POWER)
 
 
 def generators(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The parts in which all these expressions are rational functions."""
-    found, stack = set(), list(expressions)
+    found = set()
+    stack = list(expressions)
     while stack:
         node = stack.pop()
         if node.is_Add or node.is_Mul:
             stack.extend(node.args)
-        elif _opens(node):
+        elif _is_small_power(node):
             stack.append(node.base)
         elif not node.is_Rational:
             found.add(node)
@@ -57,13 +64,15 @@ def generators(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
 
 
 def fraction(expr: sp.Expr, variables: dict[sp.Expr, Poly], one: Poly) -> tuple[Poly, Poly]:
-    """The numerator and denominator of an expression."""
+    """The numerator and denominator of an expression, given a variable for each generator."""
     if expr in variables:
         return variables[expr], one
     if expr.is_Rational:
         return one * rational(expr), one
     if expr.is_Pow:
-        top, bottom = fraction(expr.base, variables, one)[:: 1 if expr.exp > 0 else -1]
+        top, bottom = fraction(expr.base, variables, one)
+        if expr.exp < 0:
+            top, bottom = bottom, top
         return reduce(times, [top] * abs(expr.exp)), reduce(times, [bottom] * abs(expr.exp))
     parts = [fraction(arg, variables, one) for arg in expr.args]
     if expr.is_Mul:
@@ -73,14 +82,20 @@ def fraction(expr: sp.Expr, variables: dict[sp.Expr, Poly], one: Poly) -> tuple[
 
 
 def common_multiple(polys: Sequence[Poly]) -> Poly:
+    """The least common multiple of some denominators."""
     if any(poly.is_zero() for poly in polys):
-        raise BullwhipError("The equations divide by zero at the steady state. Correct them.")
+        raise BullwhipError("The equations divide by zero at the steady state.", "Correct them.")
     return reduce(lambda a, b: a if a == b else times(a, b / a.gcd(b)), polys)
 
 
 def leading_minors(matrix: list[list[Poly]]) -> list[Poly]:
-    """The leading principal minors, by Bareiss's elimination. The list ends at a zero one."""
-    rows, minors = [list(row) for row in matrix], []
+    """The leading principal minors, by Bareiss's elimination. The list ends at a zero one.
+
+    Step n sets a[i, j] ← (a[i, j] a[n, n] − a[i, n] a[n, j]) / a[n − 1, n − 1]. That division is
+    exact, and the pivots are the minors (Bareiss, Math. Comp. 22, 1968).
+    """
+    rows = [list(row) for row in matrix]
+    minors = []
     for n, pivot_row in enumerate(rows):
         minors.append(pivot_row[n])
         if pivot_row[n].is_zero():
@@ -94,7 +109,7 @@ def leading_minors(matrix: list[list[Poly]]) -> list[Poly]:
 
 def collect(poly: Poly, indices: Sequence[int]) -> dict[tuple[int, ...], Poly]:
     """The coefficient of each monomial in some of the variables, in rising order."""
-    groups: dict[tuple[int, ...], dict] = defaultdict(dict)
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = defaultdict(dict)
     for powers, coefficient in poly.terms():
         rest = list(powers)
         for index in indices:
@@ -104,6 +119,7 @@ def collect(poly: Poly, indices: Sequence[int]) -> dict[tuple[int, ...], Poly]:
 
 
 def by_power(poly: Poly, index: int) -> dict[int, Poly]:
+    """The coefficient of each power of one variable, in rising order."""
     return {power: part for (power,), part in collect(poly, [index]).items()}
 
 
@@ -112,14 +128,15 @@ def content(poly: Poly, indices: Sequence[int]) -> Poly:
     return reduce(lambda a, b: a.gcd(b), collect(poly, indices).values(), 0 * poly)
 
 
-def divide_out(poly: Any, factor: Any) -> tuple[Any, int]:
+def divide_out(poly: Poly, factor: Poly) -> tuple[Poly, int]:
     """The polynomial without this factor, and how often it went in."""
     count = 0
     while not poly.is_zero():
         quotient, remainder = divmod(poly, factor)
         if not remainder.is_zero():
             break
-        poly, count = quotient, count + 1
+        poly = quotient
+        count += 1
     return poly, count
 
 
@@ -136,19 +153,23 @@ def number(value: fmpq) -> sp.Rational:
 
 
 def expanded(poly: Poly, names: Sequence[sp.Expr]) -> sp.Expr:
-    return sp.Add(
-        *(
-            sp.Mul(
-                number(coefficient), *(x ** int(n) for x, n in zip(names, powers, strict=True) if n)
-            )
-            for powers, coefficient in poly.terms()
-        )
-    )
+    """The polynomial as a sum of terms, with `names` in place of its variables."""
+    terms = []
+    for powers, coefficient in poly.terms():
+        factors = [name ** int(n) for name, n in zip(names, powers, strict=True) if n]
+        terms.append(sp.Mul(number(coefficient), *factors))
+    return sp.Add(*terms)
 
 
-def upright(poly: Poly) -> tuple[int, Poly]:
+def simplest_coefficient(poly: Poly) -> fmpq:
+    """The coefficient of the first term of lowest degree."""
+    _, coefficient = min(poly.terms(), key=lambda term: sum(term[0]))
+    return coefficient
+
+
+def split_sign(poly: Poly) -> tuple[int, Poly]:
     """A sign, and the polynomial without it, such that its simplest term is positive."""
-    sign = 1 if min(poly.terms(), key=lambda term: sum(term[0]))[1] > 0 else -1
+    sign = 1 if simplest_coefficient(poly) > 0 else -1
     return sign, sign * poly
 
 
@@ -157,28 +178,32 @@ def factored(poly: Poly, names: Sequence[sp.Expr], *others: sp.Expr) -> sp.Expr:
 
     The `others` join the product at once, before SymPy can multiply a lone sign into a sum.
     """
-    if len(poly) <= 1 or len(poly) > 2000:
+    if len(poly) <= 1 or len(poly) > _LONGEST_FACTORED:
         return sp.Mul(expanded(poly, names), *others)
     constant, factors = poly.factor()
-    if sum(power for factor, power in factors if len(factor) > 1) == 1:
+    sum_count = sum(power for factor, power in factors if len(factor) > 1)
+    if sum_count == 1:
         common = poly.term_content()
-        sign, rest = upright(poly / common)
+        sign, rest = split_sign(poly / common)
         return sp.Mul(sign, expanded(common, names), expanded(rest, names), *others)
-    parts = [(upright(factor), int(power)) for factor, power in factors]
-    signs = [sign**power for (sign, _), power in parts]
-    sums = [expanded(factor, names) ** power for (_, factor), power in parts]
+    signs = []
+    sums = []
+    for factor, power in factors:
+        sign, rest = split_sign(factor)
+        signs.append(sign ** int(power))
+        sums.append(expanded(rest, names) ** int(power))
     return sp.Mul(number(constant), *signs, *sums, *others)
 
 
 def monomial(names: Sequence[sp.Expr], indices: Sequence[int], powers: Sequence[int]) -> sp.Expr:
+    """The product of the names at these positions, each to its power."""
     return sp.Mul(*(names[n] ** power for n, power in zip(indices, powers, strict=True)))
 
 
 def grouped(poly: Poly, names: Sequence[sp.Expr], indices: Sequence[int]) -> sp.Expr:
     """A sum over the monomials in some variables, each with its coefficient factored."""
-    return sp.Add(
-        *(
-            factored(part, names, monomial(names, indices, powers))
-            for powers, part in collect(poly, indices).items()
-        )
-    )
+    terms = [
+        factored(part, names, monomial(names, indices, powers))
+        for powers, part in collect(poly, indices).items()
+    ]
+    return sp.Add(*terms)

@@ -9,8 +9,11 @@ from flint import arb, fmpq, fmpq_poly
 
 from bullwhip._model.expressions.exact_values import midpoint, precision
 
+_BITS = 64  # a little more than a float holds. The roots are isolated at any precision.
+_GRID_BITS = 4  # A gap then holds at least 8 grid steps, so rounding its middle stays inside.
 
-def real_roots(poly: fmpq_poly, bits: int = 64) -> list[arb]:
+
+def real_roots(poly: fmpq_poly, bits: int = _BITS) -> list[arb]:
     """Disjoint balls in rising order, each around one distinct real root."""
     if poly.degree() < 1:
         return []
@@ -21,35 +24,45 @@ def real_roots(poly: fmpq_poly, bits: int = 64) -> list[arb]:
     return sorted(balls, key=midpoint)
 
 
-def cosine_roots(poly: fmpq_poly, bits: int = 64) -> list[arb]:
+def cosine_roots(poly: fmpq_poly, bits: int = _BITS) -> list[arb]:
     """The roots strictly between −1 and 1, with −1 before them and 1 after."""
     if not _may_have_cosine_root(poly):
         return [arb(-1), arb(1)]
+    # With ±1 among the roots, their isolation tells on which side of ±1 each other one lies.
     balls = real_roots(poly * fmpq_poly([-1, 0, 1]), bits)
-    first, last = (next(n for n, ball in enumerate(balls) if _holds(ball, end)) for end in (-1, 1))
+    first = _position_of(-1, balls)
+    last = _position_of(1, balls)
     return [arb(-1), *balls[first + 1 : last], arb(1)]
 
 
 def _may_have_cosine_root(poly: fmpq_poly) -> bool:
     """Descartes's rule of signs, after the map c = 2/(1 + x) − 1 from x > 0 onto −1 < c < 1."""
-    mapped = fmpq_poly(poly(fmpq_poly([-1, 2])).coeffs()[::-1])(fmpq_poly([1, 1]))
-    return len({value > 0 for value in mapped.numer().coeffs() if value}) > 1
+    on_unit_interval = poly(fmpq_poly([-1, 2]))  # c = 2t − 1
+    inverted = fmpq_poly(on_unit_interval.coeffs()[::-1])  # t = 1/s
+    mapped = inverted(fmpq_poly([1, 1]))  # s = 1 + x
+    coefficients = mapped.numer().coeffs()
+    return any(c > 0 for c in coefficients) and any(c < 0 for c in coefficients)
 
 
-def _holds(ball: arb, value: int) -> bool:
-    return abs(midpoint(ball) - value) <= midpoint(ball.rad())
+def _lower_end(ball: arb) -> fmpq:
+    return midpoint(ball) - midpoint(ball.rad())
+
+
+def _upper_end(ball: arb) -> fmpq:
+    return midpoint(ball) + midpoint(ball.rad())
+
+
+def _position_of(root: int, balls: list[arb]) -> int:
+    return next(n for n, ball in enumerate(balls) if _lower_end(ball) <= root <= _upper_end(ball))
 
 
 def between(balls: Iterable[arb]) -> list[fmpq]:
     """A rational in each gap between disjoint balls."""
-    return [
-        simple_between(midpoint(a) + midpoint(a.rad()), midpoint(b) - midpoint(b.rad()))
-        for a, b in pairwise(balls)
-    ]
+    return [simple_between(_upper_end(a), _lower_end(b)) for a, b in pairwise(balls)]
 
 
 def simple_between(low: fmpq, high: fmpq) -> fmpq:
     """A number near the middle with few digits, since exact arithmetic pays for each."""
     gap = high - low
-    grid = fmpq(2) ** (int(gap.p).bit_length() - int(gap.q).bit_length() - 4)
+    grid = fmpq(2) ** (int(gap.p).bit_length() - int(gap.q).bit_length() - _GRID_BITS)
     return ((low + high) / (2 * grid)).floor() * grid

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import count
@@ -13,6 +13,7 @@ from flint import fmpq
 
 from bullwhip._analysis.algebra.polynomials import (
     Poly,
+    Ring,
     by_power,
     collect,
     common_multiple,
@@ -32,11 +33,11 @@ from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.exact_values import Value, is_finite, midpoint, sign
 from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import plain
-from bullwhip._model.expressions.symbols import is_call, k, z
+from bullwhip._model.expressions.symbols import Place, is_call, k, z
 
 Z, W = 0, 1  # the positions of z and of w = exp(ik) among a polynomial's variables
 FIRST = 2  # where the generators start
-Pinned = tuple[tuple[sp.Symbol, sp.Expr], ...]
+Pinned = tuple[tuple[sp.Symbol, sp.Expr], ...]  # parameters that count as numbers; see `pinned`
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class Characteristic:
 
     @property
     def names(self) -> tuple[sp.Expr, ...]:
+        """What each variable of `poly` stands for."""
         return z, sp.exp(sp.I * k), *self.generators
 
     @property
@@ -86,8 +88,10 @@ class Characteristic:
     def taylor(self, j: int) -> Poly:
         """The coefficient of z^j, with each exp(−z d) expanded in powers of z."""
         context = self.poly.context()
-        variables, one = dict(zip(self.names, context.gens(), strict=True)), context.constant(1)
-        delays, total = [fraction(delay, variables, one)[0] for delay in self.delays], 0 * one
+        variables = dict(zip(self.names, context.gens(), strict=True))
+        one = context.constant(1)
+        delays = [fraction(delay, variables, one)[0] for delay in self.delays]
+        total = 0 * one
         for (p, *orders), part in collect(self.poly, [Z, *self.lags]).items():
             if p <= j:
                 lag = sum((n * delay for n, delay in zip(orders, delays, strict=True)), 0 * one)
@@ -99,7 +103,7 @@ class Characteristic:
         poly = self.poly.subs({FIRST + n: value for n, value in values.items()})
         if poly.degrees()[Z] < self.poly.degrees()[Z]:
             raise BullwhipError(
-                "The equations divide by zero at these parameter values. Change them."
+                "The equations divide by zero at these parameter values.", "Change them."
             )
         return poly
 
@@ -112,44 +116,77 @@ class Characteristic:
 
 
 def rounded(value: Value) -> fmpq:
+    """The centre of a ball, or 0 if the ball holds 0."""
     return midpoint(value) if sign(value) else fmpq(0)
 
 
 @lru_cache(maxsize=256)
 def characteristic(law: Law, eliminate: bool = True, pinned: Pinned = ()) -> Characteristic:
-    """With `eliminate`, an identity such as c0 + c1 + c2 = 1 has replaced one parameter."""
-    elimination = (law.domains.elimination if eliminate else {}) | dict(pinned)
-    slopes = {key: slope.xreplace(elimination) for key, slope in bulk_slopes(law).items()}
-    delays = {p: delay_of(p).xreplace(elimination) for _, p in slopes if p.delay}
+    """det(z − M(k)), where M[f, g] = Σ slope · exp(ik offset − z delay) over what f reads of g.
+
+    With `eliminate`, an identity such as c0 + c1 + c2 = 1 has replaced one parameter.
+    """
+    replacements = dict(law.domains.elimination) if eliminate else {}
+    replacements.update(pinned)
+    slopes = {key: slope.xreplace(replacements) for key, slope in bulk_slopes(law).items()}
+    delays = {place: delay_of(place).xreplace(replacements) for _, place in slopes if place.delay}
     distinct = tuple(dict.fromkeys(delays.values()))
-    # The long-wave series needs each delay as a polynomial, so one such as 1/r stays whole.
-    whole = [d for d in distinct if any(power.exp.is_negative for power in d.atoms(sp.Pow))]
-    parts = generators([*slopes.values(), *(d for d in distinct if d not in whole)])
-    parts += [d for d in whole if d not in parts]
-    parts += [sp.exp(-z * d, evaluate=False) for d in distinct]
-    context = ring(FIRST + len(parts))
-    rate, wave, *rest = context.gens()
-    variables, one = dict(zip(parts, rest, strict=True)), context.constant(1)
-    lags = dict(zip(distinct, rest[len(rest) - len(distinct) :], strict=True))
+    names = _generators(slopes.values(), distinct)
 
-    matrix, shift = [], 0
+    context = ring(FIRST + len(names))
+    variables = dict(zip(names, context.gens()[FIRST:], strict=True))
+    one = context.constant(1)
+    lags = {place: variables[_lag(delay)] for place, delay in delays.items()}
+    matrix = []
+    shift = 0
     for name in law.fields:
-        row = {p: fraction(slope, variables, one) for (f, p), slope in slopes.items() if f == name}
-        denominator = common_multiple([one, *(bottom for _, bottom in row.values())])
-        lowest = min([0, *(place.offset or 0 for place in row)])
-        entries = dict.fromkeys(law.fields, 0 * one) | {name: denominator * rate * wave**-lowest}
-        for place, (top, bottom) in row.items():
-            entry = times(top, denominator / bottom) * wave ** ((place.offset or 0) - lowest)
-            entry *= lags[delays[place]] if place.delay else 1
-            entries[place.field] = entries[place.field] - entry
-        matrix.append(list(entries.values()))
-        shift -= lowest
+        read = {p: fraction(slope, variables, one) for (f, p), slope in slopes.items() if f == name}
+        row, row_shift = _row(name, law.fields, read, lags, context)
+        matrix.append(row)
+        shift += row_shift
 
-    poly = leading_minors(matrix)[-1]
-    spare = min(by_power(poly, W))
-    poly = poly / (content(poly, [Z, W]) * wave**spare)
+    determinant = leading_minors(matrix)[-1]
+    # Factors without z do not bear on the roots.
+    spare = min(by_power(determinant, W))
+    poly = determinant / (content(determinant, [Z, W]) * context.gen(W) ** spare)
     leading = by_power(poly, Z)[len(law.fields)].leading_coefficient()
-    return Characteristic(poly / leading, shift - spare, tuple(parts), distinct)
+    return Characteristic(poly / leading, shift - spare, names, distinct)
+
+
+def _lag(delay: sp.Expr) -> sp.Expr:
+    return sp.exp(-z * delay, evaluate=False)
+
+
+def _generators(slopes: Iterable[sp.Expr], delays: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The parts in which the slopes and delays are rational, and then each exp(−z d)."""
+    # The long-wave series needs each delay as a polynomial, so one such as 1/r stays whole.
+    whole = [d for d in delays if any(power.exp.is_negative for power in d.atoms(sp.Pow))]
+    parts = generators([*slopes, *(d for d in delays if d not in whole)])
+    parts += [d for d in whole if d not in parts]
+    return *parts, *map(_lag, delays)
+
+
+def _row(
+    name: str,
+    fields: Sequence[str],
+    slopes: Mapping[Place, tuple[Poly, Poly]],
+    lags: Mapping[Place, Poly],
+    context: Ring,
+) -> tuple[list[Poly], int]:
+    """A field's row of z − M(k), times its denominators and w^shift, and that shift."""
+    one = context.constant(1)
+    wave = context.gen(W)
+    denominator = common_multiple([one, *(bottom for _, bottom in slopes.values())])
+    offsets = {place: place.offset or 0 for place in slopes}
+    shift = -min([0, *offsets.values()])
+    entries = dict.fromkeys(fields, 0 * one)
+    entries[name] = denominator * context.gen(Z) * wave**shift
+    for place, (top, bottom) in slopes.items():
+        term = times(top, denominator / bottom) * wave ** (offsets[place] + shift)
+        if place.delay:
+            term = term * lags[place]
+        entries[place.field] = entries[place.field] - term
+    return list(entries.values()), shift
 
 
 def pinned(point: Point) -> Pinned:
@@ -160,20 +197,28 @@ def pinned(point: Point) -> Pinned:
     law = point.law
     if law.definition.uniform:
         return ()
-    residuals = [uniform(law, rate, steady_state(point.law).values) for rate in law.rates.values()]
+    residuals = [uniform(law, rate, steady_state(law).values) for rate in law.rates.values()]
     values = [(law.parameters[name], value) for name, value in point.values.items()]
     found: dict[sp.Symbol, sp.Expr] = {}
     for residual in residuals:
         special = {s: v for s, v in values if v in (0, 1) and residual.has(s)}
         if special and residual.xreplace(special) == 0:
-            for symbol in list(special):  # Keep only those that it needs.
-                if residual.xreplace({s: v for s, v in special.items() if s != symbol}) == 0:
-                    del special[symbol]
-            found |= special
+            found |= _needed(special, residual)
     return tuple(found.items())
 
 
+def _needed(values: dict[sp.Symbol, sp.Expr], residual: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    """Of some values that make the residual vanish, those that it cannot do without."""
+    needed = values
+    for symbol in values:
+        others = {s: v for s, v in needed.items() if s != symbol}
+        if residual.xreplace(others) == 0:
+            needed = others
+    return needed
+
+
 def form_of(point: Point, eliminate: bool = True) -> Characteristic:
+    """The characteristic polynomial, without the checks of `linearised`."""
     return characteristic(point.law, eliminate, pinned(point))
 
 
@@ -193,12 +238,17 @@ def require_no_delay(point: Point, what: str) -> None:
     if is_delayed(point):
         raise BullwhipError(
             f"{what} needs a dispersion relation that is a polynomial in z, but a delay puts "
-            "exp(-z*d) into it. stability() and stable_range() decide numerically, and "
-            "long_wave() gives the exact condition for long waves."
+            "exp(-z*d) into it.",
+            "stability() and stable_range() decide numerically, and "
+            "long_wave() gives the exact condition for long waves.",
         )
 
 
 def generator_values(point: Point, form: Characteristic, bits: int | None = None) -> list[Value]:
+    """Each generator's value, for a model whose delays are all 0.
+
+    With `bits` they are enclosed at that precision. Without, they are finite, to a float's digits.
+    """
     require_no_delay(point, "This calculation")
     names = form.generators[: form.lags.start - FIRST]
     values = point.sharp(names) if bits is None else point.enclose(names, bits)
@@ -206,6 +256,6 @@ def generator_values(point: Point, form: Characteristic, bits: int | None = None
     for generator, value in zip(form.generators, values, strict=True):
         if not is_finite(value) and bits is None:
             raise BullwhipError(
-                f"{plain(generator)} has no finite value here. Check the parameters."
+                f"{plain(generator)} has no finite value here.", "Check the parameters."
             )
     return values

@@ -7,20 +7,36 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.polynomials import grouped, upright
+from bullwhip._analysis.algebra.polynomials import Poly, grouped, split_sign
 from bullwhip._base.results import Printed
+from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.expressions.exact_values import sign
 from bullwhip._model.expressions.printing import display, plain
 from bullwhip._model.expressions.symbols import k
 
-from .characteristic_polynomial import linearised, require_no_delay
+from .characteristic_polynomial import Characteristic, linearised, require_no_delay
 from .routh_hurwitz import reduced_minors
 
 
 @dataclass(frozen=True, repr=False)
 class StabilityConditions(Printed):
-    """Inequalities in cos k. The infinite chain is stable exactly when all hold for 0 ≤ k ≤ π."""
+    """Inequalities in cos k. The infinite chain is stable exactly when all hold for 0 ≤ k ≤ π.
+
+    Attributes
+    ----------
+    model : Model
+        The model that it was derived from.
+    conditions : tuple of sympy.logic.boolalg.Boolean
+        One for each Hurwitz minor that is not plainly positive. It is False for a minor that
+        vanishes at every k.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> bw.stability_conditions(bw.supply_chain("A")).conditions[0].rel_op
+    '>'
+    """
 
     model: Model
     conditions: tuple[Boolean, ...]
@@ -39,35 +55,62 @@ def stability_conditions(model: Model) -> StabilityConditions:
     The factor (1 − cos k) of a conserved quantity is divided out, and so are parameters that
     their domain keeps positive.
 
+    Parameters
+    ----------
+    model : Model
+        A model whose sites are alike. Its parameters need no values, and stay symbols.
+
+    Returns
+    -------
+    StabilityConditions
+        `.conditions` has the inequalities, in cos k and the parameters.
+
+    Raises
+    ------
+    BullwhipError
+        If the model has no uniform steady state, or no slope there.
+        Also if the relation holds a delay that is not 0.
+
+    References
+    ----------
+    .. [1] F. R. Gantmacher, The Theory of Matrices, vol. 2, Chelsea, 1959.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.stability_conditions(bw.supply_chain("A"))
     stable exactly when, for every k in [0, pi]:
       -W'(N0)*(1 + T*W'(N0)*(1 + cos(k))) > 0
     """
-    form = linearised(point_of(model))
-    require_no_delay(point_of(model), "The Routh–Hurwitz criterion")
-    names = [sp.S(0), sp.cos(k), *form.generators]
-    conditions = []
-    for minor in reduced_minors(form.poly.subs(dict.fromkeys(form.lags, 1)), form.conserved):
-        if minor.is_zero():
-            conditions.append(sp.false)
-            continue
-        constant, factors = minor.factor()
-        parts = [sp.S(sign(constant))]
-        for factor, power in factors:
-            side, factor = upright(factor)
-            expr = grouped(factor, names, form.calls)
-            parts += [
-                sp.S(side) ** power,
-                *([] if _is_positive(model, expr) else [expr ** int(power)]),
-            ]
-        if (condition := sp.Gt(sp.Mul(*parts), 0)) is not sp.true:
-            conditions.append(condition)
-    return StabilityConditions(model, tuple(conditions))
+    point = point_of(model)
+    form = linearised(point)
+    require_no_delay(point, "The Routh–Hurwitz criterion")
+    undelayed = form.poly.subs(dict.fromkeys(form.lags, 1))
+    minors = reduced_minors(undelayed, form.conserved)
+    conditions = [_positivity(minor, form, point.law) for minor in minors]
+    return StabilityConditions(model, tuple(c for c in conditions if c is not sp.true))
 
 
-def _is_positive(model: Model, expr: sp.Expr) -> bool:
-    domains = point_of(model).law.domains
-    if not expr.is_Symbol or domains.interval(expr.name)[0] < 0:
+def _positivity(minor: Poly, form: Characteristic, law: Law) -> Boolean:
+    """minor > 0, factored, and without the parameters that are always positive."""
+    if minor.is_zero():
+        return sp.false
+    names = [sp.S(0), sp.cos(k), *form.generators]  # A minor holds no z.
+    constant, factors = minor.factor()
+    parts = [sp.S(sign(constant))]
+    for factor, power in factors:
+        side, unsigned = split_sign(factor)
+        parts.append(sp.S(side) ** power)
+        expr = grouped(unsigned, names, form.calls)
+        if not _is_positive_parameter(expr, law):
+            parts.append(expr ** int(power))
+    return sp.Gt(sp.Mul(*parts), 0)
+
+
+def _is_positive_parameter(expr: sp.Expr, law: Law) -> bool:
+    if not expr.is_Symbol:
         return False
-    return domains.violated(expr.name, sp.S(0)) is not None
+    lowest, _ = law.domains.interval(expr.name)
+    if lowest < 0:
+        return False
+    return law.domains.violated(expr.name, sp.S(0)) is not None

@@ -14,24 +14,33 @@ from bullwhip._model.core.steady_state import uniform
 
 from .characteristic_polynomial import Pinned, form_of, pinned
 
+# The probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
+_PROBE_DISTANCE = 0.01
+_RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
+
 
 def conserves(point: Point) -> bool:
-    """A conserved total leaves the uniform equations singular off the steady state too."""
+    """Whether each root z = 0 at k = 0 has a conserved total. True where that cannot be tested.
+
+    Such a total leaves the Jacobian of the uniform equations singular off the steady state too,
+    so its rank is taken at a probe nearby.
+    """
     count = form_of(point).conserved
     if not count:
         return True
     state, rates = _uniform_rates(point.law, pinned(point))
-    if len(point.law.fields) - len(rates) >= count or point.site_values:
+    vanishing_rates = len(point.law.fields) - len(rates)
+    if vanishing_rates >= count or point.site_values:
         return True
     try:
-        nearby = point.steady() + 0.01 * np.sqrt(np.arange(2, len(state) + 2))
+        nearby = point.steady() + _PROBE_DISTANCE * np.sqrt(np.arange(2, len(state) + 2))
         there = dict(zip(state, map(sp.Rational, nearby.tolist()), strict=True))
         slopes = point.floats([rate.diff(x).xreplace(there) for rate in rates for x in state])
     except BullwhipError:
         return True
     if not np.isfinite(slopes).all():
         return True
-    rank = np.linalg.matrix_rank(slopes.reshape(len(rates), -1), rtol=1e-12)
+    rank = np.linalg.matrix_rank(slopes.reshape(len(rates), -1), rtol=_RANK_TOLERANCE)
     return bool(len(state) - rank >= count)
 
 

@@ -14,13 +14,13 @@ from bullwhip._analysis.algebra.polynomials import (
     factored,
     grouped,
     ring,
+    split_sign,
     times,
-    upright,
 )
 
 from .characteristic_polynomial import Characteristic, W
 
-Moments = dict[tuple[int, int], Poly]
+Moments = dict[tuple[int, int], Poly]  # by the powers of z and of ik
 
 
 def moments(form: Characteristic, order: int) -> Moments:
@@ -30,7 +30,8 @@ def moments(form: Characteristic, order: int) -> Moments:
         terms = by_power(form.taylor(j), W)
         for n in range(order + 1 - j):
             parts = (part * (power - form.shift) ** n for power, part in terms.items())
-            if not (moment := sum(parts, 0 * form.poly)).is_zero():
+            moment = sum(parts, 0 * form.poly)
+            if not moment.is_zero():
                 found[j, n] = moment / factorial(n)
     return found
 
@@ -42,15 +43,19 @@ def solve(m: Moments, order: int) -> list[tuple[Poly, Poly]]:
     each order follows from the earlier ones without a division.
     """
     d = m[1, 0]
-    zero, one = 0 * d, d**0
+    zero = 0 * d
+    one = d**0
     scaled = {
         (j, n): reduce(times, [d] * (j + 2 * n - 2), moment)
         for (j, n), moment in m.items()
         if (j, n) != (1, 0)
     }
     # powers[j][n] is the coefficient of x^n in y^j.
-    powers = [[one] + [zero] * order] + [[zero] * (order + 1) for _ in range(max(j for j, _ in m))]
-    y, coefficients = powers[1], []
+    degree = max(j for j, _ in m)
+    powers = [[zero] * (order + 1) for _ in range(degree + 1)]
+    powers[0][0] = one
+    y = powers[1]
+    coefficients = []
     for n in range(1, order + 1):
         for j in range(2, len(powers)):
             powers[j][n] = sum((times(y[a], powers[j - 1][n - a]) for a in range(1, n)), zero)
@@ -67,28 +72,36 @@ def series(form: Characteristic, order: int) -> tuple[sp.Expr, ...]:
 
     Multiplying the moments out would be unreadable, and slow for many weights.
     """
-    names = list(form.names)
-    split: dict[tuple[int, int], tuple[Poly, int | None]] = {}
-    for key, moment in moments(form, order).items():
-        monomial = moment.term_content()
-        sign, rest = upright(moment / monomial)
-        if rest.is_constant():
-            split[key] = moment, None
-            continue
-        if (name := expanded(rest, form.names)) not in names:
-            names.append(name)
-        split[key] = sign * monomial, names.index(name)
-
-    wider = ring(len(names))
-    m = {
-        key: factor.project_to_context(wider) * (1 if position is None else wider.gen(position))
-        for key, (factor, position) in split.items()
-    }
+    m, names = _with_sums_as_variables(moments(form, order), form)
     coefficients = []
     for top, bottom in solve(m, order):
-        terms, below = sp.Add.make_args(grouped(top, names, form.calls)), factored(bottom, names)
-        short = not below.has(sp.Add)
-        coefficients.append(
-            sp.Add(*(t / below for t in terms)) if short else sp.Add(*terms) / below
-        )
+        terms = sp.Add.make_args(grouped(top, names, form.calls))
+        denominator = factored(bottom, names)
+        if denominator.has(sp.Add):  # too long to repeat under every term
+            coefficients.append(sp.Add(*terms) / denominator)
+        else:
+            coefficients.append(sp.Add(*(term / denominator for term in terms)))
     return tuple(coefficients)
+
+
+def _with_sums_as_variables(m: Moments, form: Characteristic) -> tuple[Moments, list[sp.Expr]]:
+    """The moments as single terms in a wider ring, and what its variables stand for."""
+    names = list(form.names)
+    monomials = dict(m)
+    positions = {}
+    for key, moment in m.items():
+        common = moment.term_content()
+        sign, rest = split_sign(moment / common)
+        if rest.is_constant():
+            continue
+        name = expanded(rest, form.names)
+        if name not in names:
+            names.append(name)
+        monomials[key] = sign * common
+        positions[key] = names.index(name)
+
+    wider = ring(len(names))
+    widened = {key: term.project_to_context(wider) for key, term in monomials.items()}
+    for key, position in positions.items():
+        widened[key] = widened[key] * wider.gen(position)
+    return widened, names

@@ -18,7 +18,8 @@ from bullwhip._analysis.algebra.polynomials import (
     expanded,
     factored,
     monomial,
-    upright,
+    simplest_coefficient,
+    split_sign,
 )
 from bullwhip._base.errors import warn
 from bullwhip._base.numbers import Array, real_array
@@ -32,7 +33,22 @@ from .delayed_branches import AnyBranches, branches_of
 
 @dataclass(frozen=True, repr=False)
 class Dispersion(Printed):
-    """The dispersion relation of waves δ ∝ exp(ikj + zt), as an `equation` in `z` and `k`."""
+    """The dispersion relation of waves δ ∝ exp(ikj + zt), where j counts the sites.
+
+    Attributes
+    ----------
+    model : Model
+        The model that it was derived from.
+    equation : sympy.Eq
+        The relation in the symbols `z` and `k`, with the terms that hold the model's functions
+        on the right.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> bw.dispersion(bw.supply_chain("B")).equation.lhs
+    T*z**2 + z
+    """
 
     model: Model
     equation: sp.Eq
@@ -47,13 +63,42 @@ class Dispersion(Printed):
         return branches_of(point_of(self.model))
 
     def roots(self, k: ArrayLike) -> Array:
-        """Every z for each k, largest real part first, with shape `k.shape + (fields,)`.
+        """Every complex growth rate z for each k, at the model's values.
 
         A delay gives infinitely many. These are then the rightmost ones, found numerically.
+
+        Parameters
+        ----------
+        k : array_like
+            Wave numbers, in radians per site.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex rates per unit of time, of shape `k.shape + (fields,)`, with the largest real
+            part first.
+
+        Raises
+        ------
+        BullwhipError
+            If k is not real, or a parameter that is needed has no value.
+
+        Warns
+        -----
+        BullwhipWarning
+            If, with a delay, the rightmost roots cannot be confirmed. They are then NaN.
+
+        Examples
+        --------
+        >>> import bullwhip as bw
+        >>> relation = bw.dispersion(bw.supply_chain("A", T=2))
+        >>> relation.roots(0).real.tolist()  # The total stock stays, and the rate relaxes at 1/T.
+        [0.0, -0.5]
         """
         waves = real_array(k, "k")
         roots = self._branches.roots(waves.ravel())
-        if (lost := np.isnan(roots).any(axis=1)).any():
+        lost = np.isnan(roots).any(axis=1)
+        if lost.any():
             warn(
                 f"At k = {waves.ravel()[lost][0]:.6g} the delay crowds too many roots together to "
                 "confirm the rightmost ones, so they are NaN."
@@ -71,8 +116,25 @@ class Dispersion(Printed):
 
 
 def dispersion(model: Model) -> Dispersion:
-    """Linearise the model about its steady state, and insert the wave ansatz.
+    """Linearise the model about its steady state, and insert the wave δ ∝ exp(ikj + zt).
 
+    Parameters
+    ----------
+    model : Model
+        A model whose sites are alike. Its parameters need no values, and stay symbols.
+
+    Returns
+    -------
+    Dispersion
+        `.equation` is the relation between z and k, and `.roots(k)` solves it in numbers.
+
+    Raises
+    ------
+    BullwhipError
+        If the model has no uniform steady state, or no slope there.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.dispersion(bw.supply_chain("B"))
     T*z^2 + z = W'(N0)*(1 + tau*z)*(1 - e^(ik))
@@ -83,7 +145,8 @@ def dispersion(model: Model) -> Dispersion:
 @lru_cache(maxsize=256)
 def _relation(form: Characteristic) -> sp.Eq:
     """Terms with the model's functions go to the right, as papers write them."""
-    left, right = [], []
+    left = []
+    right = []
     for powers, part in collect(form.poly, form.calls).items():
         calls = monomial(form.names, form.calls, powers)
         if calls == 1:
@@ -97,10 +160,10 @@ def _relation(form: Characteristic) -> sp.Eq:
 
 def _product(poly: Poly, form: Characteristic, factor: sp.Expr) -> sp.Expr:
     """A common factor, times the powers of (1 − e^ik), times a sum over the stencil."""
-    common = upright(content(poly, [W]))[1]
-    common = common / min(common.terms(), key=lambda term: sum(term[0]))[1]
+    common = content(poly, [W])
+    common = common / simplest_coefficient(common)
     stencil, differences = divide_out(poly / common, 1 - poly.context().gen(W))
-    sign = upright(stencil.subs({W: 1}))[0]
+    sign, _ = split_sign(stencil.subs({W: 1}))
     wave = form.names[W]
     terms = [
         expanded(sign * weight, form.names) * wave ** (power - form.shift)

@@ -11,50 +11,86 @@ from bullwhip._base.numbers import Array
 
 from .delayed_branches import AnyBranches
 
+LONGEST_RING = 20_000  # on which every wave is solved for. Longer ones are sampled, to save time.
+SAMPLES_PER_OFFSET = 16  # Each further offset of the stencil may add an oscillation to z(k).
 
-def fastest_wave(branches: AnyBranches, decision: Decision) -> tuple[float, complex]:
-    """The k in [0, π] with the largest Re z, and that z."""
+# Rules of thumb, which trade time against the chance of missing the highest peak.
+_BASE_SAMPLES = 33
+_BAND_SAMPLES = 17
+_REFINED_PEAKS = 4
+_LONG_RING_SAMPLES = 2000
+_RING_NEIGHBOURS = 2  # waves of a long ring that are tried on each side of a guess
+_WAVENUMBER_TOLERANCE = 1e-12  # far below the digits that are printed
+
+Wave = tuple[float, complex]  # k and z
+
+
+def _growth_rate(wave: Wave) -> float:
+    return wave[1].real
+
+
+def ring_wavenumbers(j: Array, u: int) -> Array:
+    """k = 2πj/u, with exactly π for the shortest wave of an even ring."""
+    return np.where(2 * j == u, np.pi, 2 * np.pi * j / u)
+
+
+def fastest_wave(branches: AnyBranches, decision: Decision) -> Wave:
+    """The k in [0, π] with the largest Re z, and that z: the best of a grid's refined peaks."""
+    grids = [np.linspace(0, np.pi, _BASE_SAMPLES + SAMPLES_PER_OFFSET * len(branches.offsets))]
     # The proven bands get points of their own, so that none is too narrow for the grid.
-    bands = [np.append(np.linspace(a, b, 17), witness) for a, witness, b in decision.growing]
-    coarse = np.linspace(0, np.pi, 33 + 16 * len(branches.offsets))
-    k = np.unique(np.concatenate([coarse, *(band[1:-2] for band in bands), [b[-1] for b in bands]]))
+    for low, witness, high in decision.growing:
+        inner = np.linspace(low, high, _BAND_SAMPLES)[1:-1]
+        grids.append(np.append(inner, witness))
+    k = np.unique(np.concatenate(grids))
     roots = branches.leading(k)
-    k, roots = k[np.isfinite(roots)], roots[np.isfinite(roots)]
-    growth = np.pad(roots.real, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((roots.real >= growth[:-2]) & (roots.real >= growth[2:]))
-    highest = peaks[np.argsort(-roots.real[peaks], kind="stable")][:4]
-    summits = (_summit(branches, k, roots, n) for n in highest)
-    return max(summits, key=lambda wave: wave[1].real, default=(0.0, NO_ROOT))
+    is_known = np.isfinite(roots)
+    k, roots = k[is_known], roots[is_known]
+
+    padded = np.pad(roots.real, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((roots.real >= padded[:-2]) & (roots.real >= padded[2:]))
+    highest = peaks[np.argsort(-roots.real[peaks], kind="stable")][:_REFINED_PEAKS]
+    maxima = (_maximum_near(branches, k, roots, n) for n in highest)
+    return max(maxima, key=_growth_rate, default=(0.0, NO_ROOT))
 
 
-def _summit(branches: AnyBranches, k: Array, roots: Array, n: int) -> tuple[float, complex]:
+def _maximum_near(branches: AnyBranches, k: Array, roots: Array, n: int) -> Wave:
+    """Solve d(Re z)/dk = 0 by Brent's method, if it changes sign next to the sample n."""
+
     def leading(at: float) -> complex:
         return complex(branches.leading(np.array([at]))[0])
 
     def rise(at: float) -> float:
         return branches.slope(at, leading(at)).real
 
-    best = float(k[n]), complex(roots[n])
-    if 0 < n < len(k) - 1:
-        low, high = (k[n], k[n + 1]) if rise(k[n]) > 0 else (k[n - 1], k[n])
-        if rise(low) > 0 > rise(high):
-            top = float(brentq(rise, low, high, xtol=1e-12))
-            return max(best, (top, leading(top)), key=lambda wave: wave[1].real)
-    return best
+    sample = float(k[n]), complex(roots[n])
+    if n in (0, len(k) - 1):
+        return sample
+    low, high = (k[n], k[n + 1]) if rise(k[n]) > 0 else (k[n - 1], k[n])
+    if not rise(low) > 0 > rise(high):
+        return sample
+    top = float(brentq(rise, low, high, xtol=_WAVENUMBER_TOLERANCE))
+    return max(sample, (top, leading(top)), key=_growth_rate)
 
 
 def fastest_on_ring(
     branches: AnyBranches, u: int, uniform: list[complex], decision: Decision
-) -> tuple[float, complex]:
-    """The same among the waves k = 2πj/u, and the `uniform` modes that count."""
-    if u <= 20_000:
-        j = np.arange(1, u // 2 + 1)
-    else:
-        guesses = [fastest_wave(branches, decision)[0], *(k for _, k, _ in decision.growing)]
-        near = np.round(np.array(guesses) * u / (2 * np.pi))[:, None] + np.arange(-2, 3)
-        j = np.unique(np.clip(np.append(near, np.linspace(1, u // 2, 2000).round()), 1, u // 2))
-    k = np.where(2 * j == u, np.pi, 2 * np.pi * j / u)
+) -> Wave:
+    """The fastest among the waves k = 2πj/u, and the `uniform` modes that count."""
+    j = np.arange(1, u // 2 + 1) if u <= LONGEST_RING else _likely_waves(branches, u, decision)
+    k = ring_wavenumbers(j, u)
     waves = list(zip(k.tolist(), branches.leading(k).tolist(), strict=True))
     waves += [(0.0, root) for root in uniform]
-    known = [wave for wave in waves if not np.isnan(wave[1])]
-    return max(known, key=lambda wave: wave[1].real, default=(0.0, NO_ROOT if waves else 0j))
+    if not waves:
+        return 0.0, 0j
+    known = [(at, root) for at, root in waves if not np.isnan(root)]
+    return max(known, key=_growth_rate, default=(0.0, NO_ROOT))
+
+
+def _likely_waves(branches: AnyBranches, u: int, decision: Decision) -> Array:
+    """The j of a long ring: near the infinite chain's fastest, near witnesses, and a grid."""
+    fastest, _ = fastest_wave(branches, decision)
+    guesses = np.array([fastest, *(witness for _, witness, _ in decision.growing)])
+    steps = np.arange(-_RING_NEIGHBOURS, _RING_NEIGHBOURS + 1)
+    near = np.round(guesses * u / (2 * np.pi))[:, None] + steps
+    even = np.linspace(1, u // 2, _LONG_RING_SAMPLES).round()
+    return np.unique(np.clip(np.append(near, even), 1, u // 2))

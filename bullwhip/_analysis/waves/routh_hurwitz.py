@@ -5,74 +5,93 @@ All roots of p(z) = Σ a_j z^j lie left of the imaginary axis exactly when Hermi
     p(x) p̄(y) − p̄(−x) p(−y) = (x + y) Σ h[i, j] x^i y^j,
 
 is positive definite. Its leading minors are real and even in k, hence polynomials in cos k.
+
+See Gantmacher, The Theory of Matrices, vol. 2, on the problem of Routh and Hurwitz.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
 
 from flint import fmpz_poly
 
 from bullwhip._analysis.algebra.polynomials import (
     Poly,
+    Ring,
     by_power,
     divide_out,
     leading_minors,
     ring,
     times,
 )
+from bullwhip._base.numbers import Array
 
 from .characteristic_polynomial import W, Z
 
 COS = W  # In a minor, cos k takes the place of exp(ik).
 
+Entry = Poly | Array
+
 
 def hermite_matrix(
-    a: Sequence[Any], conjugates: Sequence[Any], product: Any = times
-) -> list[list[Any]]:
-    """h, with the highest powers first. The entries may be polynomials or arrays."""
+    a: Sequence[Entry],
+    conjugates: Sequence[Entry],
+    product: Callable[[Entry, Entry], Entry] = times,
+) -> list[list[Entry]]:
+    """h for the coefficients a_j, with the highest powers first.
+
+    With b(i, j) the coefficient of x^i y^j on the left side above, the division by x + y gives
+    h[i, j] = Σ_m (−1)^m b(i + 1 + m, j − m).
+    """
     n = len(a) - 1
 
-    def b(i: int, j: int) -> Any:
+    def b(i: int, j: int) -> Entry:
         return product(a[i], conjugates[j]) - (-1) ** (i + j) * product(conjugates[i], a[j])
 
-    return [
-        [
-            sum((-1) ** m * b(i + 1 + m, j - m) for m in range(min(j, n - 1 - i) + 1))
-            for j in reversed(range(n))
-        ]
-        for i in reversed(range(n))
-    ]
+    def h(i: int, j: int) -> Entry:
+        last = min(j, n - 1 - i)
+        return sum((-1) ** m * b(i + 1 + m, j - m) for m in range(last + 1))
+
+    return [[h(i, j) for j in reversed(range(n))] for i in reversed(range(n))]
 
 
-def minors(poly: Poly, shifted: bool = False) -> list[Poly]:
-    """The leading minors. The list ends early at one that vanishes for all k.
+def minors(poly: Poly) -> list[Poly]:
+    """The leading minors of h. The list ends early at one that vanishes for all k."""
+    return _minors(poly, by_power(poly, Z))
 
-    With `shifted`, they test Re z < ε in place of Re z < 0, and ε stands where z stood.
-    """
+
+def shifted_minors(poly: Poly) -> list[Poly]:
+    """The minors of p(z + ε), which test Re z < ε. In them, ε stands where z stood."""
     context = poly.context()
-    if shifted:
-        wider = ring(context.nvars() + 1)
-        *old, epsilon = wider.gens()
-        moved = poly.compose(old[Z] + epsilon, *old[1:], ctx=wider)
-        back = [context.constant(0), *context.gens()[1:], context.gen(Z)]
-        parts = {j: part.compose(*back, ctx=context) for j, part in by_power(moved, Z).items()}
-    else:
-        parts = by_power(poly, Z)
-    a = [parts.get(j, 0 * poly) for j in range(max(parts) + 1)]
-    degree = int(poly.degrees()[W])
-    found = leading_minors(hermite_matrix(a, [_conjugate(part, degree) for part in a]))
-    return [_in_cosine(minor, n * degree) for n, minor in enumerate(found, 1)]
+    wider = ring(context.nvars() + 1)
+    z, *others, epsilon = wider.gens()
+    shifted = poly.compose(z + epsilon, *others, ctx=wider)
+    # The coefficients of the powers of z are free of z, which leaves its place to ε.
+    renaming = [context.constant(0), *context.gens()[1:], context.gen(Z)]
+    parts = {j: part.compose(*renaming, ctx=context) for j, part in by_power(shifted, Z).items()}
+    return _minors(poly, parts)
 
 
 def reduced_minors(poly: Poly, conserved: int) -> list[Poly]:
     """The minors without the factors (1 − cos k) that conserved quantities put into them."""
-    found, difference = minors(poly), 1 - poly.context().gen(COS)
-    if conserved > 1:
-        return [divide_out(minor, difference)[0] for minor in found]
-    return [*found[:-1], found[-1] / difference] if conserved else found
+    found = minors(poly)
+    one_less_cosine = 1 - poly.context().gen(COS)
+    if conserved == 0:
+        return found
+    if conserved == 1:
+        return [*found[:-1], found[-1] / one_less_cosine]
+    return [divide_out(minor, one_less_cosine)[0] for minor in found]
+
+
+def _minors(poly: Poly, parts: dict[int, Poly]) -> list[Poly]:
+    """The minors for the coefficients a_j = parts[j], which have at most poly's degree in w."""
+    a = [parts.get(j, 0 * poly) for j in range(max(parts) + 1)]
+    degree = int(poly.degrees()[W])
+    conjugates = [_conjugate(part, degree) for part in a]
+    found = leading_minors(hermite_matrix(a, conjugates))
+    # Each entry carries the conjugates' factor w^degree, so the n-th minor carries it n times.
+    return [_in_cosine(minor, n * degree) for n, minor in enumerate(found, 1)]
 
 
 def _conjugate(poly: Poly, degree: int) -> Poly:
@@ -82,17 +101,19 @@ def _conjugate(poly: Poly, degree: int) -> Poly:
 
 
 def _in_cosine(poly: Poly, centre: int) -> Poly:
-    """poly / w^centre, by w^n + w^−n = 2 cos nk = 2 T_n(cos k)."""
+    """poly / w^centre, which is even in k, by w^n + w^−n = 2 cos nk = 2 T_n(cos k)."""
     total = 0 * poly
     for power, part in by_power(poly, W).items():
-        if power >= centre:
-            total += part * _chebyshev(poly.context(), power - centre) * (1 + (power > centre))
+        if power == centre:
+            total += part
+        elif power > centre:
+            total += 2 * part * _chebyshev(poly.context(), power - centre)
     return total
 
 
 @lru_cache(maxsize=4096)
-def _chebyshev(context: Any, n: int) -> Poly:
-    rest = (0,) * (context.nvars() - 2)
-    return context.from_dict(
-        {(0, p, *rest): c for p, c in enumerate(fmpz_poly.chebyshev_t(n)) if c}
-    )
+def _chebyshev(context: Ring, n: int) -> Poly:
+    """Chebyshev's polynomial T_n(cos k)."""
+    others = (0,) * (context.nvars() - 2)
+    coefficients = enumerate(fmpz_poly.chebyshev_t(n))
+    return context.from_dict({(0, power, *others): c for power, c in coefficients if c})

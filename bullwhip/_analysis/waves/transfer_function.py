@@ -17,7 +17,21 @@ from .characteristic_polynomial import W, linearised
 
 @dataclass(frozen=True, repr=False)
 class TransferFunction(Printed):
-    """Away from the ends, each field obeys δ[i] = Σ terms[l] · δ[i+l], with z = iω."""
+    """Away from the ends, each field obeys δ[i] = Σ terms[l] · δ[i+l], with z = iω.
+
+    Attributes
+    ----------
+    model : Model
+        The model that it was derived from.
+    terms : dict of int to sympy.Expr
+        For each offset l other than 0, the transfer function from that neighbour, in `z`.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> list(bw.transfer_function(bw.supply_chain("A")).terms)
+    [1]
+    """
 
     model: Model
     terms: dict[int, sp.Expr]
@@ -28,7 +42,8 @@ class TransferFunction(Printed):
         if list(self.terms) != [1]:
             raise BullwhipError(
                 f"A site follows the offsets {list(self.terms)} here, so no single ratio links it "
-                "to the next. Use .terms, which has one transfer function for each offset."
+                "to the next.",
+                "Use .terms, which has one transfer function for each offset.",
             )
         return self.terms[1]
 
@@ -38,10 +53,10 @@ class TransferFunction(Printed):
         ]
 
     def __str__(self) -> str:
-        recurrence = " + ".join(
-            f"{f.lhs}*x[i{l:+d}]" for f, l in zip(self._formulas(), self.terms, strict=True)
-        )
-        return "\n".join([f"x[i] = {recurrence or 0}", *map(plain, self._formulas())])
+        formulas = self._formulas()
+        terms = [f"{f.lhs}*x[i{l:+d}]" for f, l in zip(formulas, self.terms, strict=True)]
+        recurrence = " + ".join(terms) if terms else "0"
+        return "\n".join([f"x[i] = {recurrence}", *map(plain, formulas)])
 
     def _repr_latex_(self) -> str:
         return display(
@@ -52,6 +67,24 @@ class TransferFunction(Printed):
 def transfer_function(model: Model) -> TransferFunction:
     """The per-stage transfer function: the dispersion relation, read as a recurrence over sites.
 
+    Parameters
+    ----------
+    model : Model
+        A model whose sites are alike. Its parameters need no values, and stay symbols.
+
+    Returns
+    -------
+    TransferFunction
+        `.terms` has one function of z for each neighbour. `.expr` is the only one, if a site
+        follows just the next.
+
+    Raises
+    ------
+    BullwhipError
+        If the model has no uniform steady state, or no slope there.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> bw.transfer_function(bw.supply_chain("A"))
     x[i] = G_1*x[i+1]
@@ -60,6 +93,5 @@ def transfer_function(model: Model) -> TransferFunction:
     form = linearised(point_of(model), eliminate=False)
     parts = {power - form.shift: part for power, part in by_power(form.poly, W).items()}
     own = grouped(parts.pop(0), form.names, form.calls)
-    return TransferFunction(
-        model, {l: factored(-part, form.names, 1 / own) for l, part in parts.items()}
-    )
+    terms = {l: factored(-part, form.names, 1 / own) for l, part in parts.items()}
+    return TransferFunction(model, terms)
