@@ -9,20 +9,36 @@ from typing import NamedTuple
 
 from bullwhip._base.numbers import Array
 
-LINE, RING, NETWORK = range(3)
+LINE, RING, NETWORK = range(3)  # a system's shape
 SET, ADD, DISTURB = range(3)  # what a signal does to its row
 BULK, NEAR_END, AT_END, IDLE = range(4)  # a column's role: which equations it follows
 DEGREE = 7  # of the polynomial over a step, at most
-RUNNING, FINISHED, FAILED = range(3)
-NUDGE = 1e-14  # of a time: puts it on the proper side of a jump, despite rounding
-CLOSE = 4e-15  # of a time: within this, two times are one
+RUNNING, FINISHED, FAILED = range(3)  # what the time loop returns
+
+# Both are relative to a time, which carries a few roundings of 1e-16 each.
+CLOSE = 4e-15  # Within this, two times are one.
+NUDGE = 1e-14  # It exceeds CLOSE, and so puts a time on the proper side of a jump.
+BEFORE, AFTER = -1.0, 1.0  # the sides of a jump
+
+# The columns of `System.operations`: see `wiring`.
+KIND, ROW_FILLED, ROW_READ, DETAIL, MASKED, REMEMBERED = range(6)
+# The columns of `Feeds.targets`. A signal has one stream of values, or one for each column.
+ACTION, ROW, FIRST_COLUMN, COLUMNS, FIRST_KNOT, LAST_KNOT, FIRST_VALUE, STREAMS = range(8)
+AMPLITUDE, FREQUENCY, CONSTANT = range(3)  # the columns of `Feeds.waves`
+HELD, OLDEST = range(2)  # `History.count`: how many steps, and the first one's place in the ring
+BARYCENTRIC, READING = range(2)  # the rows of `History.weights`
+NO_NODE = -1  # in `Scheme.nodes`
+NOW, NEXT_STEP = range(2)  # `Course.clock`: the time, and the next step's length
+# `Course.counts`: fixed steps done, frames saved, the stage at which the next step begins (1 if
+# its first slope is known), and whether the last attempt was rejected.
+GRID_STEPS, SAVED, FIRST_STAGE, REJECTED = range(4)
 
 
 class System(NamedTuple):
     """The model on its topology."""
 
     rows: Array
-    operations: Array  # kind, row filled, row read, a detail, whether masked, whether remembered
+    operations: Array  # by operation, in the order of the dataflow
     beyond: Array  # what each shift brings in
     starts: Array  # where the links of each vector of sites begin, in a network
     customers: Array  # by link and lane
@@ -37,8 +53,8 @@ class System(NamedTuple):
 class Feeds(NamedTuple):
     """Signals up to the time `horizon`, each a sine plus straight pieces that start at knots."""
 
-    targets: Array  # action, row, first column, columns, first knot, last knot, first value, values
-    waves: Array  # amplitude, angular frequency, constant
+    targets: Array  # by signal: where it acts, and where its knots and values are
+    waves: Array  # by signal: a sine's amplitude and angular frequency, and a constant
     knots: Array
     values: Array
     slopes: Array
@@ -49,12 +65,12 @@ class Feeds(NamedTuple):
 class History(NamedTuple):
     """The rows that are read late. Step n runs from times[n] to times[n + 1].
 
-    In the time loop `values` is a ring, in which step 0 has the place count[1].
+    `values` is a ring buffer, in which step 0 has the place count[OLDEST].
     """
 
     times: Array
     values: Array  # by step, node, delayed row and column
-    count: Array  # type: ignore[assignment]  # of steps
+    count: Array  # type: ignore[assignment]  # It hides the tuple's method.
     nodes: Array  # as parts of a step
     weights: Array  # barycentric ones, and room for those of one reading
     delays: Array  # by delayed row and column
@@ -72,7 +88,7 @@ class Scheme(NamedTuple):
     slots: Array
     terms: Array
     times: Array  # of the stages, as parts of a step
-    nodes: Array  # the history's node that a stage fills, or −1
+    nodes: Array  # the history's node that a stage fills, or NO_NODE
     slopes: int  # how many stages give one. The others only serve the history.
     new: int  # the stage whose state ends the step
     order: int
@@ -85,8 +101,8 @@ class Course(NamedTuple):
     state: Array  # flat, by field and column
     new: Array  # the state at the end of the step under way
     slopes: Array
-    clock: Array  # the time, and the next step's length
-    counts: Array  # fixed steps done, frames saved, whether the first stage is known, rejections
+    clock: Array
+    counts: Array
     extremes: Array  # the first field's lowest and highest value, by column
     frames: Array
     frame_times: Array

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from textwrap import indent
 from typing import NamedTuple
 
 import sympy as sp
@@ -28,13 +29,34 @@ CALLBACK = True
 def advance(field, rows, width, edges, edge_count, u):
 {body}
 """
-_ROLES = {"site": "<= NEAR_END", "near_ends": "== NEAR_END", "at_end": "== AT_END"}
-_CALLS = {
-    "site": ["{}(0, width, rows, width)"],
-    "near_ends": ["for n in range(edge_count):", "    {0}(edges[n], edges[n] + {1}, rows, width)"],
-    "at_end": ["{0}(u - u % {1}, u - u % {1} + {1}, rows, width)"],
-}
-ROLE = sp.Dummy("role")
+_FILL_TEMPLATE = """\
+@across({widths})
+def fill_{name}(j, rows, width):
+    [rate] = {name}({arguments})
+    {out} = where({role} {test}, rate, {otherwise})"""
+
+ROLE = sp.Dummy("role")  # the row that tells which equations each column follows
+_CACHED_LAWS = 256  # A program is only text, and takes SymPy long to write.
+
+
+class _Region(NamedTuple):
+    """The columns that follow one kind of equations."""
+
+    name: str
+    test: str  # of a column's role
+    call: str  # runs the `loop` over all vectors that hold such a column
+
+
+# The bulk's loop fills the whole row. The others then overwrite their own columns.
+_BULK = _Region("site", "<= NEAR_END", "{loop}(0, width, rows, width)")
+_NEAR_ENDS = _Region(
+    "near_ends",
+    "== NEAR_END",
+    "for n in range(edge_count):\n    {loop}(edges[n], edges[n] + {vector}, rows, width)",
+)
+_AT_END = _Region(
+    "at_end", "== AT_END", "{loop}(u - u % {vector}, u - u % {vector} + {vector}, rows, width)"
+)
 
 
 class RowProgram(NamedTuple):
@@ -46,37 +68,65 @@ class RowProgram(NamedTuple):
     functions: dict[str, SiteFunction]
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CACHED_LAWS)
 def row_program(law: Law) -> RowProgram:
+    """A C function that fills the row of one field's rate from the other rows."""
     flow = dataflow(law)
-    moving = [Place(name, 0, rate).symbol for rate in (False, True) for name in law.fields]
-    moving += [*law.inputs, *(operation.place.symbol for operation in flow.operations), ROLE]
-    rows = {symbol: n for n, symbol in enumerate(dict.fromkeys(moving))}
-    functions, sources, body = {}, [], []
+    varying = [
+        *(Place(field, 0, rate=False).symbol for field in law.fields),
+        *(Place(field, 0, rate=True).symbol for field in law.fields),
+        *law.inputs,
+        *(operation.place.symbol for operation in flow.operations),
+        ROLE,
+    ]
+    rows = {symbol: n for n, symbol in enumerate(dict.fromkeys(varying))}
 
-    def cell(read: sp.Expr) -> str:
-        return f"rows[{rows.setdefault(read, len(rows))} * width + j]"
-
+    functions = {}
+    definitions = []
+    body = []
     for n, field in enumerate(law.fields):
         body.append(f"if field == {n}:")
-        for (kind, role), expr in zip(_ROLES.items(), flow.equations(field), strict=True):
-            if expr is None:
+        for region, rate in zip((_BULK, _NEAR_ENDS, _AT_END), flow.equations(field), strict=True):
+            if rate is None:
                 continue
-            name, out = f"{kind}_{n}", cell(Place(field, 0, rate=True).symbol)
-            functions[name] = function = site_function(name, law, {field: expr})
-            reads = [(row_of(p) if p.field in law.fields else p).symbol for p in function.places]
-            cells = ", ".join(map(cell, [*reads, *law.inputs, *function.constants.values()]))
-            widths, otherwise = (widest(function), "0.0") if kind == "site" else ((NARROW,), out)
-            sources += [
-                function.source,
-                f"@across({', '.join(map(str, widths))})\ndef fill_{name}(j, rows, width):\n"
-                f"    [rate] = {name}({cells})\n"
-                f"    {out} = where({cell(ROLE)} {role}, rate, {otherwise})",
-            ]
-            body += [f"    {line.format(f'fill_{name}', NARROW)}" for line in _CALLS[kind]]
+            name = f"{region.name}_{n}"
+            function = site_function(name, law, {field: rate})
+            functions[name] = function
+            for read in _reads(law, function):
+                rows.setdefault(read, len(rows))
+            definitions += [function.source, _fill_loop(law, name, function, region, rows)]
+            body.append(indent(region.call.format(loop=f"fill_{name}", vector=NARROW), "    "))
+
     source = _TEMPLATE.format(
-        imports=IMPORTS,
-        functions="\n\n\n".join(sources),
-        body="\n".join(f"    {line}" for line in body),
+        imports=IMPORTS, functions="\n\n\n".join(definitions), body=indent("\n".join(body), "    ")
     )
-    return RowProgram(source, rows, [row for row in rows if row not in moving], functions)
+    constants = [row for row in rows if row not in varying]
+    return RowProgram(source, rows, constants, functions)
+
+
+def _reads(law: Law, function: SiteFunction) -> list[sp.Expr]:
+    """The rows that hold the arguments of a site function."""
+    places = [row_of(place) if place.field in law.fields else place for place in function.places]
+    return [*(place.symbol for place in places), *law.inputs, *function.constants.values()]
+
+
+def _fill_loop(
+    law: Law, name: str, function: SiteFunction, region: _Region, rows: dict[sp.Expr, int]
+) -> str:
+    """The source of the loop that applies a site function to the columns of its region."""
+
+    def cell(row: sp.Expr) -> str:
+        return f"rows[{rows[row]} * width + j]"
+
+    [field] = function.fields
+    out = cell(Place(field, 0, rate=True).symbol)
+    widths = widest(function) if region is _BULK else (NARROW,)
+    return _FILL_TEMPLATE.format(
+        widths=", ".join(map(str, widths)),
+        name=name,
+        arguments=", ".join(map(cell, _reads(law, function))),
+        out=out,
+        role=cell(ROLE),
+        test=region.test,
+        otherwise="0.0" if region is _BULK else out,
+    )

@@ -14,7 +14,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-_SHIFT = 32  # compilations, after which the child has grown enough to be replaced
+_COMPILATIONS_PER_CHILD = 32  # By then it has grown by about 100 MB, and is replaced.
 _CHILD = """
 import json, sys
 sys.path[:] = json.loads(input())
@@ -25,38 +25,50 @@ for line in sys.stdin:
 """
 
 
-class Workshop:
+class CompilerProcess:
     """A child process that compiles kernels into the cache folder. It ends when its input does."""
 
     def __init__(self) -> None:
         self._child: subprocess.Popen | None = None
-        self._done = 0
+        self._compilations = 0
         atexit.register(self.close)
         if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=lambda: setattr(self, "_child", None))
+            os.register_at_fork(after_in_child=self._disown)
+
+    def _disown(self) -> None:
+        """A forked process must not use the pipes of its parent's child."""
+        self._child = None
 
     def fill(self, source: str, folder: str) -> None:
-        """If this fails, the folder stays as it was."""
+        """Compile the source into the cache. If this fails, the folder stays as it was."""
         if getattr(sys, "frozen", False):  # Then sys.executable is an application, and no Python.
             return
-        answer, lines = b"", [json.dumps([source, folder])]
+        answer = b""
+        lines = [json.dumps([source, folder])]
         try:
             if self._child is None:
-                pipe, command = subprocess.PIPE, [sys.executable, "-P", "-c", _CHILD]
+                command = [sys.executable, "-P", "-c", _CHILD]
                 self._child = subprocess.Popen(
-                    command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
                 )
                 lines.insert(0, json.dumps([*map(str, sys.path)]))
             assert self._child.stdin and self._child.stdout
             self._child.stdin.write("".join(f"{line}\n" for line in lines).encode())
             self._child.stdin.flush()
-            answer, self._done = self._child.stdout.readline(), self._done + 1
+            answer = self._child.stdout.readline()
+            self._compilations += 1
         finally:
-            if answer.strip() != b"done" or self._done >= _SHIFT:
+            if answer.strip() != b"done" or self._compilations >= _COMPILATIONS_PER_CHILD:
                 self.close()
 
     def close(self) -> None:
-        child, self._child, self._done = self._child, None, 0
+        """End the child. The next `fill` starts a new one."""
+        child = self._child
+        self._child = None
+        self._compilations = 0
         if child is not None:
             with suppress(OSError), child:
                 child.kill()

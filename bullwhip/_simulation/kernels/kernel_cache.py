@@ -32,14 +32,22 @@ from llvmlite import binding
 
 from bullwhip._simulation.vector import loops
 
-from .compiler_process import Workshop, own_engine
+from .compiler_process import CompilerProcess, own_engine
 
 KEEP = 500  # kernels on disk; those unused for longest go first
 FEW = 32  # kernels that a process may make before it takes care to give their memory back
 
 _INLINED = ("vector", "general", "stencil")  # the folders whose code a kernel may import
-_LOCK, _MADE, _WORKSHOP = threading.Lock(), itertools.count(), Workshop()
-Kernel = Any
+_IN_MEMORY = 64  # kernels; loading one again from the disk is far cheaper than compiling it
+_ABANDONED_AFTER = 24 * 3600  # seconds, after which no process can still be writing a draft
+_KEY_DIGITS = 32  # 128 bits, so that two kernels never share a name by chance
+_NUMBA_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DISABLE_JIT")
+
+_LOCK = threading.Lock()
+_MADE = itertools.count()
+_COMPILER = CompilerProcess()
+
+Kernel = Any  # numba's dispatcher, or its C function
 
 
 def kernel(source: str) -> Kernel:
@@ -56,18 +64,20 @@ def cache_folder() -> Path:
     return Path(chosen or platformdirs.user_cache_dir("bullwhip")).absolute() / "kernels"
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_IN_MEMORY)
 def _kernel(source: str) -> Kernel:
-    folder, crowded = cache_folder() / _key(source), next(_MADE) >= FEW
+    """Load the kernel, or else compile it into the cache, or else compile it without one."""
+    folder = cache_folder() / _key(source)
+    save_memory = next(_MADE) >= FEW
     # numba raises all kinds of errors for a cache that it cannot read or write.
     with suppress(Exception):
-        if crowded and not _is_sound(folder):
-            _WORKSHOP.fill(source, str(folder.parent))
+        if save_memory and not _is_sound(folder):
+            _COMPILER.fill(source, str(folder.parent))
     with suppress(Exception):
         if _is_sound(folder):
             with suppress(OSError):
                 os.utime(folder)
-            with own_engine() if crowded else nullcontext():
+            with own_engine() if save_memory else nullcontext():
                 return _compile(source, folder)
     with suppress(Exception):
         return fill(source, str(folder.parent))
@@ -75,10 +85,11 @@ def _kernel(source: str) -> Kernel:
 
 
 def _key(source: str) -> str:
-    return hashlib.sha256((source + _environment()).encode()).hexdigest()[:32]
+    return hashlib.sha256((source + _environment()).encode()).hexdigest()[:_KEY_DIGITS]
 
 
 def _is_sound(folder: Path) -> bool:
+    """Whether the folder holds a kernel that is complete and undamaged."""
     with suppress(OSError, ValueError):
         return (folder / "checksum").read_text("ascii") == _checksum(folder)
     return False
@@ -94,14 +105,14 @@ def _inlined_sources() -> Iterator[str]:
 
 @cache
 def _environment() -> str:
-    settings = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DISABLE_JIT")
+    """All that machine code depends on, other than the kernel's own source."""
     features = ""
     with suppress(RuntimeError):  # Not every platform reports them.
         features = binding.get_host_cpu_features().flatten()
     return repr(
         [
             *_inlined_sources(),
-            *(getattr(numba.config, name) for name in settings),
+            *(getattr(numba.config, name) for name in _NUMBA_SETTINGS),
             *(sys.version, numba.__version__, llvmlite.__version__),
             *(binding.get_process_triple(), binding.get_host_cpu_name(), features),
         ]
@@ -134,9 +145,11 @@ def fill(source: str, root: str) -> Kernel:
 
 
 def _prune(root: Path) -> None:
+    """Delete the kernels beyond the `KEEP` last used, and the drafts of crashed processes."""
     ages = {path: time.time() - path.stat().st_mtime for path in root.iterdir()}
     for rank, path in enumerate(sorted(ages, key=ages.__getitem__)):
-        if rank >= KEEP or (path.name.startswith("draft-") and ages[path] > 86_400):
+        abandoned = path.name.startswith("draft-") and ages[path] > _ABANDONED_AFTER
+        if rank >= KEEP or abandoned:
             shutil.rmtree(path, ignore_errors=True)
 
 

@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import keyword
-from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
-_SAME_NAME = (
-    *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "erf", "erfc"),
-    *("sinh", "cosh", "tanh", "sech", "asinh", "acosh", "atanh", "sign"),
-)
-_FUNCTIONS = {name: name for name in _SAME_NAME} | {
-    "Abs": "abs",
-    "Min": "minimum",
-    "Max": "maximum",
-}
+from bullwhip._simulation.vector import vector_math
+
+_SAME_NAME = [function.__name__ for function in vector_math.FUNCTIONS]
+_RENAMED = {"Abs": "abs", "Min": "minimum", "Max": "maximum"}
 _IMPORTED = (*_SAME_NAME, "heaviside", "maximum", "minimum", "power", "sqrt")
+_PER_LINE = len(_IMPORTED) // 2
 _LONGEST_PRODUCT = 8  # Each factor of a whole power adds half an ulp, so higher ones use power().
 
 IMPORTS = f"""\
@@ -27,8 +22,8 @@ from math import nan
 from bullwhip._simulation.vector.lanes import known_zero, where
 from bullwhip._simulation.vector.loops import across, inline
 from bullwhip._simulation.vector.vector_math import (
-    {", ".join(_IMPORTED[:12])},
-    {", ".join(_IMPORTED[12:])},
+    {", ".join(_IMPORTED[:_PER_LINE])},
+    {", ".join(_IMPORTED[_PER_LINE:])},
 )"""
 TAKEN = {"abs", "nan", "where", *_IMPORTED, *keyword.kwlist}  # names that printed code uses
 
@@ -38,9 +33,9 @@ class KernelPrinter(AbstractPythonCodePrinter):
 
     def __init__(self) -> None:
         super().__init__({"strict": True})
-        self.known_functions = dict(_FUNCTIONS)
+        self.known_functions = {name: name for name in _SAME_NAME} | _RENAMED
 
-    def _call(self, name: str, *arguments: Any) -> str:
+    def _call(self, name: str, *arguments: sp.Basic) -> str:
         return f"{name}({', '.join(map(self._print, arguments))})"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
@@ -55,12 +50,15 @@ class KernelPrinter(AbstractPythonCodePrinter):
         return f"{float(coefficient)!r}*{self.parenthesize(rest, PRECEDENCE['Add'])}"
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        """Small whole and half powers as products and square roots, which are faster."""
         base, exponent = expr.args
         if not (2 * exponent).is_Integer or abs(exponent) > _LONGEST_PRODUCT:
             return self._call("power", base, exponent)
-        whole, factors = int(abs(exponent)), []
+        whole = int(abs(exponent))
+        factors = []
         if whole:
-            factors.append(self.parenthesize(base, PRECEDENCE["Pow"]) + f"**{whole}" * (whole > 1))
+            factor = self.parenthesize(base, PRECEDENCE["Pow"])
+            factors.append(factor if whole == 1 else f"{factor}**{whole}")
         if not exponent.is_Integer:
             factors.append(self._call("sqrt", base))
         product = factors[0] if len(factors) == 1 else f"({'*'.join(factors)})"

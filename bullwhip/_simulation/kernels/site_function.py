@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,6 +17,10 @@ from bullwhip._simulation.vector.loops import NARROW, WIDE
 from .printer import TAKEN, KernelPrinter
 
 _LONG = 1000  # characters of a formula that gives the processor enough to overlap by itself
+# Whole and half numbers up to this size stay in the formula. They are taken to be part of its
+# form, as exponents are, and not values in which two models would differ.
+_LARGEST_LITERAL = 100
+_CONSTANT_STEM = "p"  # Unnamed constants are p_1, p_2, ….
 
 
 class SiteFunction(NamedTuple):
@@ -29,6 +34,7 @@ class SiteFunction(NamedTuple):
 
 
 def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> SiteFunction:
+    """The function `name`, which returns the rate of each field in `equations`."""
     rates = [law.expand(rate) for rate in equations.values()]
     places = [place for place in places_in(sp.Tuple(*rates)) if place.field != INSIDE]
     arguments = _Arguments([place.symbol for place in places] + list(law.inputs))
@@ -36,16 +42,15 @@ def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> Site
     printer = KernelPrinter()
     function = sp.lambdify(list(arguments.names.values()), body, [{}], printer, docstring_limit=0)
     source = re.sub(r"def \w+", f"def {name}", inspect.getsource(function), count=1)
-    constants = {
-        symbol.name: e for e, symbol in arguments.names.items() if e not in arguments.moving
-    }
+    constants = arguments.constants()
     switches = _switches(law, constants, sp.Tuple(*body))
     return SiteFunction(source.rstrip(), tuple(equations), places, constants, switches)
 
 
 def _switches(law: Law, constants: dict[str, sp.Expr], body: sp.Basic) -> tuple[str, ...]:
-    """Those that vanish with the parameters whose domain begins at 0, as a forecast's horizon does.
+    """The constants that vanish with the parameters whose domain begins at 0.
 
+    A forecast's horizon is such a parameter.
     They must multiply only polynomials, since 0 times NaN is no term to leave out.
     """
     off = {
@@ -58,7 +63,8 @@ def _switches(law: Law, constants: dict[str, sp.Expr], body: sp.Basic) -> tuple[
         if expr.has(*off) and expr.is_polynomial() and expr.xreplace(off) == 0:
             symbol = sp.Symbol(name, real=True)
             terms = [term for term in body.atoms(sp.Mul) if symbol in term.as_powers_dict()]
-            found += [name] * (bool(terms) and all(term.is_polynomial() for term in terms))
+            if terms and all(term.is_polynomial() for term in terms):
+                found.append(name)
     return tuple(found)
 
 
@@ -74,37 +80,38 @@ class _Arguments:
     stencils that differ only in their weights share one kernel.
     """
 
-    def __init__(self, moving: list[sp.Symbol]) -> None:
-        self.moving = set(moving)
+    def __init__(self, varying: list[sp.Symbol]) -> None:
+        self.varying = set(varying)
         self.names: dict[sp.Expr, sp.Symbol] = {}
-        for symbol in moving:
+        for symbol in varying:
             self._name(symbol)
 
+    def constants(self) -> dict[str, sp.Expr]:
+        """What has been lifted so far, by the name of its argument."""
+        return {name.name: expr for expr, name in self.names.items() if expr not in self.varying}
+
     def _name(self, expr: sp.Expr) -> sp.Symbol:
+        """The argument that stands for an expression. A number is added if its name is taken."""
         if expr not in self.names:
-            name = "p"
-            if expr.is_Symbol and (place := place_of(expr)):
-                offset = "end" if place.offset is None else f"i{place.offset:+d}".removesuffix("+0")
-                name = f"{place.field}_{offset}".replace("+", "p").replace("-", "m")
-            elif expr.is_Symbol:
-                name = expr.name
-            stem = re.sub(r"[^A-Za-z0-9_]", "x", spelled_out(name))
-            taken = TAKEN | {"p"} | {symbol.name for symbol in self.names.values()}
-            spellings = (f"{stem}_{n}" if n else stem for n in range(len(taken) + 1))
-            self.names[expr] = sp.Symbol(next(s for s in spellings if s not in taken), real=True)
+            stem = _stem(expr)
+            taken = TAKEN | {_CONSTANT_STEM} | {symbol.name for symbol in self.names.values()}
+            spellings = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(1)))
+            free = next(spelling for spelling in spellings if spelling not in taken)
+            self.names[expr] = sp.Symbol(free, real=True)
         return self.names[expr]
 
-    def _moves(self, expr: sp.Basic) -> bool:
-        return not self.moving.isdisjoint(expr.free_symbols)
+    def _varies(self, expr: sp.Basic) -> bool:
+        return not self.varying.isdisjoint(expr.free_symbols)
 
     def hoist(self, expr: sp.Basic) -> sp.Basic:
-        if expr.is_Rational and expr.q in (1, 2) and abs(expr) <= 100:
+        """The expression in terms of arguments, with one for each largest constant part."""
+        if expr.is_Rational and expr.q in (1, 2) and abs(expr) <= _LARGEST_LITERAL:
             return expr
-        if expr in self.moving or (isinstance(expr, sp.Expr) and not self._moves(expr)):
+        if expr in self.varying or (isinstance(expr, sp.Expr) and not self._varies(expr)):
             return self._name(expr)
         if expr.is_Add or expr.is_Mul:
-            fixed = expr.func(*(arg for arg in expr.args if not self._moves(arg)))
-            rest = sorted(filter(self._moves, expr.args), key=self._rank)
+            fixed = expr.func(*(arg for arg in expr.args if not self._varies(arg)))
+            rest = sorted(filter(self._varies, expr.args), key=self._rank)
             return expr.func(*map(self.hoist, rest), self.hoist(fixed))
         if expr.is_Pow and expr.exp.is_Integer:
             return self.hoist(expr.base) ** expr.exp
@@ -112,6 +119,16 @@ class _Arguments:
 
     def _rank(self, expr: sp.Expr) -> tuple:
         """An order of terms that does not depend on their coefficients."""
-        return sorted(
-            symbol.name for symbol in expr.free_symbols & self.moving
-        ), sp.default_sort_key(expr)
+        variables = sorted(symbol.name for symbol in expr.free_symbols & self.varying)
+        return variables, sp.default_sort_key(expr)
+
+
+def _stem(expr: sp.Expr) -> str:
+    """A Python name that recalls the expression: N_ip1 for N[i+1], and N_im2 for N[i-2]."""
+    if not expr.is_Symbol:
+        return _CONSTANT_STEM
+    name = expr.name
+    if place := place_of(expr):
+        site = "end" if place.offset is None else f"i{place.offset:+d}".removesuffix("+0")
+        name = f"{place.field}_{site}".replace("+", "p").replace("-", "m")
+    return re.sub(r"[^A-Za-z0-9_]", "x", spelled_out(name))

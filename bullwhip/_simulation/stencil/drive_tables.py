@@ -17,10 +17,14 @@ from bullwhip._simulation.vector.loops import LANES
 
 
 class Sampler:
-    """For one seed or for `LANES` of them. One lane stands for all, where they are alike."""
+    """A drive's values at given times, for one seed or for `LANES` of them.
+
+    One lane stands for all, where they are alike.
+    """
 
     def __init__(self, drive: Mapping[Target, Signal], seeds: Sequence[int]) -> None:
-        self.signals, self.streams = list(drive.values()), {}
+        self.signals = list(drive.values())
+        self.streams: dict[int, Array] = {}  # of each noise: its bits, in an array of floats
         for n, (target, signal) in enumerate(drive.items()):
             if isinstance(signal, Noise):
                 streams = np.array([target.stream(seed) for seed in seeds], np.uint64)
@@ -36,12 +40,15 @@ class Sampler:
         size = times.size * self.lanes
         memory = np.zeros(len(self.signals) * size + LANES)
         values = memory[:-LANES].reshape(len(self.signals), *times.shape, self.lanes)
-        nudged = (times * (1 + nudge) if nudge else times)[..., None]
+        if nudge:
+            times = times * (1 + nudge)
+        nudged = times[..., None]
         for n, signal in enumerate(self.signals):
             if isinstance(signal, Noise) and self._draw:
                 values[n] = nudged
                 # Whole vectors run on into the next signal's room, which is filled afterwards.
-                room = memory[n * size :][: size + -size % LANES]
+                padded_size = size + -size % LANES
+                room = memory[n * size :][:padded_size]
                 self._draw(room, self.streams[n], signal.hold, signal.sd)
             else:
                 values[n] = signal._at(nudged, 0)
@@ -51,11 +58,14 @@ class Sampler:
         self, nodes: Sequence[float], origin: float, first: int, count: int, dt: float
     ) -> Array:
         """At each stage of the steps from origin + first · dt on."""
-        steps = np.arange(first, first + count * bool(self.signals), dtype=float)
+        if not self.signals:
+            count = 0  # No table is read, so no times are needed.
+        steps = np.arange(first, first + count, dtype=float)
         times = np.empty((len(steps), len(nodes)))
         for column, node in zip(times.T, nodes, strict=True):
             # A step's last stage sees the drive as it was just before the step's end.
-            column[:] = (origin + (steps + node) * dt) * (1 + (-NUDGE if node == 1 else NUDGE))
+            nudge = -NUDGE if node == 1 else NUDGE
+            column[:] = (origin + (steps + node) * dt) * (1 + nudge)
         return self.at(times, nudge=0)
 
 

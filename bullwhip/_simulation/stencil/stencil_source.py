@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 from functools import lru_cache
+from textwrap import indent
 from typing import NamedTuple
 
 from bullwhip._base.errors import unknown
 from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, point_of, require_model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line, Ring, Topology, require_fit
 from bullwhip._model.expressions.printing import plain
@@ -26,7 +27,9 @@ _TEMPLATE = """\
 from __future__ import annotations
 
 {imports}
-from bullwhip._simulation.stencil.time_loop import DISTURB, PRESCRIBE, SIGNATURE, combine, measure
+from bullwhip._simulation.stencil.time_loop import (
+    ACTION, COLUMN, DISTURB, PRESCRIBE, ROW, SIGNATURE, combine, measure,
+)
 
 fields, lanes = {fields}, {lanes}
 upstream, downstream = {upstream} * lanes, {downstream} * lanes
@@ -42,7 +45,8 @@ def stage(u, ring, spans, edge_constants, {shared}):
 
 
 {advance}"""
-_SHARED = "y, source, base, out, h, end, constants, inputs"
+_SHARED = "y, source, base, out, h, end, constants, inputs"  # the arguments of every loop
+_CACHED_LAWS = 256  # A program is only text, and takes SymPy long to write.
 
 
 class Program(NamedTuple):
@@ -54,43 +58,24 @@ class Program(NamedTuple):
     at_end: SiteFunction
 
 
-@lru_cache(maxsize=256)
+class _Part(NamedTuple):
+    """What one kind of site adds to a kernel."""
+
+    definitions: list[str]
+    calls: list[str]  # lines of `stage`
+
+
+@lru_cache(maxsize=_CACHED_LAWS)
 def program(law: Law, lanes: int = 1) -> Program:
     """The kernel for one run, or for `LANES` of them."""
     site, near_ends, at_end = _site_functions(law)
-    own, beyond = len(site.constants), len(at_end.constants)
-    widths = [
-        (*widest(site), SINGLE),
-        (NARROW if max(law.reach) >= NARROW else 2, SINGLE),
-        (SINGLE,),
-    ]
-    if lanes > 1:
-        widths = [widest(function)[:1] for function in (site, near_ends, at_end)]
-
-    constants = [f"constants[{n}, lane]" for n in range(own + beyond)]
-    functions = [site.source, _mover(law, "site", site, constants[:own], widths[0])]
-    body = [f"move_site(first, last, upstream, {_SHARED})"]
-    if site.switches and lanes == 1:
-        off = [constants[n] for n, name in enumerate(site.constants) if name in site.switches]
-        lean = [f"known_zero({each})" if each in off else each for each in constants[:own]]
-        functions.append(_mover(law, "site", site, lean, widths[0], "_lean"))
-        body = [
-            f"if {' and '.join(f'{each} == 0' for each in off).replace('lane', '0')}:",
-            f"    move_site_lean(first, last, upstream, {_SHARED})",
-            "else:",
-            f"    {body[0]}",
-        ]
+    parts = [_bulk(law, site, lanes)]
     if near_ends.fields:
-        by_site = [f"constants[{n}, k]" for n in range(len(near_ends.constants))]
-        functions += [near_ends.source, _mover(law, "near_ends", near_ends, by_site, widths[1])]
-        shared = _SHARED.replace("constants", "edge_constants")
-        body += [
-            "for start, stop, shift in ((0, head, 0), (head, head + tail, u - head - tail)):",
-            f"    move_near_ends(start, stop, upstream + shift, {shared})",
-        ]
+        parts.append(_near_ends(law, near_ends, lanes))
     if at_end.fields:
-        functions += [at_end.source, _mover(law, "at_end", at_end, constants[own:], widths[2])]
-        body += ["if not ring:", f"    move_at_end(0, lanes, end, {_SHARED})"]
+        parts.append(_at_end(law, at_end, lanes, first_constant=len(site.constants)))
+    definitions = [definition for part in parts for definition in part.definitions]
+    calls = [call for part in parts for call in part.calls]
 
     source = _TEMPLATE.format(
         imports=IMPORTS,
@@ -98,24 +83,68 @@ def program(law: Law, lanes: int = 1) -> Program:
         lanes=lanes,
         upstream=law.reach[0],
         downstream=law.reach[1],
-        functions="\n\n\n".join(functions),
+        functions="\n\n\n".join(definitions),
         shared=_SHARED,
-        body="\n".join("    " + line for line in body),
+        body=indent("\n".join(calls), "    "),
         advance=inspect.getsource(time_loop.advance),
     )
     return Program(source, site, near_ends, at_end)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CACHED_LAWS)
 def _site_functions(law: Law) -> tuple[SiteFunction, SiteFunction, SiteFunction]:
+    special_rates = {} if law.near_ends == law.rates else law.near_ends
     return (
         site_function("site", law, law.rates),
-        site_function("near_ends", law, {} if law.near_ends == law.rates else law.near_ends),
+        site_function("near_ends", law, special_rates),
         site_function("at_end", law, law.at_end),
     )
 
 
-def _mover(
+def _widths(function: SiteFunction, lanes: int, alone: tuple[int, ...]) -> tuple[int, ...]:
+    """Those for one run `alone`, or else the widest, of which `LANES` is a multiple."""
+    return alone if lanes == 1 else widest(function)[:1]
+
+
+def _bulk(law: Law, site: SiteFunction, lanes: int) -> _Part:
+    """A single run gets a second, lean loop, for when all of its switches are 0."""
+    widths = _widths(site, lanes, alone=(*widest(site), SINGLE))
+    constants = [f"constants[{n}, lane]" for n in range(len(site.constants))]
+    definitions = [site.source, _loop(law, "site", site, constants, widths)]
+    call = f"move_site(first, last, upstream, {_SHARED})"
+    if not site.switches or lanes > 1:
+        return _Part(definitions, [call])
+
+    switches = [n for n, name in enumerate(site.constants) if name in site.switches]
+    lean = [f"known_zero({each})" if n in switches else each for n, each in enumerate(constants)]
+    definitions.append(_loop(law, "site", site, lean, widths, suffix="_lean"))
+    all_off = " and ".join(f"constants[{n}, 0] == 0" for n in switches)
+    lean_call = f"move_site_lean(first, last, upstream, {_SHARED})"
+    return _Part(definitions, [f"if {all_off}:", f"    {lean_call}", "else:", f"    {call}"])
+
+
+def _near_ends(law: Law, function: SiteFunction, lanes: int) -> _Part:
+    """The sites that reach past an end of the line. Each has constants of its own."""
+    vector = NARROW if max(law.reach) >= NARROW else 2  # An end has only as many as the reach.
+    widths = _widths(function, lanes, alone=(vector, SINGLE))
+    constants = [f"constants[{n}, k]" for n in range(len(function.constants))]
+    shared = _SHARED.replace("constants", "edge_constants")
+    calls = [
+        "for start, stop, shift in ((0, head, 0), (head, head + tail, u - head - tail)):",
+        f"    move_near_ends(start, stop, upstream + shift, {shared})",
+    ]
+    return _Part([function.source, _loop(law, "near_ends", function, constants, widths)], calls)
+
+
+def _at_end(law: Law, function: SiteFunction, lanes: int, first_constant: int) -> _Part:
+    """Site u+1, which a ring does not have."""
+    widths = _widths(function, lanes, alone=(SINGLE,))
+    constants = [f"constants[{first_constant + n}, lane]" for n in range(len(function.constants))]
+    calls = ["if not ring:", f"    move_at_end(0, lanes, end, {_SHARED})"]
+    return _Part([function.source, _loop(law, "at_end", function, constants, widths)], calls)
+
+
+def _loop(
     law: Law,
     name: str,
     function: SiteFunction,
@@ -149,9 +178,31 @@ def _mover(
 def kernel_source(model: Model, topology: Topology | None = None, *, method: str = "rk4") -> str:
     """The Python source that numba compiles for this model, below a key to its names.
 
-    Delays, sites that differ, a `Network` and an adaptive `method` run on the general time loop.
-    Then the source is the model's part, followed by the part that all such models share.
+    Delays, noise in the equations, sites that differ, a `Network` and an adaptive `method` run on
+    the general time loop. Then the source is the model's part, followed by the part that all
+    such models share. Nothing is compiled.
 
+    Parameters
+    ----------
+    model : Model
+        The model. Its parameters are arguments of the kernel, so their values do not appear.
+    topology : Line, Ring or Network, optional
+        Where the model is to run. By default a line or a ring, which share one kernel.
+    method : {"rk4", "euler", "rk45", "dop853"}, default "rk4"
+        The method of integration, as for `simulate`.
+
+    Returns
+    -------
+    str
+        The source. Comments at its top give the equations, and what each constant stands for.
+
+    Raises
+    ------
+    BullwhipError
+        If the method is unknown, or the model does not fit the topology.
+
+    Examples
+    --------
     >>> import bullwhip as bw
     >>> print(bw.kernel_source(bw.supply_chain("A")))
     # dN[i]/dt = lam[i] - lam[i+1]
@@ -160,32 +211,40 @@ def kernel_source(model: Model, topology: Topology | None = None, *, method: str
         return (lam_i - lam_ip1, p_3*(-lam_i + p_2 - 0.5*tanh(N_i + p_1)),)
     ...
     """
-    require_model(model)
-    law, key = point_of(model).law, [plain(formula) for formula in point_of(model).law.formulas()]
+    point = point_of(model)
+    law = point.law
     if topology is not None:
         require_fit(law, topology)
-    if not isinstance(method, str) or method.lower() not in (*time_loop.METHODS, *ADAPTIVE):
-        raise unknown("method", method, [*time_loop.METHODS, *ADAPTIVE], "simulate")
+    methods = [*time_loop.METHODS, *ADAPTIVE]
+    if not isinstance(method, str) or method.lower() not in methods:
+        raise unknown("method", method, methods, "simulate")
 
-    if is_in_a_row(point_of(model), topology) and method.lower() not in ADAPTIVE:
+    key = [plain(formula) for formula in law.formulas()]
+    if is_in_a_row(point, topology) and method.lower() not in ADAPTIVE:
         code = program(law)
         source = code.source
-        functions = {name: getattr(code, name) for name in ("site", "near_ends", "at_end")}
+        functions = {"site": code.site, "near_ends": code.near_ends, "at_end": code.at_end}
     else:
-        source, rows, _, functions = row_program(law)
-        source += "".join(
-            f"\n\n# {module.__name__}\n{inspect.getsource(module)}"
-            for module in (rates, integrator)
-        )
-        key += ["", "The rows:", *(f"  {n}: {plain(row)}" for row, n in rows.items())]
+        general = row_program(law)
+        source = general.source
+        for module in (rates, integrator):
+            source += f"\n\n# {module.__name__}\n{inspect.getsource(module)}"
+        functions = general.functions
+        key += ["", "The rows:", *(f"  {n}: {plain(row)}" for row, n in general.rows.items())]
     for name, function in functions.items():
-        constants = function.constants.items()
-        if lifted := [f"  {n} = {plain(expr)}" for n, expr in constants if n != plain(expr)]:
-            key += ["", f"In {name}:", *lifted]
+        key += _key_to_constants(name, function)
     return "".join(f"# {line}".rstrip() + "\n" for line in key) + "\n" + source
+
+
+def _key_to_constants(title: str, function: SiteFunction) -> list[str]:
+    """Lines that explain the constants whose names do not speak for themselves."""
+    meanings = {name: plain(expr) for name, expr in function.constants.items()}
+    lines = [f"  {name} = {meaning}" for name, meaning in meanings.items() if name != meaning]
+    return ["", f"In {title}:", *lines] if lines else []
 
 
 def is_in_a_row(point: Point, topology: Topology | None) -> bool:
     """Whether the sites are alike, in a row, and read no past, as this kernel needs."""
-    plain_law = not (point.site_values or point.law.delays or point.law.noise)
-    return plain_law and isinstance(topology, Line | Ring | None)
+    if point.site_values or point.law.delays or point.law.noise:
+        return False
+    return isinstance(topology, Line | Ring | None)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bullwhip._base.numbers import Array
+from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Ring, Topology, inside_flags, sites_near_ends
 from bullwhip._model.sites.signals import Signal, Target
@@ -17,20 +18,38 @@ from bullwhip._simulation.vector.loops import LANES, NARROW, aligned
 
 from .drive_tables import Sampler
 from .stencil_source import program
-from .time_loop import DISTURB, INPUT, PRESCRIBE, Method
+from .time_loop import ACTION, DISTURB, INPUT, PRESCRIBE, ROW, Method
 
 NEVER = 2**62  # a step that no run reaches
 NO_FRAMES = np.empty((0, 0, 0))
+_CACHED_POINTS = 8 * LANES  # a few batches of a sweep, which may use each point for many seeds
 
 
 class Snapshot(NamedTuple):
+    """All that a run needs to go on from here."""
+
     steps: int
     state: Array
     extremes: Array  # the first field's lowest and highest value, by site
 
 
+class _Constants(NamedTuple):
+    """The numbers that a kernel needs of one point."""
+
+    steady: Array  # by field
+    common: Array  # those of the bulk, then those of site u+1
+    near_ends: Array  # by constant and site near an end
+
+
+def slot_count(method: Method) -> int:
+    """How many copies of the state a step needs: one for each stage, and at least old and new."""
+    return max(2, len(method.steps))
+
+
 class Stepper:
-    """States are arrays by field and site, whose last site is u+1.
+    """Runs the kernel of like sites in a row, and holds its arrays.
+
+    States are arrays by field and site, whose last site is u+1.
 
     Given several models of one law, and a seed for each, it runs them side by side. Then each
     site has one column for each of these `lanes`.
@@ -48,48 +67,54 @@ class Stepper:
     ) -> None:
         points = point if isinstance(point, Sequence) else [point]
         seeds = seed if isinstance(seed, Sequence) else [seed]
-        law, lanes = points[0].law, len(points)
+        law = points[0].law
+        lanes = len(points)
         code = program(law, lanes)
-        self.method, self.lanes, self.ring = method, lanes, isinstance(topology, Ring)
+        self.method = method
+        self.lanes = lanes
+        self.ring = isinstance(topology, Ring)
+
+        # All of these count columns: see `time_loop`.
         upstream, downstream, u = (n * lanes for n in (*law.reach, topology.u))
-
-        edges = [] if self.ring else sites_near_ends(law, topology.u)
-        values = [_constants(each, lanes, topology) for each in points]
-        steady, self.constants, near_ends = (
-            np.stack(part, axis=-1) for part in zip(*values, strict=True)
-        )
-        self.edge_constants = near_ends.reshape(len(near_ends), len(edges) * lanes).copy()
-        head = min(upstream, u) if edges else 0
-        tail = len(edges) * lanes - head
-        # The bulk's loop may run into the ends, which are stepped after it, to fill a vector.
-        self.spans = head - head % NARROW, min(u, u - tail + (tail - u) % NARROW), head, tail
-
-        self.u, self.sites = u, slice(upstream, upstream + u)
         end = upstream + u + (downstream if self.ring else 0)
+        edge_columns = len(_edges(law, topology)) * lanes
+        self.u = u
+        self.sites = slice(upstream, upstream + u)
         self.end = slice(end, end + lanes)
         self.spare = upstream + u + downstream + lanes  # a column that nothing reads
-        self.y = aligned(max(2, len(method.steps)), len(law.fields), self.spare + 1, first=upstream)
-        self.y[:] = np.tile(steady, self.y.shape[2] // lanes + 1)[:, : self.y.shape[2]]
+        self.spans = _spans(u, upstream, edge_columns)
+
+        by_lane = [_constants(each, lanes, topology) for each in points]
+        steady = np.stack([lane.steady for lane in by_lane], axis=-1)
+        self.constants = np.stack([lane.common for lane in by_lane], axis=-1)
+        near_ends = np.stack([lane.near_ends for lane in by_lane], axis=-1)
+        self.edge_constants = near_ends.reshape(len(near_ends), edge_columns).copy()
+
+        self.y = aligned(slot_count(method), len(law.fields), self.spare + 1, first=upstream)
+        columns = self.y.shape[2]
+        self.y[:] = np.tile(steady, columns // lanes + 1)[:, :columns]
         self.clock = np.zeros(1, np.int64)
         self.extremes = aligned(2, u)
         self.extremes[:] = [[np.inf], [-np.inf]]
 
-        inputs = [symbol.name for symbol in law.inputs]
-        self.inputs = np.zeros((len(inputs), lanes))
-        targets = [
-            (INPUT, inputs.index(name), 0)
-            if name in inputs
-            else (PRESCRIBE, law.fields.index(name), 0)
-            if site is None
-            else (DISTURB, law.fields.index(name), upstream + (site - 1) * lanes)
-            for name, site in drive
-        ]
+        self.inputs = np.zeros((len(law.inputs), lanes))
+        targets = [self._encoded(law, target) for target in drive]
         self.targets = np.array(targets, np.int64).reshape(-1, 3)
         self.rests = np.zeros((len(drive), lanes))
-        prescribed = self.targets[:, 0] == PRESCRIBE
-        self.rests[prescribed] = steady[self.targets[prescribed, 1]]
+        prescribed = self.targets[:, ACTION] == PRESCRIBE
+        self.rests[prescribed] = steady[self.targets[prescribed, ROW]]
         self.sampler = Sampler(drive, seeds)
         self._advance = kernel(code.source)
+
+    def _encoded(self, law: Law, target: Target) -> list[int]:
+        """A target's ACTION, ROW and COLUMN."""
+        inputs = [symbol.name for symbol in law.inputs]
+        if target.name in inputs:
+            return [INPUT, inputs.index(target.name), 0]
+        field = law.fields.index(target.name)
+        if target.site is None:
+            return [PRESCRIBE, field, 0]
+        return [DISTURB, field, self.sites.start + (target.site - 1) * self.lanes]
 
     @property
     def steps(self) -> int:
@@ -103,7 +128,8 @@ class Stepper:
     @state.setter
     def state(self, values: Array) -> None:
         now = self.y[self.steps & 1]
-        now[:, self.sites], self.y[:, :, self.end] = values[:, : self.u], values[:, self.u :]
+        now[:, self.sites] = values[:, : self.u]
+        self.y[:, :, self.end] = values[:, self.u :]  # in every slot, since it may have no equation
 
     @property
     def snapshot(self) -> Snapshot:
@@ -111,7 +137,9 @@ class Stepper:
 
     @snapshot.setter
     def snapshot(self, saved: Snapshot) -> None:
-        self.clock[0], self.state, self.extremes[:, : self.u] = saved
+        self.clock[0] = saved.steps  # first, since it tells the state's slot
+        self.state = saved.state
+        self.extremes[:, : self.u] = saved.extremes
 
     def advance(
         self,
@@ -128,18 +156,48 @@ class Stepper:
         if samples is None:
             samples = self.sampler.at_stages(self.method.nodes, origin, first, count, dt)
         self._advance(
-            *(self.y, self.clock, count, dt * np.array(self.method.steps), self.u, self.ring),
-            *(self.spans, self.constants, self.edge_constants, self.targets, self.rests, samples),
-            *(self.inputs, self.extremes, measure_from, frames, every),
+            self.y,
+            self.clock,
+            count,
+            dt * np.array(self.method.steps),
+            self.u,
+            self.ring,
+            self.spans,
+            self.constants,
+            self.edge_constants,
+            self.targets,
+            self.rests,
+            samples,
+            self.inputs,
+            self.extremes,
+            measure_from,
+            frames,
+            every,
         )
 
 
-@lru_cache(maxsize=8 * LANES)
-def _constants(point: Point, lanes: int, topology: Topology) -> tuple[Array, Array, Array]:
-    """The steady state, the constants of the bulk and of site u+1, and those of each edge site."""
-    code, u = program(point.law, lanes), topology.u
-    edges = [] if isinstance(topology, Ring) else sites_near_ends(point.law, u)
-    lifted = list(code.near_ends.constants.values())
+def _edges(law: Law, topology: Topology) -> Sequence[int]:
+    return [] if isinstance(topology, Ring) else sites_near_ends(law, topology.u)
+
+
+def _spans(u: int, upstream: int, edge_columns: int) -> tuple[int, int, int, int]:
+    """Where the bulk's loop starts and stops, and how many columns lie near either end.
+
+    The bulk's loop may run into the ends, which are stepped after it, to fill a vector.
+    """
+    head = min(upstream, u) if edge_columns else 0
+    tail = edge_columns - head
+    first = head - head % NARROW
+    last = min(u, u - tail + (tail - u) % NARROW)
+    return first, last, head, tail
+
+
+@lru_cache(maxsize=_CACHED_POINTS)
+def _constants(point: Point, lanes: int, topology: Topology) -> _Constants:
+    code = program(point.law, lanes)
+    edges = _edges(point.law, topology)
     common = point.floats([*code.site.constants.values(), *code.at_end.constants.values()])
-    rows = [point.floats(lifted, inside_flags(point.law, site, u)) for site in edges]
-    return point.steady(), common, np.reshape(rows, (len(edges), len(lifted))).T
+    lifted = list(code.near_ends.constants.values())
+    rows = [point.floats(lifted, inside_flags(point.law, site, topology.u)) for site in edges]
+    near_ends = np.reshape(rows, (len(edges), len(lifted))).T
+    return _Constants(point.steady(), common, near_ends)

@@ -10,9 +10,10 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +21,40 @@ from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal, Target
+from bullwhip._simulation.vector.loops import FLOAT_BYTES
 
-from .stepper import Snapshot, Stepper
-from .time_loop import DISTURB, Method
+from .stepper import Snapshot, Stepper, slot_count
+from .time_loop import ACTION, COLUMN, DISTURB, Method
 
 TILE_BYTES = 2**18  # which fits the second-level cache of any current processor
 _MARGINS = 1 / 16  # of a tile. Wider ones waste more steps, and narrower ones need more copying.
+_LENGTH_UNIT = 16  # sites, which fill whole registers and cache lines
+
+
+class _Steps(NamedTuple):
+    """`count` steps of length dt, of which the first starts at origin + first · dt."""
+
+    origin: float
+    first: int
+    count: int  # type: ignore[assignment]  # It hides the tuple's method.
+    dt: float
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    count = os.cpu_count()
+    return 1 if count is None else count
 
 
 def tile_length(point: Point, method: Method) -> int:
-    site_bytes = 8 * (max(2, len(method.steps)) * len(point.law.fields) + 2)
-    spoilt = sum(point.law.reach) * len(method.steps)
-    return max(TILE_BYTES // site_bytes, round(spoilt / _MARGINS)) // 16 * 16
+    """As many sites as fit the cache, or more if the margins of one step need that."""
+    floats_per_site = slot_count(method) * len(point.law.fields) + 2  # with its two extremes
+    fitting = TILE_BYTES // (FLOAT_BYTES * floats_per_site)
+    spoilt_per_step = sum(point.law.reach) * len(method.steps)
+    length = max(fitting, round(spoilt_per_step / _MARGINS))
+    return length - length % _LENGTH_UNIT
 
 
 class Tiles:
@@ -51,7 +70,8 @@ class Tiles:
         drive: Mapping[Target, Signal],
         seed: int,
     ) -> None:
-        self.u, length = topology.u, tile_length(point, method)
+        self.u = topology.u
+        length = tile_length(point, method)
         # Any other thread is one of a sweep's, or of the caller's, which share out the cores.
         count = cores() if threading.current_thread() is threading.main_thread() else 1
         self.steppers = [
@@ -59,11 +79,15 @@ class Tiles:
             for _ in range(min(count, self.u // length))
         ]
         tile = self.steppers[0]
-        self.targets, self.rests, self.sampler = tile.targets.copy(), tile.rests, tile.sampler
+        self.targets = tile.targets.copy()
+        self.rests = tile.rests
+        self.sampler = tile.sampler
         self.nodes = method.nodes
+        # One step spoils this many sites at either cut.
         before, after = (reach * len(method.steps) for reach in point.law.reach)
         self.stride = max(1, int(length * _MARGINS) // max(before + after, 1))
-        self.margin, self.core = before * self.stride, length - (before + after) * self.stride
+        self.margin = before * self.stride
+        self.core = length - (before + after) * self.stride
 
     def advance(
         self,
@@ -75,23 +99,34 @@ class Tiles:
         frames: Array,
         every: int,
     ) -> None:
+        """As `Stepper.advance`, in passes over the chain that end wherever a frame is due."""
         stop = first + count
         while first < stop:
-            steps = min(self.stride, stop - first, every - self.snapshot.steps % every)
-            after = self._pass((origin, first, steps, dt), measure_from)
+            until_frame = every - self.snapshot.steps % every
+            steps = min(self.stride, stop - first, until_frame)
+            after = self._pass(_Steps(origin, first, steps, dt), measure_from)
             if after.steps % every == 0:
                 frames[:, after.steps // every] = after.state
-            self.snapshot, first = after, first + steps
+            self.snapshot = after
+            first += steps
 
-    def _pass(self, timing: tuple[float, int, int, float], measure_from: int) -> Snapshot:
-        old, samples = self.snapshot, self.sampler.at_stages(self.nodes, *timing)
-        new = Snapshot(old.steps + timing[2], np.empty_like(old.state), np.empty_like(old.extremes))
+    def _pass(self, steps: _Steps, measure_from: int) -> Snapshot:
+        """Take these steps on every tile. Each thread takes the next tile that is waiting."""
+        old = self.snapshot
+        new = Snapshot(
+            old.steps + steps.count, np.empty_like(old.state), np.empty_like(old.extremes)
+        )
+        samples = self.sampler.at_stages(
+            self.nodes, steps.origin, steps.first, steps.count, steps.dt
+        )
         waiting = deque(range(0, self.u, self.core))
 
         def work(tile: Stepper) -> None:
-            while (start := _next(waiting)) is not None:
+            for start in _drained(waiting):
                 shift = self._load(tile, start)
-                tile.advance(*timing, measure_from, samples=samples)
+                tile.advance(
+                    steps.origin, steps.first, steps.count, steps.dt, measure_from, samples=samples
+                )
                 stop = min(start + self.core, self.u)
                 _, state, extremes = tile.snapshot
                 new.state[:, start:stop] = state[:, start - shift : stop - shift]
@@ -116,13 +151,17 @@ class Tiles:
         tile.snapshot = Snapshot(
             steps, np.concatenate([state[:, window], state[:, -1:]], axis=1), extremes[:, window]
         )
-        disturbed = self.targets[:, 0] == DISTURB
-        sites = (self.targets[disturbed, 2] - tile.sites.start - shift) % self.u
-        tile.targets[disturbed, 2] = np.where(sites < tile.u, tile.sites.start + sites, tile.spare)
+        # A disturbance outside the tile goes to its spare column.
+        disturbed = self.targets[:, ACTION] == DISTURB
+        sites = (self.targets[disturbed, COLUMN] - tile.sites.start - shift) % self.u
+        tile.targets[disturbed, COLUMN] = np.where(
+            sites < tile.u, tile.sites.start + sites, tile.spare
+        )
         return shift
 
 
-def _next(waiting: deque[int]) -> int | None:
+def _drained(waiting: deque[int]) -> Iterator[int]:
+    """Pop until none is left. A test for emptiness first would race with the other threads."""
     with suppress(IndexError):
-        return waiting.popleft()
-    return None
+        while True:
+            yield waiting.popleft()

@@ -8,29 +8,38 @@ bits at every width and in every loop, and infinities and NaN keep their meaning
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from llvmlite import ir
 from numba.core import cgutils
 
 Number: TypeAlias = "Lanes | float"
-DOUBLE, WORD, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+DOUBLE = ir.DoubleType()
+WORD = ir.IntType(64)
+INDEX = ir.IntType(32)  # of a lane
 
 
 def shaped(element: ir.Type, width: int) -> ir.Type:
+    """The type of a vector of this many elements. One alone is a scalar."""
     return element if width == 1 else ir.VectorType(element, width)
 
 
 def _instruction(name: str, swapped: bool = False) -> Callable[[Any, Any], Any]:
-    def operator(self: _Value, other: Any) -> Any:
-        operands = self.value, self.like(other).value
+    """A binary operator that writes the instruction of this name."""
+
+    def operator(self: _Value, other: _Value | float) -> _Value:
+        left, right = self.value, self.like(other).value
+        if swapped:
+            left, right = right, left
         emit = getattr(self.builder, name)
-        return type(self)(self.builder, emit(*operands[:: -1 if swapped else 1]))
+        return type(self)(self.builder, emit(left, right))
 
     return operator
 
 
 def _comparison(sign: str) -> Callable[[Any, Any], Any]:
+    """A comparison as in IEEE 754, where only != holds for NaN."""
+
     def operator(self: Lanes, other: Number) -> Bits:
         emit = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
         return Bits(self.builder, emit(sign, self.value, self.like(other).value))
@@ -39,15 +48,19 @@ def _comparison(sign: str) -> Callable[[Any, Any], Any]:
 
 
 class _Value:
+    """An LLVM value, and the builder to which operations on it are written."""
+
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+        self.builder = builder
+        self.value = value
         self.width: int = getattr(value.type, "count", 1)
 
-    def like(self, other: Any) -> Any:
+    def like(self, other: _Value | float) -> Any:
         """A plain number as a constant in every lane."""
         if isinstance(other, _Value):
             return other
-        other = float(other) if isinstance(self, Lanes) else other
+        if isinstance(self, Lanes):
+            other = float(other)
         constant = other if self.width == 1 else [other] * self.width
         return type(self)(self.builder, ir.Constant(self.value.type, constant))
 
@@ -58,23 +71,35 @@ class _Value:
 class Bits(_Value):
     """The bits of floats as unsigned integers, or the truth values that comparisons give."""
 
-    __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
-    __and__, __or__, __xor__ = _instruction("and_"), _instruction("or_"), _instruction("xor")
-    __lshift__, __rshift__ = _instruction("shl"), _instruction("lshr")
+    __add__ = _instruction("add")
+    __sub__ = _instruction("sub")
+    __mul__ = _instruction("mul")
+    __and__ = _instruction("and_")
+    __or__ = _instruction("or_")
+    __xor__ = _instruction("xor")
+    __lshift__ = _instruction("shl")
+    __rshift__ = _instruction("lshr")
 
     def __invert__(self) -> Bits:
-        return self ^ -1  # type: ignore[no-any-return]
+        return cast(Bits, self ^ -1)
 
     def as_float(self) -> Lanes:
         return Lanes(self.builder, self.builder.bitcast(self.value, shaped(DOUBLE, self.width)))
 
 
 class Lanes(_Value):
+    """One float64 in each lane of a vector."""
+
     factors: tuple[Lanes, Lanes] | None = None  # of a product that a sum may fuse with
 
-    __truediv__, __rtruediv__ = _instruction("fdiv"), _instruction("fdiv", swapped=True)
-    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
-    __eq__, __ne__ = map(_comparison, ("==", "!="))  # type: ignore[assignment]
+    __truediv__ = _instruction("fdiv")
+    __rtruediv__ = _instruction("fdiv", swapped=True)
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
+    __eq__ = _comparison("==")
+    __ne__ = _comparison("!=")
 
     def __mul__(self, other: Number) -> Lanes:
         factor = self.like(other)
@@ -86,14 +111,17 @@ class Lanes(_Value):
         term = self.like(other)
         for product, rest in ((term, self), (self, term)):
             if product.factors:
-                return product.factors[0].call("fmuladd", product.factors[1], rest)
+                left, right = product.factors
+                return left.call("fmuladd", right, rest)
         return Lanes(self.builder, self.builder.fadd(self.value, term.value))
 
-    __rmul__, __radd__ = __mul__, __add__
+    __rmul__ = __mul__
+    __radd__ = __add__
 
     def __neg__(self) -> Lanes:
-        if self.factors:
-            return -self.factors[0].rounded() * self.factors[1]
+        if self.factors:  # It stays a product, so that a difference can fuse with it too.
+            left, right = self.factors
+            return -left.rounded() * right
         return Lanes(self.builder, self.builder.fneg(self.value))
 
     def __sub__(self, other: Number) -> Lanes:
@@ -125,29 +153,35 @@ class Lanes(_Value):
 
     def call(self, name: str, *others: Number) -> Lanes:
         """One of LLVM's own functions, of this number and the others."""
-        kind, values = self.value.type, [self.value, *(self.like(x).value for x in others)]
+        kind = self.value.type
+        values = [self.value, *(self.like(other).value for other in others)]
+        suffix = "f64" if self.width == 1 else f"v{self.width}f64"
         function = cgutils.get_or_insert_function(
             self.builder.module,
             ir.FunctionType(kind, [kind] * len(values)),
-            f"llvm.{name}.{f'v{self.width}' * (self.width > 1)}f64",
+            f"llvm.{name}.{suffix}",
         )
         return Lanes(self.builder, self.builder.call(function, values))
 
 
 class _Zero(Lanes):
-    def like(self, other: Any) -> Any:
+    """A number that is known to be 0 at compile time: see `known_zero`."""
+
+    def like(self, other: _Value | float) -> Any:
         return self.rounded().like(other)
 
     def __mul__(self, other: Number) -> Lanes:
         return self
 
     def __add__(self, other: Number) -> Lanes:
-        return self.like(other).rounded()  # type: ignore[no-any-return]
+        term: Lanes = self.like(other)
+        return term.rounded()
 
     def __neg__(self) -> Lanes:
         return self
 
-    __rmul__, __radd__ = __mul__, __add__
+    __rmul__ = __mul__
+    __radd__ = __add__
 
 
 def known_zero(x: Lanes) -> Lanes:
@@ -164,6 +198,7 @@ def spread(builder: ir.IRBuilder, value: ir.Value, width: int) -> Lanes:
 
 
 def where(condition: Bits, yes: Number, no: Number) -> Lanes:
+    """`yes` in the lanes where the condition holds, and `no` in the others."""
     builder = condition.builder
     number = Lanes(builder, shaped(DOUBLE, condition.width)(None)).like
     return Lanes(builder, builder.select(condition.value, number(yes).value, number(no).value))
@@ -171,12 +206,14 @@ def where(condition: Bits, yes: Number, no: Number) -> Lanes:
 
 def rarely(condition: Bits, yes: Callable[[], Lanes], no: Lanes) -> Lanes:
     """Like `where`, but `yes` only takes time if some lane needs it."""
-    builder, lanes = condition.builder, ir.IntType(condition.width)
-    needed = builder.icmp_unsigned("!=", builder.bitcast(condition.value, lanes), lanes(0))
-    usual = builder.block
+    builder = condition.builder
+    mask = ir.IntType(condition.width)
+    needed = builder.icmp_unsigned("!=", builder.bitcast(condition.value, mask), mask(0))
+    usual_block = builder.block
     with builder.if_then(needed, likely=False):
-        mended, rare = where(condition, yes(), no), builder.block
+        blended = where(condition, yes(), no)
+        rare_block = builder.block
     result = builder.phi(no.value.type)
-    result.add_incoming(no.value, usual)
-    result.add_incoming(mended.value, rare)
+    result.add_incoming(no.value, usual_block)
+    result.add_incoming(blended.value, rare_block)
     return Lanes(builder, result)

@@ -34,11 +34,16 @@ def _host_features() -> str:
 
 
 FEATURES = _host_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# The widths of loops, in floats. The narrow one fills a register of AVX-512, or else of AVX.
 NARROW = 8 if "+avx512f" in FEATURES.split(",") else 4
 # The widest fills several registers, so that the processor has independent work to overlap.
-WIDE, SINGLE = 4 * NARROW, 1
+WIDE = 4 * NARROW
+SINGLE = 1
 WIDTHS = WIDE, NARROW, SINGLE
 LANES = 32  # a multiple of the widths on every processor
+
+FLOAT_BYTES = 8
+_CACHE_LINE = 8  # floats
 
 
 def aligned(*shape: int, first: int = 0) -> np.ndarray:
@@ -46,17 +51,22 @@ def aligned(*shape: int, first: int = 0) -> np.ndarray:
 
     The values just before and just after the array may be read.
     """
-    shape = *shape[:-1], -(-shape[-1] // 8) * 8
-    memory = np.zeros(math.prod(shape) + 24)
-    skip = 8 + -(memory.ctypes.data // 8 + first) % 8
-    return memory[skip : skip + math.prod(shape)].reshape(shape)
+    *outer, columns = shape
+    padded = *outer, columns + -columns % _CACHE_LINE
+    size = math.prod(padded)
+    memory = np.zeros(size + 3 * _CACHE_LINE)  # a line before, a line after, and one to align
+    misalignment = -(memory.ctypes.data // FLOAT_BYTES + first) % _CACHE_LINE
+    start = _CACHE_LINE + misalignment
+    return memory[start : start + size].reshape(padded)
 
 
 class Index:
     """A whole number. With `runs`, it stands for itself and those after it, one in each lane."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value, runs: bool = False) -> None:
-        self.builder, self.value, self.runs = builder, value, runs
+        self.builder = builder
+        self.value = value
+        self.runs = runs
 
     def __add__(self, other: Index | int) -> Index:
         runs = self.runs or (isinstance(other, Index) and other.runs)
@@ -82,33 +92,46 @@ def _word(index: Index | int) -> ir.Value:
     return index.value if isinstance(index, Index) else WORD(index)
 
 
-class _Array:
-    """A contiguous array of float64 or int64. A single index counts through all of it.
+class Cells:
+    """A contiguous array of float64 or int64, as the body of a loop sees it.
 
+    A single index counts through all of it.
     Only the last index may run, or be a list with one for each lane. No index is checked.
     """
 
     def __init__(
-        self, builder: ir.IRBuilder, data: Any, shape: list, whole: bool, width: int
+        self,
+        builder: ir.IRBuilder,
+        data: ir.Value,
+        shape: list[ir.Value],
+        *,
+        integer: bool,
+        width: int,
     ) -> None:
-        self.data, self.shape, self.whole, self.width = data, shape, whole, width
-        self.builder, self.before_loop = builder, builder.block
+        self.builder = builder
+        self.data = data
+        self.shape = shape
+        self.integer = integer
+        self.width = width
+        self.before_loop = builder.block
 
-    def _address(self, indices: tuple[Any, ...], width: int = 1) -> ir.Value:
+    def _address(self, indices: tuple[Index | int, ...], width: int = 1) -> ir.Value:
         offset = _word(indices[0])
         for length, index in zip(self.shape[1:], indices[1:], strict=len(indices) > 1):
             offset = self.builder.add(self.builder.mul(offset, length), _word(index))
-        kind = shaped(WORD if self.whole else DOUBLE, width).as_pointer()
+        kind = shaped(WORD if self.integer else DOUBLE, width).as_pointer()
         return self.builder.bitcast(self.builder.gep(self.data, [offset]), kind)
 
-    def _load(self, indices: tuple[Any, ...], width: int = 1) -> ir.Value:
-        return self.builder.load(self._address(indices, width), align=8)
+    def _load(self, indices: tuple[Index | int, ...], width: int = 1) -> ir.Value:
+        return self.builder.load(self._address(indices, width), align=FLOAT_BYTES)
 
     def __getitem__(self, key: Any) -> Any:
-        builder, indices = self.builder, key if isinstance(key, tuple) else (key,)
+        """`Lanes` from floats. From integers an `Index`, or a list of them if the key runs."""
+        builder = self.builder
+        indices = key if isinstance(key, tuple) else (key,)
         *outer, last = indices
         runs = getattr(last, "runs", False)
-        if self.whole:
+        if self.integer:
             if not runs:
                 return Index(builder, self._load(indices))
             return [Index(builder, self._load((*outer, last + n))) for n in range(self.width)]
@@ -128,7 +151,7 @@ class _Array:
 
     def __setitem__(self, key: Any, number: Lanes) -> None:
         indices = key if isinstance(key, tuple) else (key,)
-        self.builder.store(number.value, self._address(indices, self.width), align=8)
+        self.builder.store(number.value, self._address(indices, self.width), align=FLOAT_BYTES)
 
 
 def across(*widths: int) -> Callable[[Callable[..., Lanes | None]], Any]:
@@ -143,39 +166,52 @@ def across(*widths: int) -> Callable[[Callable[..., Lanes | None]], Any]:
 
 
 def _loop(widths: tuple[int, ...], body: Callable[..., Lanes | None]) -> Any:
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, packed: Any) -> Any:
-        def wrapped(kind: Any, value: ir.Value, width: int) -> Any:
-            if isinstance(kind, types.Array):
-                array = context.make_array(kind)(context, builder, value)
-                shape = cgutils.unpack_tuple(builder, array.shape)
-                return _Array(builder, array.data, shape, kind.dtype == types.int64, width)
-            if isinstance(kind, types.CPointer):
-                return _Array(builder, value, [], kind.dtype == types.int64, width)
-            if isinstance(kind, types.Float):
-                return spread(builder, value, width)
-            return Index(builder, context.cast(builder, value, kind, types.int64))
+    """A numba intrinsic that writes one loop for each width, wherever it is called."""
 
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, packed: Any) -> ir.Value:
         given = list(zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True))
-        start, stop = (wrapped(*pair, 1).value for pair in given[:2])
+        start, stop = (context.cast(builder, value, kind, types.int64) for kind, value in given[:2])
         largest = Lanes(builder, DOUBLE(0))
         for width in widths:
-            end = builder.sub(stop, builder.srem(builder.sub(stop, start), WORD(width)))
+            left_over = builder.srem(builder.sub(stop, start), WORD(width))
+            end = builder.sub(stop, left_over)
             peak = _Variable(spread(builder, largest.value, width))
-            arguments = [wrapped(*pair, width) for pair in given[2:]]
+            arguments = [_argument(context, builder, kind, x, width) for kind, x in given[2:]]
             with _counting(builder, start, end, width) as j:
-                if (result := body(Index(builder, j, runs=True), *arguments)) is not None:
-                    peak.set(_larger(where(result < math.inf, result, math.inf), peak.get()))
-            start, largest = end, largest if result is None else _largest_lane(peak.get())
+                result = body(Index(builder, j, runs=True), *arguments)
+                if result is not None:
+                    without_nan = where(result < math.inf, result, math.inf)
+                    peak.set(_larger(without_nan, peak.get()))
+            if result is not None:
+                largest = _largest_lane(peak.get())
+            start = end
         return largest.value
 
-    def loop(context: Any, *arguments: Any) -> Any:
+    def loop(context: Any, *arguments: types.Type) -> Any:
         return types.float64(types.StarArgTuple.from_types(arguments)), generate
 
     return intrinsic(loop)
 
 
+def _argument(
+    context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value, width: int
+) -> Cells | Lanes | Index:
+    """One of numba's values, as the body of a loop of this width sees it."""
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        shape = cgutils.unpack_tuple(builder, array.shape)
+        return Cells(builder, array.data, shape, integer=kind.dtype == types.int64, width=width)
+    if isinstance(kind, types.CPointer):
+        return Cells(builder, value, [], integer=kind.dtype == types.int64, width=width)
+    if isinstance(kind, types.Float):
+        return spread(builder, value, width)
+    return Index(builder, context.cast(builder, value, kind, types.int64))
+
+
 @contextmanager
-def _counting(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, step: int) -> Iterator[Any]:
+def _counting(
+    builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, step: int
+) -> Iterator[ir.Value]:
     """A loop that LLVM neither unrolls nor vectorises, which would only slow the compilation."""
     with cgutils.for_range_slice(builder, start, stop, WORD(step)) as (j, _):
         yield j
@@ -187,6 +223,8 @@ def _counting(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, step: int)
 
 
 class _Variable:
+    """`Lanes` that change from one round of a loop to the next."""
+
     def __init__(self, first: Lanes) -> None:
         self.builder = first.builder
         self.place = cgutils.alloca_once_value(first.builder, first.value)
@@ -203,16 +241,20 @@ def _larger(a: Lanes, b: Lanes) -> Lanes:
 
 
 def _largest_lane(x: Lanes) -> Lanes:
-    builder, gap = x.builder, x.width
-    while gap := gap // 2:
+    """The maximum over the lanes, by comparing each with a partner ever closer to it."""
+    builder = x.builder
+    gap = x.width // 2
+    while gap:
         partners = shaped(INDEX, x.width)([lane ^ gap for lane in range(x.width)])
         x = _larger(x, Lanes(builder, builder.shuffle_vector(x.value, x.value, partners)))
+        gap //= 2
     return x if x.width == 1 else Lanes(builder, builder.extract_element(x.value, INDEX(0)))
 
 
 def summed(first: Lanes, start: Index | int, stop: Index, term: Callable[[Index], Lanes]) -> Lanes:
     """first + term(start) + … + term(stop − 1), within the body of a loop."""
-    builder, total = first.builder, _Variable(first)
+    builder = first.builder
+    total = _Variable(first)
     with _counting(builder, _word(start), stop.value, 1) as n:
         total.set(total.get() + term(Index(builder, n)))
     return total.get()

@@ -1,7 +1,11 @@
 """The functions that equations may use, written for `Lanes`: no call, no table and no branch.
 
 Each reduces its argument to a short interval, where a polynomial takes over. Every choice is
-written so that NaN passes through. docs/performance.md states the errors.
+written so that NaN passes through. docs/performance.md states the errors. Each polynomial,
+named `_…_rest`, is what remains of its function after the leading terms of the series.
+
+To add a function, write it here under SymPy's name for it, and list it in `FUNCTIONS` at the end.
+Then give it a bound in `ULPS` of test_vector_math.py, which compares it with mpmath.
 """
 
 from __future__ import annotations
@@ -10,12 +14,32 @@ from functools import reduce
 from math import inf, nan, pi
 
 from .lanes import Bits, Lanes, Number, rarely, where
-from .polynomial_fit import fitted, mp, pieces
+from .polynomial_fit import Precise, fitted, mp, pieces
 
-_LN2, _LN2_HEAD, _LN2_TAIL = float(mp.ln2), *pieces(mp.ln2, 2)
-_PI_PIECES, _PI_TAIL = pieces(mp.pi, 4), float(mp.pi - pi)
-_ROUNDER = 1.5 * 2**52  # Adding it rounds to a whole number, and leaves that in the lowest bits.
+_LN2 = float(mp.ln2)
+_LN2_HEAD, _LN2_TAIL = pieces(mp.ln2, 2)
+_PI_PIECES = pieces(mp.pi, 4)
+_PI_TAIL = float(mp.pi - pi)
+
+# The layout of a float64.
 _SIGN = 1 << 63
+_MANTISSA_BITS = 52
+_BIAS = 1023  # of the exponent
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # of √½
+_SMALLEST_NORMAL = 2.0**-1022
+_ALL_WHOLE = 2.0**52  # From here on, every float is a whole number.
+_ROUNDER = 1.5 * 2**52  # Adding it rounds to a whole number, and leaves that in the lowest bits.
+_SUBNORMAL_SHIFT = 54  # binary places, which make every subnormal number normal
+
+# Arguments past which a result no longer changes in float64, or another formula takes over.
+_EXP_LIMIT = 750.0  # exp overflows at 710, and is 0 below −746.
+_POWER_LIMIT = 2.0**64  # of y: x^y overflows or vanishes, even for the floats next to 1
+_TINY_EXPONENT = 2.0**-1000  # A subnormal y has no head, and 0 · inf would be NaN.
+_TANH_LIMIT = 20.0  # tanh rounds to 1.
+_AREA_LIMIT = 2.0**28  # x² ± 1 rounds to x².
+_REDUCTION_LIMIT = 1e6  # of sin and cos: the multiples of `_PI_PIECES` are exact up to here
+_ERF_LIMIT = 6.0  # erf rounds to 1.
+_ERFC_LIMIT = 28.0  # erfc underflows to 0.
 
 
 def _at_most(x: Lanes, limit: float) -> Lanes:
@@ -27,6 +51,7 @@ def _clamped(x: Lanes, low: float, high: float) -> Lanes:
 
 
 def _times_sign(value: Lanes, x: Lanes) -> Lanes:
+    """The value, negated where the sign bit of x is set."""
     return (value.bits() ^ (x.bits() & _SIGN)).as_float()
 
 
@@ -37,8 +62,15 @@ def _head(x: Lanes) -> Lanes:
 
 def _nearest(x: Lanes, shift: int = 0) -> tuple[Lanes, Lanes]:
     """The whole number n nearest to x, and 2^(n + shift)."""
-    rounded = x + (_ROUNDER + 1023 + shift)
-    return rounded - (_ROUNDER + 1023 + shift), (rounded.bits() << 52).as_float()
+    offset = _ROUNDER + _BIAS + shift
+    rounded = x + offset
+    return rounded - offset, (rounded.bits() << _MANTISSA_BITS).as_float()
+
+
+def _both_lanes(a: Number, b: Number) -> tuple[Lanes, Lanes]:
+    """Of two arguments, one may be a plain number."""
+    lanes = next(value for value in (a, b) if isinstance(value, Lanes))
+    return lanes.like(a), lanes.like(b)
 
 
 # Steps and kinks
@@ -67,11 +99,17 @@ def sign(x: Lanes) -> Lanes:
 
 # Exponentials, logarithms and powers
 
-_exp_rest = fitted(lambda r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
-_log_rest, _finer_log_rest = (
-    fitted(lambda z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.02944, terms)
-    for terms in (7, 8)
-)
+
+def _atanh_series(z: Precise) -> Precise:
+    """R in 2 atanh s = 2s + s z R(z), where z = s²."""
+    return 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z
+
+
+_LARGEST_R = 0.3466  # ½ ln 2, rounded up
+_LARGEST_Z = 0.02944  # ((√2 − 1)/(√2 + 1))², rounded up
+_exp_rest = fitted(lambda r: (mp.expm1(r) - r) / r**2, -_LARGEST_R, _LARGEST_R, terms=10)
+_log_rest = fitted(_atanh_series, 0, _LARGEST_Z, terms=7)
+_finer_log_rest = fitted(_atanh_series, 0, _LARGEST_Z, terms=8)
 
 
 def sqrt(x: Lanes) -> Lanes:
@@ -83,8 +121,8 @@ def exp(x: Lanes) -> Lanes:
 
 
 def _exp(x: Lanes, tail: Lanes | None = None, shift: int = 0) -> Lanes:
-    """2^shift · exp(x + tail), from x + tail = n ln 2 + r."""
-    clamped = _clamped(x, -750.0, 750.0)
+    """2^shift · exp(x + tail), from x + tail = n ln 2 + r: Cody and Waite's reduction."""
+    clamped = _clamped(x, -_EXP_LIMIT, _EXP_LIMIT)
     n, _ = _nearest(clamped * (1 / _LN2))
     r = clamped - n * _LN2_HEAD - n * _LN2_TAIL
     if tail is not None:
@@ -97,11 +135,14 @@ def _exp(x: Lanes, tail: Lanes | None = None, shift: int = 0) -> Lanes:
 
 def _binary(x: Lanes) -> tuple[Lanes, Lanes]:
     """n and f in x = 2^n (1 + f), with √½ ≤ 1 + f < √2."""
-    tiny, root_half = x < 2.0**-1022, 0x3FE6A09E667F3BCD
-    bits = where(tiny, x * 2.0**54, x).bits() + ((1023 << 52) - root_half)
-    n = ((bits >> 52) | x.like(2.0**52).bits()).as_float()
-    mantissa = ((bits & ((1 << 52) - 1)) + root_half).as_float()
-    return n - where(tiny, 2.0**52 + 1023 + 54, 2.0**52 + 1023), mantissa - 1.0
+    subnormal = x < _SMALLEST_NORMAL
+    normal = where(subnormal, x * 2.0**_SUBNORMAL_SHIFT, x)
+    # This moves the point at which the exponent steps up from 1 to √½.
+    bits = normal.bits() + ((_BIAS << _MANTISSA_BITS) - _ROOT_HALF_BITS)
+    exponent = ((bits >> _MANTISSA_BITS) | x.like(_ALL_WHOLE).bits()).as_float()
+    mantissa = ((bits & ((1 << _MANTISSA_BITS) - 1)) + _ROOT_HALF_BITS).as_float()
+    offset = _ALL_WHOLE + _BIAS
+    return exponent - where(subnormal, offset + _SUBNORMAL_SHIFT, offset), mantissa - 1.0
 
 
 def log(x: Lanes) -> Lanes:
@@ -113,8 +154,9 @@ def log(x: Lanes) -> Lanes:
 
 
 def _log1p(x: Lanes) -> Lanes:
+    """log(1 + x), corrected to first order for the rounding of 1 + x."""
     rounded = 1.0 + x.rounded()
-    return log(rounded) + where(x < 2.0**53, (x.rounded() - (rounded - 1.0)) / rounded, 0.0)
+    return log(rounded) + where(x < 2 * _ALL_WHOLE, (x.rounded() - (rounded - 1.0)) / rounded, 0.0)
 
 
 def _long_log(x: Lanes) -> tuple[Lanes, Lanes]:
@@ -132,28 +174,29 @@ def _long_log(x: Lanes) -> tuple[Lanes, Lanes]:
 
 def power(base: Number, exponent: Number) -> Lanes:
     """exp(y log |x|), with the special cases of C's pow."""
-    like = (base if isinstance(base, Lanes) else exponent).like  # type: ignore[union-attr]
-    x, y = like(base).rounded(), _clamped(like(exponent), -(2.0**64), 2.0**64)
+    x, y = _both_lanes(base, exponent)
+    x = x.rounded()
+    y = _clamped(y, -_POWER_LIMIT, _POWER_LIMIT)
     size = abs(x)
     head, tail = _long_log(size)
     head = where(size == 0.0, -inf, where(size < inf, head, size))
-    # A subnormal y has no head, and 0 · inf would be NaN.
-    y_head = where(abs(y) < 2.0**-1000, y, _head(y))
+    y_head = where(abs(y) < _TINY_EXPONENT, y, _head(y))
     value = _exp((y_head * head).rounded(), (y - y_head) * head + y * tail)
     whole = _is_whole(y)
-    value = where(whole & ~_is_whole(0.5 * y), _times_sign(value, x), value)
+    odd = whole & ~_is_whole(0.5 * y)
+    value = where(odd, _times_sign(value, x), value)
     value = where(~whole & (x < 0.0) & (size < inf), nan, value)
     return where((y == 0.0) | (x == 1.0), 1.0, value)
 
 
 def _is_whole(x: Lanes) -> Bits:
-    size = _at_most(abs(x), 2.0**52)
-    return (size + 2.0**52) - 2.0**52 == size
+    size = _at_most(abs(x), _ALL_WHOLE)
+    return (size + _ALL_WHOLE) - _ALL_WHOLE == size
 
 
 # Hyperbolic functions
 
-_sinh_rest = fitted(lambda s: (mp.sinh(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 1, 7)
+_sinh_rest = fitted(lambda s: (mp.sinh(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 1, terms=7)
 
 
 def tanh(x: Lanes) -> Lanes:
@@ -163,7 +206,7 @@ def tanh(x: Lanes) -> Lanes:
     Lambert's continued fraction (945r + 105r³ + r⁵)/(945 + 420r² + 15r⁴), with its coefficients
     moved so that it is exact at four more points of |r| ≤ ¼ ln 2.
     """
-    x = _clamped(x, -20.0, 20.0)
+    x = _clamped(x, -_TANH_LIMIT, _TANH_LIMIT)
     n, half_power = _nearest(x * (2 / _LN2), -1)
     r = x - n * (_LN2 / 2)
     s = (r * r).rounded()
@@ -200,7 +243,7 @@ def acosh(x: Lanes) -> Lanes:
 
 def _area(x: Lanes, excess: Lanes) -> Lanes:
     """log(1 + excess), which is log 2x long before the squares in the excess overflow."""
-    large = x > 2.0**28
+    large = x > _AREA_LIMIT
     return _log1p(where(large, x - 1.0, excess)) + where(large, _LN2, 0.0)
 
 
@@ -211,30 +254,34 @@ def atanh(x: Lanes) -> Lanes:
 
 # Circular functions
 
-_sin_rest = fitted(lambda s: (mp.sinc(mp.sqrt(s)) - 1) / s, 0, 2.468, 8)
-_atan_rest = fitted(lambda s: (mp.atan(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 0.25, 12)
+_sin_rest = fitted(lambda s: (mp.sinc(mp.sqrt(s)) - 1) / s, 0, 2.468, terms=8)  # to (π/2)²
+_atan_rest = fitted(lambda s: (mp.atan(mp.sqrt(s)) / mp.sqrt(s) - 1) / s, 0, 0.25, terms=12)
 
 
-def _wave(name: str, x: Lanes, phase: float) -> Lanes:
+def _sinusoid(name: str, x: Lanes, phase: float) -> Lanes:
     """sin(x + phase · π) = ±sin r for x ≥ 0, where x = (n − phase) π + r.
 
     Past 10⁶ that takes more digits of π than four floats hold, and the C library is asked.
     """
-    rounded = (x * (1 / pi) + phase if phase else x * (1 / pi)) + _ROUNDER
-    r, turns = x, rounded - _ROUNDER - phase
+    half_periods = x * (1 / pi)
+    if phase:
+        half_periods += phase
+    rounded = half_periods + _ROUNDER
+    multiple = rounded - _ROUNDER - phase
+    r = x
     for piece in _PI_PIECES:
-        r -= turns * piece
+        r -= multiple * piece
     value = r + r * ((r * r) * _sin_rest(r * r))
-    value = _times_sign(value, (rounded.bits() << 63).as_float())
-    return rarely(x > 1e6, lambda: x.call(name), value)
+    value = _times_sign(value, (rounded.bits() << 63).as_float())  # negated for an odd n
+    return rarely(x > _REDUCTION_LIMIT, lambda: x.call(name), value)
 
 
 def sin(x: Lanes) -> Lanes:
-    return _times_sign(_wave("sin", abs(x), 0.0), x)
+    return _times_sign(_sinusoid("sin", abs(x), 0.0), x)
 
 
 def cos(x: Lanes) -> Lanes:
-    return _wave("cos", abs(x), 0.5)
+    return _sinusoid("cos", abs(x), 0.5)
 
 
 def tan(x: Lanes) -> Lanes:
@@ -243,7 +290,8 @@ def tan(x: Lanes) -> Lanes:
 
 def _angle(rise: Lanes, run: Number) -> Lanes:
     """atan(rise/run) for two numbers ≥ 0, measured from the nearest of 0, π/4 and π/2."""
-    flat, steep = 2.0 * rise <= run, rise > 2.0 * run
+    flat = 2.0 * rise <= run
+    steep = rise > 2.0 * run
     above = where(flat, rise, where(steep, -run, rise - run))
     t = above / where(flat, run, where(steep, rise, rise + run))
     part = where(flat, 0.0, where(steep, 0.5, 0.25))
@@ -256,8 +304,7 @@ def atan(x: Lanes) -> Lanes:
 
 def atan2(rise: Number, run: Number) -> Lanes:
     """No equation can name it, but SymPy writes some absolute values with it."""
-    like = (rise if isinstance(rise, Lanes) else run).like  # type: ignore[union-attr]
-    y, x = like(rise), like(run)
+    y, x = _both_lanes(rise, run)
     angle = where(y == 0.0, 0.0, _angle(abs(y), abs(x)))
     return _times_sign(where(x < 0.0, pi - angle + _PI_TAIL, angle), y)
 
@@ -280,23 +327,24 @@ def _other_leg(x: Lanes) -> Lanes:
 # Error functions
 
 
-def _scaled_erfc(t: float) -> float:
+def _scaled_erfc(t: Precise) -> Precise:
+    """(1 + 2x) exp(x²) erfc x − 1, at t = (x − 4)/(x + 4)."""
     x = 4 * (1 + t) / (1 - t)
-    return (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x) - 1  # type: ignore[no-any-return]
+    return (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x) - 1
 
 
-_erf_rest = fitted(lambda s: mp.erf(mp.sqrt(s)) / mp.sqrt(s) - 1, 0, 1, 12)
-_erfc_rest = fitted(_scaled_erfc, -1, 0.75, 24)
+_erf_rest = fitted(lambda s: mp.erf(mp.sqrt(s)) / mp.sqrt(s) - 1, 0, 1, terms=12)
+_erfc_rest = fitted(_scaled_erfc, -1, 0.75, terms=24)  # from x = 0 to `_ERFC_LIMIT`
 
 
 def erf(x: Lanes) -> Lanes:
     x = x.rounded()
     near_zero = x + x * _erf_rest(x * x)
-    return where(abs(x) < 1.0, near_zero, _times_sign(1.0 - _upper_tail(abs(x), 6.0), x))
+    return where(abs(x) < 1.0, near_zero, _times_sign(1.0 - _upper_tail(abs(x), _ERF_LIMIT), x))
 
 
 def erfc(x: Lanes) -> Lanes:
-    tail = _upper_tail(abs(x), 28.0)
+    tail = _upper_tail(abs(x), _ERFC_LIMIT)
     return where(x < 0.0, 2.0 - tail, tail)
 
 
@@ -306,3 +354,10 @@ def _upper_tail(x: Lanes, far: float) -> Lanes:
     head = _head(x)
     gauss = _exp((-head * head).rounded(), (head - x) * (head + x))
     return ((1.0 + _erfc_rest((x - 4.0) / (x + 4.0))) / (1.0 + 2.0 * x) * gauss).rounded()
+
+
+# Kernels import these, and call each wherever SymPy has the function of the same name.
+FUNCTIONS = (
+    *(exp, log, sin, cos, tan, asin, acos, atan, atan2, erf, erfc),
+    *(sinh, cosh, tanh, sech, asinh, acosh, atanh, sign),
+)

@@ -118,7 +118,7 @@ def test_many_models_leave_nothing_behind(tmp_path, monkeypatch):
         gc.collect()
     assert [engine() is None for engine in engines] == [True] * 4 + [False]
 
-    kernel_cache._WORKSHOP._child.kill()  # That costs one compilation here, which also prunes.
+    kernel_cache._COMPILER._child.kill()  # That costs one compilation here, which also prunes.
     monkeypatch.setattr(kernel_cache, "KEEP", 3)
     assert make(source(7))(3) == 21
     kept = {path.name for path in kernel_cache.cache_folder().iterdir()}

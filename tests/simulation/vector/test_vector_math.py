@@ -119,6 +119,11 @@ def assert_within_bounds(errors):
     assert {name: errors[name] for name in bounds if not errors[name] <= bounds[name]} == {}
 
 
+def test_every_smooth_function_of_one_argument_has_a_bound():
+    names = {function.__name__ for function in vector_math.FUNCTIONS}
+    assert names - set(ULPS) == {"atan2", "sign"}
+
+
 def test_each_function_keeps_its_error_bound():
     assert_within_bounds(worst_errors(200))
 
