@@ -15,9 +15,15 @@ from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import parameter
 
+# Values by site are floats, so they meet the identity only to within the rounding of a long sum.
+_IDENTITY_TOLERANCE = 1e-12
+
 
 class Domains:
-    """Read from conditions such as `T > 0`, `0 <= p <= 1` and `c0 + c1 + c2 == 1`."""
+    """Read from conditions such as `T > 0`, `0 <= p <= 1` and `c0 + c1 + c2 == 1`.
+
+    `bounds` has the inequalities of each name, with the name on their left.
+    """
 
     def __init__(self, conditions: Iterable[str]) -> None:
         self.bounds: dict[str, list[sp.Rel]] = {}
@@ -36,19 +42,24 @@ class Domains:
                 self.bounds.setdefault(bound.lhs.name, []).append(bound)
                 return
         raise BullwhipError(
-            f"The domain {brief(text)} is not understood. Bound one name by numbers, as in "
-            "'0 < T <= 5'. A model may also have one identity, such as 'c0 + c1 == 1'."
+            f"The domain {brief(text)} is not understood.",
+            "Bound one name by numbers, as in '0 < T <= 5'. A model may also have one identity, "
+            "such as 'c0 + c1 == 1'.",
         )
 
     def interval(self, name: str) -> tuple[float, float]:
+        """The tightest lower and upper bound, be they strict or not."""
         bounds = self.bounds.get(name, [])
-        return (
-            max((float(b.rhs) for b in bounds if b.gts == b.lhs), default=-math.inf),
-            min((float(b.rhs) for b in bounds if b.lts == b.lhs), default=math.inf),
-        )
+        lower = [float(bound.rhs) for bound in bounds if isinstance(bound, sp.Gt | sp.Ge)]
+        upper = [float(bound.rhs) for bound in bounds if isinstance(bound, sp.Lt | sp.Le)]
+        return max(lower, default=-math.inf), min(upper, default=math.inf)
 
     def violated(self, name: str, value: sp.Expr) -> sp.Rel | None:
-        return next((b for b in self.bounds.get(name, []) if not b.func(value, b.rhs)), None)
+        """The first bound that this value breaks, if any."""
+        for bound in self.bounds.get(name, []):
+            if not bound.func(value, bound.rhs):
+                return bound
+        return None
 
     @property
     def elimination(self) -> dict[sp.Symbol, sp.Expr]:
@@ -57,61 +68,85 @@ class Domains:
             return {}
         excess = self.identity.lhs - self.identity.rhs
         for symbol in sorted(excess.free_symbols, key=sp.default_sort_key):
-            if (slope := excess.diff(symbol)).is_number and slope != 0:
+            slope = excess.diff(symbol)
+            if slope.is_number and slope != 0:
                 return {symbol: -excess.xreplace({symbol: 0}) / slope}
         raise BullwhipError(
-            f"{plain(self.identity)} cannot be solved for any one parameter. "
-            "Write one of them in terms of the others, as in {0: 'c0^2', 1: '1 - c0^2'}."
+            f"{plain(self.identity)} cannot be solved for any one parameter.",
+            "Write one of them in terms of the others, as in {0: 'c0^2', 1: '1 - c0^2'}.",
         )
 
+    def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+        """The values, checked, and with the rounding of floats taken out of the identity."""
+        for name, value in values.items():
+            bound = self.violated(name, value)
+            if bound is not None:
+                raise BullwhipError(
+                    f"{name} = {float(value):.12g} is outside its domain.",
+                    f"Choose a value with {plain(bound)}.",
+                )
+        if self.identity is None:
+            return dict(values)
+        return dict(values) | _correction(self.identity, values)
+
     def admit_arrays(self, arrays: Mapping[str, Array], values: Mapping[str, sp.Expr]) -> None:
-        """Check the parameters that have one value for each site."""
+        """Check the parameters that have one value for each site. `values` has the others."""
+        if not arrays:
+            return
         if len({len(array) for array in arrays.values()}) > 1:
             counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
             raise BullwhipError(f"Each list needs one value for each site, but {counts}.")
         for name, array in arrays.items():
             for site in (array.argmin(), array.argmax()):
-                if (bound := self.violated(name, exact_number(array[site], name))) is not None:
+                bound = self.violated(name, exact_number(array[site], name))
+                if bound is not None:
                     raise BullwhipError(
-                        f"{name} = {array[site]:.12g} at site {site + 1} is outside its domain. "
-                        f"Choose values with {plain(bound)}."
+                        f"{name} = {array[site]:.12g} at site {site + 1} is outside its domain.",
+                        f"Choose values with {plain(bound)}.",
                     )
-        known = {parameter(n): float(v) for n, v in values.items()} if arrays else {}
-        known |= {parameter(name): array for name, array in arrays.items()}
-        if arrays and self.identity is not None and self.identity.free_symbols <= known.keys():
-            total, target = np.broadcast_arrays(*evaluate(self.identity.args, known), [0])[:2]
-            if (wrong := np.flatnonzero(~np.isclose(total, target, 1e-12, 1e-12))).size:
-                raise BullwhipError(
-                    f"The sum {plain(self.identity.lhs)} is {total[wrong[0]]:.15g} at site "
-                    f"{wrong[0] + 1}, not {plain(self.identity.rhs)}. "
-                    "Change these weights together."
-                )
+        if self.identity is not None:
+            _require_at_each_site(self.identity, arrays, values)
 
-    def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
-        """The values, checked, and with the rounding of floats taken out of the identity."""
-        for name, value in values.items():
-            if (bound := self.violated(name, value)) is not None:
-                raise BullwhipError(
-                    f"{name} = {float(value):.12g} is outside its domain. "
-                    f"Choose a value with {plain(bound)}."
-                )
-        if self.identity is None:
-            return dict(values)
-        names = sorted(symbol.name for symbol in self.identity.free_symbols)
-        if not values.keys() >= set(names):
-            return dict(values)
-        terms = {name: values[name] for name in names}
-        point = {parameter(name): value for name, value in terms.items()}
-        total, target = (side.xreplace(point) for side in self.identity.args)
-        if total == target:
-            return dict(values)
-        if not (total.is_finite and rounding_only(total - target, [*terms.values(), target])):
-            listed = ", ".join(f"{name} = {float(value):.12g}" for name, value in terms.items())
-            raise BullwhipError(
-                f"The sum {plain(self.identity.lhs)} is {complex(total).real:.15g}, not "
-                f"{plain(self.identity.rhs)}, for {listed}. Change these weights together."
-            )
-        name = longest(terms)
-        slope = (self.identity.lhs - self.identity.rhs).diff(parameter(name))
-        linear = slope.is_number and slope != 0
-        return {**values, name: values[name] - (total - target) / slope} if linear else dict(values)
+
+def _correction(identity: sp.Eq, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+    """The one new value, if any, that makes the identity exact. Only rounding is corrected."""
+    names = sorted(symbol.name for symbol in identity.free_symbols)
+    if any(name not in values for name in names):
+        return {}
+    terms = {name: values[name] for name in names}
+    by_symbol = {parameter(name): value for name, value in terms.items()}
+    total = identity.lhs.xreplace(by_symbol)
+    target = identity.rhs.xreplace(by_symbol)
+    if total == target:
+        return {}
+    if not (total.is_finite and rounding_only(total - target, [*terms.values(), target])):
+        listed = ", ".join(f"{name} = {float(value):.12g}" for name, value in terms.items())
+        raise BullwhipError(
+            f"The sum {plain(identity.lhs)} is {complex(total).real:.15g}, not "
+            f"{plain(identity.rhs)}, for {listed}.",
+            "Change these weights together.",
+        )
+    rounded = longest(terms)
+    slope = (identity.lhs - identity.rhs).diff(parameter(rounded))
+    if not slope.is_number or slope == 0:
+        return {}
+    return {rounded: values[rounded] - (total - target) / slope}
+
+
+def _require_at_each_site(
+    identity: sp.Eq, arrays: Mapping[str, Array], values: Mapping[str, sp.Expr]
+) -> None:
+    known: dict[sp.Symbol, float | Array] = {parameter(n): float(v) for n, v in values.items()}
+    known |= {parameter(name): array for name, array in arrays.items()}
+    if not identity.free_symbols <= known.keys():
+        return
+    total, target = evaluate(identity.args, known)
+    total, target = np.broadcast_arrays(np.atleast_1d(total), target)
+    holds = np.isclose(total, target, rtol=_IDENTITY_TOLERANCE, atol=_IDENTITY_TOLERANCE)
+    if not holds.all():
+        site = np.flatnonzero(~holds)[0]
+        raise BullwhipError(
+            f"The sum {plain(identity.lhs)} is {total[site]:.15g} at site {site + 1}, "
+            f"not {plain(identity.rhs)}.",
+            "Change these weights together.",
+        )

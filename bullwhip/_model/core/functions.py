@@ -1,4 +1,4 @@
-"""A model's own functions, such as V(x), read from their definitions."""
+"""A model's own functions, such as V(x), read from their definitions and written out."""
 
 from __future__ import annotations
 
@@ -10,21 +10,15 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._model.expressions.parse import BUILTINS, SPECIAL_FORMS, Scope, normalise, parse
-from bullwhip._model.expressions.symbols import distinct, is_call, valid_name
+from bullwhip._model.expressions.substitution import rebuilt, substitute
+from bullwhip._model.expressions.symbols import distinct, is_call, look_up, valid_name
+
+_HEAD = re.compile(r"\s*(?P<name>\w+)\s*\((?P<arguments>[^()]+)\)\s*")
 
 
 def read_functions(definitions: Sequence[tuple[str, str]]) -> dict[str, sp.Lambda]:
-    heads = []
-    for head, _ in definitions:
-        match = re.fullmatch(r"\s*(\w+)\s*\(([^()]+)\)\s*", normalise(head))
-        if match is None:
-            raise BullwhipError(
-                f"{brief(head)} does not define a function. Name its arguments: 'V(x)'."
-            )
-        name = valid_name(match[1], "function")
-        if name in BUILTINS or name in SPECIAL_FORMS:
-            raise BullwhipError(f"{name} is a built-in function. Give yours another name.")
-        heads.append((name, distinct([valid_name(a, "argument") for a in match[2].split(",")])))
+    """Each function by its name, from pairs such as ("V(x)", "tanh(x)"). One may call another."""
+    heads = [_read_head(head) for head, _ in definitions]
     distinct([name for name, _ in heads])
 
     arities = {name: len(arguments) for name, arguments in heads}
@@ -38,6 +32,20 @@ def read_functions(definitions: Sequence[tuple[str, str]]) -> dict[str, sp.Lambd
     return functions
 
 
+def _read_head(head: str) -> tuple[str, tuple[str, ...]]:
+    """The name and the arguments in a text such as "f(x, y)"."""
+    match = _HEAD.fullmatch(normalise(head))
+    if match is None:
+        raise BullwhipError(
+            f"{brief(head)} does not define a function.", "Name its arguments: 'V(x)'."
+        )
+    name = valid_name(match["name"], "function")
+    if name in BUILTINS or name in SPECIAL_FORMS:
+        raise BullwhipError(f"{name} is a built-in function.", "Give yours another name.")
+    arguments = [valid_name(argument, "argument") for argument in match["arguments"].split(",")]
+    return name, distinct(arguments)
+
+
 def _refuse_recursion(functions: Mapping[str, sp.Lambda]) -> None:
     calls = {
         name: {call.defined_as for call in body.atoms(sp.Function) if is_call(call)}
@@ -46,6 +54,43 @@ def _refuse_recursion(functions: Mapping[str, sp.Lambda]) -> None:
     try:
         TopologicalSorter(calls).prepare()
     except CycleError as error:
+        cycle = error.args[1]
         raise BullwhipError(
-            f"The function {error.args[1][0]} is defined by itself. Write it out as a formula."
+            f"The function {cycle[0]} is defined by itself.", "Write it out as a formula."
         ) from None
+
+
+class Expander:
+    """Replaces calls such as V(h) and V'(h) by their formulas, and keeps those that it derives."""
+
+    def __init__(self, functions: Mapping[str, sp.Lambda]) -> None:
+        self._functions = functions
+        self._bodies: dict[type, sp.Lambda] = {}
+
+    def expand(self, expr: sp.Basic) -> sp.Basic:
+        """The expression with all calls written out. A shared part is visited once."""
+        done: dict[sp.Basic, sp.Basic] = {}
+
+        def visit(node: sp.Basic) -> sp.Basic:
+            if node not in done:
+                args = tuple(map(visit, node.args))
+                if is_call(node):
+                    body = self._body(node)
+                    values = dict(zip(body.variables, args, strict=True))
+                    done[node] = substitute(body.expr, values)
+                else:
+                    done[node] = node if args == node.args else rebuilt(node, args)
+            return done[node]
+
+        return visit(expr)
+
+    def _body(self, call: sp.Function) -> sp.Lambda:
+        """The formula of the function, or of the derivative, that is called."""
+        if call.func not in self._bodies:
+            defined = self._functions[look_up("function", call.defined_as, self._functions)]
+            expr = self.expand(defined.expr)
+            for variable, order in zip(defined.variables, call.orders, strict=True):
+                if order:
+                    expr = expr.diff(variable, order)
+            self._bodies[call.func] = sp.Lambda(defined.variables, expr)
+        return self._bodies[call.func]

@@ -17,14 +17,13 @@ from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import non_negative_number, positive_number
 from bullwhip._model.expressions.parse import Scope, delay_of, delayed, normalise, parse
 from bullwhip._model.expressions.printing import equation
-from bullwhip._model.expressions.substitution import rebuilt, substitute
+from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import (
     INSIDE,
     RESERVED,
     Place,
     distinct,
     function,
-    is_call,
     look_up,
     parameter,
     place_of,
@@ -33,9 +32,19 @@ from bullwhip._model.expressions.symbols import (
 )
 
 from .domains import Domains
-from .functions import read_functions
+from .functions import Expander, read_functions
 
-Pairs = tuple[tuple[str, str], ...]
+Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
+Equations = dict[str, sp.Expr]  # d/dt of fields, by name
+
+_END = "[end]"  # marks the keys of `ends` that are for site u+1
+_NOISE = re.compile(r"\s*Noise\((?P<sd>[^,]*),(?P<hold>[^,]*)\)\s*")
+# What users write as a key in place of x: dx/dt or dx[i]/dt, and x' or x[i].
+_DECORATED_FIELD = (
+    re.compile(r"\s*d(?P<name>\w+)(?:\[i\])?\s*/\s*dt\s*"),
+    re.compile(r"\s*(?P<name>\w+)(?:'|\[i\])\s*"),
+)
+_BARE_NAME = re.compile(r"\b([^\W\d]\w*)\b(?!\s*[\[(])")  # followed by neither [ nor (
 
 
 class Definition(NamedTuple):
@@ -52,65 +61,71 @@ class Definition(NamedTuple):
 
 @lru_cache(maxsize=256)
 def law_of(definition: Definition) -> Law:
+    """The law that a definition spells. Equal definitions share one, with its caches."""
     try:
         return Law(definition)
     except RecursionError:
         raise BullwhipError(
-            "The model is nested too deeply once its functions are written out. Simplify it."
+            "The model is nested too deeply once its functions are written out.", "Simplify it."
         ) from None
 
 
 class Law:
     """The equations of a model, as written and with every shorthand resolved.
 
-    `rates` is d/dt of each field in the bulk. On an open chain, `near_ends` replaces it where a
-    stencil leaves the chain, and `at_end` moves the fields of site u+1. An input's symbol stands
-    for the signal that drives it, which is zero at rest. These three are for like suppliers in a
-    row. Where suppliers differ or form a network, `written` and `written_ends` hold.
+    Resolving replaces each diff(...) by that field's own equation, and each input by its value at
+    rest plus its symbol, which then stands for the signal that drives it. The resolved equations
+    are for like sites in a row. Where sites differ or form a network, the written ones hold.
+
+    Attributes
+    ----------
+    written, written_ends : Equations
+        d/dt as the user wrote it: of each field, and of those with a rule near the ends.
+    rates : Equations
+        d/dt of each field in the bulk, resolved.
+    near_ends : Equations
+        The same for the sites of a line whose stencil leaves the chain.
+    at_end : Equations
+        d/dt of the fields that move at site u+1.
+    inputs : dict
+        Each input's symbol, with its value when no signal drives it.
+    noise : dict
+        The (sd, hold) of each input that is a noise of which each site has its own.
+    given_steady : dict
+        The steady values that the user gave. The others are solved for.
+    delays : tuple
+        The distinct delays, as expressions in the parameters.
+    parameters : dict
+        Each parameter's symbol: first those with a domain, then the others by name.
     """
 
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
-        self.fields = distinct([_field_name(key) for key, _ in definition.equations])
-        if not 1 <= len(self.fields) <= limits.FIELDS:
-            raise BullwhipError(
-                f"A model has 1 to {limits.FIELDS} fields, not {len(self.fields)}. "
-                "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}."
-            )
+
+        # The names, which the parser needs before it can read any equation.
+        self.fields = _read_fields(definition)
         self.functions = read_functions(definition.functions)
         self.scope = Scope(
             self.fields,
-            {name: len(f.variables) for name, f in self.functions.items()},
-            parameters=_bare_names(definition) - {*self.fields},
+            {name: len(body.variables) for name, body in self.functions.items()},
+            parameters=_bare_names(definition) - set(self.fields),
         )
-        self._bodies: dict[type, sp.Lambda] = {}
+        self._expander = Expander(self.functions)
 
-        self.inputs: dict[sp.Symbol, sp.Expr] = {}
-        self.noise: dict[str, tuple[float, ...]] = {}  # inputs of which each site has its own
-        for name, text in definition.inputs:
-            name = valid_name(name, "input")
-            if noise := re.fullmatch(r"\s*Noise\(([^,]*),([^,]*)\)\s*", text):
-                self.noise[name], text = _noise(name, *noise.groups()), "0"
-            self.inputs[parameter(name)] = self._read(text, f"the input {name}", local=False)
-        self.written = {
-            name: self._read(text, f"the equation of {name}")
-            for name, (_, text) in zip(self.fields, definition.equations, strict=True)
-        }
-        self.written_ends, at_end = self._read_ends()
-        self.given_steady = {
-            look_up("field", name, self.fields): self._read_steady(name, text)
-            for name, text in definition.steady
-        }
+        # The text, as it is written.
+        self.inputs, self.noise = self._read_inputs()
+        self.written = self._read_equations()
+        self.written_ends, written_at_end = self._read_ends()
+        self.given_steady = self._read_steady()
         self.domains = Domains(definition.domains)
 
+        # What follows from it.
         self.rates = self._resolved(self.written, on_line=False)
         self.near_ends = self._resolved(self.written | self.written_ends, on_line=True)
-        self.at_end = {name: self.with_inputs(expr) for name, expr in at_end.items()}
-        places = [place for expr in self._expressions() for place in places_in(expr)]
-        self.delays = tuple(dict.fromkeys(delay_of(place) for place in places if place.delay))
-        self.parameters = self._parameters()
-        for expr in self._expressions():
-            self.expand(expr)
+        self.at_end = {name: self.with_inputs(rate) for name, rate in written_at_end.items()}
+        self.delays = self._find_delays()
+        self.parameters = self._find_parameters()
+        self._require_expandable()
 
     def __reduce__(self) -> tuple[Callable[[Definition], Law], tuple[Definition]]:
         return law_of, (self.definition,)
@@ -124,7 +139,8 @@ class Law:
     @cached_property
     def width(self) -> int:
         """The fewest sites of a ring on which no equation, as written, reads one site twice."""
-        return max(max(o) - min(o) + 1 for o in (_offsets([e]) for e in self.written.values()))
+        stencils = [_offsets([rate]) for rate in self.written.values()]
+        return max(max(offsets) - min(offsets) + 1 for offsets in stencils)
 
     @cached_property
     def felt_from_end(self) -> tuple[str, ...]:
@@ -136,165 +152,222 @@ class Law:
 
     def formulas(self) -> list[sp.Basic]:
         """The equations, functions, inputs and identity, as they are shown to users."""
-        return [
-            *(equation(Place(name, 0, True).symbol, rate) for name, rate in self.written.items()),
-            *(
-                equation(function(name, (0,) * len(f.variables))(*f.variables), f.expr)
-                for name, f in self.functions.items()
-            ),
-            *(equation(s, value) for s, value in self.inputs.items() if s.name not in self.noise),
-            *([] if self.domains.identity is None else [self.domains.identity]),
-        ]
+        formulas = []
+        for name, rate in self.written.items():
+            formulas.append(equation(Place(name, 0, rate=True).symbol, rate))
+        for name, body in self.functions.items():
+            undifferentiated = function(name, orders=(0,) * len(body.variables))
+            formulas.append(equation(undifferentiated(*body.variables), body.expr))
+        for symbol, at_rest in self.inputs.items():
+            if symbol.name not in self.noise:
+                formulas.append(equation(symbol, at_rest))
+        if self.domains.identity is not None:
+            formulas.append(self.domains.identity)
+        return formulas
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
         """The expression with the model's functions and their derivatives written out."""
-        done: dict[sp.Basic, sp.Basic] = {}
-
-        def visit(node: sp.Basic) -> sp.Basic:
-            if node not in done:
-                args = tuple(map(visit, node.args))
-                if is_call(node):
-                    body = self._body(node)
-                    values = dict(zip(body.variables, args, strict=True))
-                    done[node] = substitute(body.expr, values)
-                else:
-                    done[node] = node if args == node.args else rebuilt(node, args)
-            return done[node]
-
-        return visit(expr)
-
-    def _body(self, call: sp.Function) -> sp.Lambda:
-        if call.func not in self._bodies:
-            defined = self.functions[look_up("function", call.defined_as, self.functions)]
-            expr = self.expand(defined.expr)
-            for variable, order in zip(defined.variables, call.orders, strict=True):
-                expr = expr.diff(variable, order) if order else expr
-            self._bodies[call.func] = sp.Lambda(defined.variables, expr)
-        return self._bodies[call.func]
-
-    def _read(self, text: str, what: str, local: bool = True, ends: bool = False) -> sp.Expr:
-        expr = parse(text, what, self.scope)
-        for place in places_in(expr):
-            if not local and place.offset is not None:
-                raise BullwhipError(
-                    f"{place.symbol} cannot stand in {what}, which belongs to no site of the "
-                    f"chain. Read site u+1, as in {self.fields[0]}[end]."
-                )
-            if (place.field == INSIDE or place.masked) and not ends:
-                raise BullwhipError(f"{place.symbol} cannot stand in {what}. Use it in ends=.")
-            if any(s.name in self._input_names for s in delay_of(place).free_symbols):
-                raise BullwhipError(f"The delay in {place.symbol} holds an input. Use a parameter.")
-        return expr
-
-    def _read_steady(self, name: str, text: str) -> sp.Expr:
-        if re.search(r"\b[it]\b", text):
-            raise BullwhipError(
-                f"The steady value of {name}, {brief(text)}, depends on the site or the time. "
-                "Choose fields that are alike everywhere and at rest: in place of a position x, "
-                "the headway h = x[i+1] - x[i]."
-            )
-        return parse(text, f"the steady value of {name}", Scope((), self.scope.functions))
-
-    @property
-    def _input_names(self) -> set[str]:
-        return {normalise(name).strip() for name, _ in self.definition.inputs}
-
-    def _read_ends(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
-        near, beyond = {}, {}
-        for key, text in self.definition.ends:
-            name = look_up("field", key.removesuffix("[end]"), self.fields)
-            if key.endswith("[end]"):
-                beyond[name] = self._read(text, f"the equation of {key}", local=False)
-            else:
-                near[name] = self._read(text, f"the equation of {name} near the ends", ends=True)
-        return near, beyond
+        return self._expander.expand(expr)
 
     def with_inputs(self, expr: sp.Expr) -> sp.Expr:
+        """The expression with each input as its value at rest plus the signal that drives it."""
         return substitute(expr, {signal: rest + signal for signal, rest in self.inputs.items()})
 
-    def _resolved(self, equations: Mapping[str, sp.Expr], on_line: bool) -> dict[str, sp.Expr]:
+    def _read_inputs(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, tuple[float, float]]]:
+        inputs = {}
+        noises = {}
+        for key, text in self.definition.inputs:
+            name = valid_name(key, "input")
+            if noise := _NOISE.fullmatch(text):
+                noises[name] = _read_noise(name, noise["sd"], noise["hold"])
+                inputs[parameter(name)] = sp.S.Zero
+            else:
+                inputs[parameter(name)] = self._read(text, f"the input {name}", at_site=False)
+        return inputs, noises
+
+    def _read_equations(self) -> Equations:
+        return {
+            name: self._read(text, f"the equation of {name}")
+            for name, (_, text) in zip(self.fields, self.definition.equations, strict=True)
+        }
+
+    def _read_ends(self) -> tuple[Equations, Equations]:
+        """The equations near the ends, and those of site u+1."""
+        near_ends = {}
+        at_end = {}
+        for key, text in self.definition.ends:
+            name = look_up("field", key.removesuffix(_END), self.fields)
+            if key.endswith(_END):
+                at_end[name] = self._read(text, f"the equation of {key}", at_site=False)
+            else:
+                what = f"the equation of {name} near the ends"
+                near_ends[name] = self._read(text, what, near_ends=True)
+        return near_ends, at_end
+
+    def _read_steady(self) -> dict[str, sp.Expr]:
+        without_fields = Scope((), self.scope.functions)
+        steady = {}
+        for key, text in self.definition.steady:
+            name = look_up("field", key, self.fields)
+            if re.search(r"\b[it]\b", text):
+                raise BullwhipError(
+                    f"The steady value of {key}, {brief(text)}, depends on the site or the time.",
+                    "Choose fields that are alike everywhere and at rest: in place of a position "
+                    "x, the headway h = x[i+1] - x[i].",
+                )
+            steady[name] = parse(text, f"the steady value of {key}", without_fields)
+        return steady
+
+    def _read(
+        self, text: str, what: str, *, at_site: bool = True, near_ends: bool = False
+    ) -> sp.Expr:
+        """Parse an expression, and refuse the places that it may not read.
+
+        Only one `at_site` may read x[i+l], and only one `near_ends` may ask what lies inside.
+        """
+        expr = parse(text, what, self.scope)
+        input_names = {normalise(name).strip() for name, _ in self.definition.inputs}
+        for place in places_in(expr):
+            if not at_site and place.offset is not None:
+                raise BullwhipError(
+                    f"{place.symbol} cannot stand in {what}, which belongs to no site of the "
+                    "chain.",
+                    f"Read site u+1, as in {self.fields[0]}[end].",
+                )
+            if (place.field == INSIDE or place.masked) and not near_ends:
+                raise BullwhipError(f"{place.symbol} cannot stand in {what}.", "Use it in ends=.")
+            if any(symbol.name in input_names for symbol in delay_of(place).free_symbols):
+                raise BullwhipError(
+                    f"The delay in {place.symbol} holds an input.", "Use a parameter."
+                )
+        return expr
+
+    def _resolved(self, equations: Mapping[str, sp.Expr], on_line: bool) -> Equations:
         """The equations with each diff(...) replaced by that field's own equation."""
-        done: dict[str, sp.Expr] = {}
+        done: Equations = {}
 
         def resolve(name: str, waiting: tuple[str, ...]) -> sp.Expr:
+            """`waiting` has the fields whose equations asked for this one."""
             if name in waiting:
                 raise BullwhipError(
                     f"The equation of {name} needs its own diff({name}[i], t), by way of "
-                    f"{' and '.join(waiting)}. Solve it for that derivative first."
+                    f"{' and '.join(waiting)}.",
+                    "Solve it for that derivative first.",
                 )
-            if name not in done:
-                rates = {}
-                for place in places_in(equations[name]):
-                    moves = Place(INSIDE, place.offset).symbol if on_line and place.offset else 1
-                    if place.rate:
-                        rate = resolve(place.field, (*waiting, name))
-                        rates[place.symbol] = moves * self._seen_from(place, rate)
-                    elif place.masked:
-                        rates[place.symbol] = moves * place._replace(masked=False).symbol
-                    elif place.field in self.scope.parameters:
-                        rates[place.symbol] = parameter(place.field)
-                done[name] = substitute(equations[name], rates)
+            if name in done:
+                return done[name]
+            meanings = {}
+            for place in places_in(equations[name]):
+                inside = _inside_factor(place, on_line)
+                if place.rate:
+                    rate = resolve(place.field, (*waiting, name))
+                    meanings[place.symbol] = inside * self._shifted_to(place, rate)
+                elif place.masked:
+                    meanings[place.symbol] = inside * place._replace(masked=False).symbol
+                elif place.field in self.scope.parameters:
+                    # Among like sites, a neighbour's parameter is the site's own.
+                    meanings[place.symbol] = parameter(place.field)
+            done[name] = substitute(equations[name], meanings)
             return done[name]
 
         return {name: self.with_inputs(resolve(name, ())) for name in self.fields}
 
-    def _seen_from(self, reader: Place, rate: sp.Expr) -> sp.Expr:
-        """A field's equation at the site and the time at which `reader` asks for it."""
-        if reader.delay and rate.has(*self.inputs):
+    def _shifted_to(self, target: Place, rate: sp.Expr) -> sp.Expr:
+        """A field's equation, moved to the site and the time of `target`."""
+        if target.delay and rate.has(*self.inputs):
             raise BullwhipError(
-                f"{reader.symbol} would need the past of an input. Read the input in an equation "
-                "whose diff() is not delayed."
+                f"{target.symbol} would need the past of an input.",
+                "Read the input in an equation whose diff() is not delayed.",
             )
         moved = {}
         for place in places_in(rate):
-            there = place if place.field == INSIDE else delayed(place, delay_of(reader))
+            there = place if place.field == INSIDE else delayed(place, delay_of(target))
             if place.offset is not None:
-                there = there._replace(offset=place.offset + (reader.offset or 0))
+                there = there._replace(offset=place.offset + (target.offset or 0))
             moved[place.symbol] = there.symbol
         return rate.xreplace(moved)
 
     def _expressions(self) -> list[sp.Expr]:
+        """All resolved equations, and the given steady values."""
         groups = (self.rates, self.near_ends, self.at_end, self.given_steady)
         return [expr for group in groups for expr in group.values()]
 
-    def _parameters(self) -> dict[str, sp.Symbol]:
-        expressions = [*self._expressions(), *self.functions.values(), *self.inputs.values()]
-        expressions += self.delays
-        free = {s for expr in expressions for s in expr.free_symbols if place_of(s) is None}
-        names = {symbol.name for symbol in free - self.inputs.keys()}
+    def _find_delays(self) -> tuple[sp.Expr, ...]:
+        places = [place for expr in self._expressions() for place in places_in(expr)]
+        return tuple(dict.fromkeys(delay_of(place) for place in places if place.delay))
+
+    def _find_parameters(self) -> dict[str, sp.Symbol]:
+        """Every symbol that is neither a place nor an input. No name may have two meanings."""
+        expressions = [*self._expressions(), *self.functions.values()]
+        expressions += [*self.inputs.values(), *self.delays]
+        symbols = {symbol for expr in expressions for symbol in expr.free_symbols}
+        names = {s.name for s in symbols - self.inputs.keys() if place_of(s) is None}
         if self.domains.identity is not None:
             names |= {symbol.name for symbol in self.domains.identity.free_symbols}
-        solved = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
-        distinct([*self.fields, *solved, *self.functions, *(s.name for s in self.inputs), *names])
+
+        solved_for = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
+        input_names = [symbol.name for symbol in self.inputs]
+        distinct([*self.fields, *solved_for, *self.functions, *input_names, *names])
         for name in self.domains.bounds:
             look_up("parameter", name, [*sorted(names), *self.fields])
-        first = [name for name in self.domains.bounds if name in names]
-        return {name: parameter(name) for name in (*first, *sorted(names.difference(first)))}
+
+        bounded = [name for name in self.domains.bounds if name in names]
+        unbounded = sorted(names.difference(bounded))
+        return {name: parameter(name) for name in (*bounded, *unbounded)}
+
+    def _require_expandable(self) -> None:
+        """Refuse now, and not in some later analysis, what is too large once written out."""
+        for expr in self._expressions():
+            self.expand(expr)
+
+
+def _read_fields(definition: Definition) -> tuple[str, ...]:
+    fields = distinct([_field_name(key) for key, _ in definition.equations])
+    if not 1 <= len(fields) <= limits.FIELDS:
+        raise BullwhipError(
+            f"A model has 1 to {limits.FIELDS} fields, not {len(fields)}.",
+            "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}.",
+        )
+    return fields
 
 
 def _field_name(key: str) -> str:
-    if derivative := re.fullmatch(r"\s*(?:d(\w+)(?:\[i\])?\s*/\s*dt|(\w+)(?:'|\[i\]))\s*", key):
-        raise BullwhipError(
-            f"{brief(key)} cannot name a field. Write the key as "
-            f"{derivative[1] or derivative[2]!r}: its value is that field's d/dt."
-        )
+    for pattern in _DECORATED_FIELD:
+        if match := pattern.fullmatch(key):
+            raise BullwhipError(
+                f"{brief(key)} cannot name a field.",
+                f"Write the key as {match['name']!r}: its value is that field's d/dt.",
+            )
     return valid_name(key, "field")
 
 
 def _bare_names(definition: Definition) -> frozenset[str]:
-    """Names that stand somewhere without a site. Only these may be parameters of a neighbour,
-    so that a misspelt field is still caught."""
+    """Names that stand somewhere without a site.
+
+    Only these may be parameters of a neighbour, so that a misspelt field is still caught.
+    """
     texts = [text for _, text in (*definition.equations, *definition.steady)]
     text = normalise(" ; ".join([*texts, *definition.domains]))
     inputs = {name for name, _ in definition.inputs}
-    return frozenset(re.findall(r"\b([^\W\d]\w*)\b(?!\s*[\[(])", text)) - inputs - {*RESERVED}
+    return frozenset(_BARE_NAME.findall(text)) - inputs - set(RESERVED)
 
 
-def _noise(name: str, *texts: str) -> tuple[float, ...]:
-    sd, hold = (parse(text, f"the noise of {name}") for text in texts)
-    sd = non_negative_number(sd, f"The sd of {name}")
-    return sd, positive_number(hold, f"The hold of {name}")
+def _read_noise(name: str, sd_text: str, hold_text: str) -> tuple[float, float]:
+    sd = parse(sd_text, f"the noise of {name}")
+    hold = parse(hold_text, f"the noise of {name}")
+    return non_negative_number(sd, f"The sd of {name}"), positive_number(
+        hold, f"The hold of {name}"
+    )
+
+
+def _inside_factor(place: Place, on_line: bool) -> sp.Expr:
+    """inside[i+l] for a neighbour that may lie past an end, and else 1."""
+    if on_line and place.offset:
+        return Place(INSIDE, place.offset).symbol
+    return sp.S.One
 
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:
-    return {0} | {place.offset or 0 for expr in expressions for place in places_in(expr)}
+    """The stencil of these expressions. The site itself always counts, and site u+1 does not."""
+    places = [place for expr in expressions for place in places_in(expr)]
+    return {0} | {place.offset for place in places if place.offset is not None}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -39,7 +39,42 @@ Refusals = Mapping[str, tuple[str, str]]
 class Model:
     """A local law: d/dt of each field at site i, in terms of the fields at nearby sites.
 
-    Models are immutable, hashable and picklable. docs/defining.md describes the arguments.
+    Models are immutable, hashable and picklable. A formula is text, a number or a SymPy
+    expression. Any name in it that is no field, function or input is a parameter.
+    docs/defining.md describes the notation.
+
+    Parameters
+    ----------
+    equations : mapping of str to formula
+        d/dt of each field. `x[i+1]` is the field x at the next site downstream.
+    steady : mapping of str to formula, optional
+        Each field's steady value, which is checked. A field that is left out is solved for.
+        A conserved field must be given.
+    functions : mapping of str to formula, optional
+        Named functions, as in `{"V(x)": "tanh(x)"}`. They stay names in results.
+    params : mapping of str to number, text or sequence, optional
+        Values of parameters. A sequence gives one for each site. The others stay open.
+    domains : list of str, optional
+        Bounds by numbers, such as `"0 <= p <= 1"`, and at most one identity, such as
+        `"c0 + c1 == 1"`. A bound on a field picks among several steady values.
+    inputs : mapping of str to formula, optional
+        Outside quantities that any site may read, each with its value when no signal drives it.
+        The text `"Noise(sd, hold)"` gives each site a noise of its own.
+    ends : mapping of str to formula, optional
+        Rules for an open chain. The key `"x[end]"` gives d/dt of x at site u+1, and the key `"x"`
+        gives it at the sites whose stencil leaves the chain.
+    uniform : bool, default True
+        False if no uniform state is steady. `steady` then holds past the ends, and the sites' own
+        steady state is solved for.
+
+    Raises
+    ------
+    BullwhipError
+        If a formula cannot be read, a value lies outside its domain, or the steady state is none.
+
+    Examples
+    --------
+    The optimal velocity model of traffic, with the headway h and the velocity v:
 
     >>> traffic = Model(
     ...     equations={"h": "v[i+1] - v[i]", "v": "a*(V(h[i]) - v[i])"},
@@ -68,19 +103,19 @@ class Model:
         uniform: bool = True,
     ) -> None:
         require_type(uniform, bool, "uniform", "True or False")
-        domains = [domains] if isinstance(domains, str) else domains or []
-        require_type(domains, (list, tuple), "domains", "a list of conditions, such as ['T > 0']")
+        conditions = _conditions(domains)
         definition = Definition(
             equations=_texts(equations, "equations", "{'h': 'v[i+1] - v[i]'}"),
             steady=_texts(steady, "steady", "{'h': 'b'}"),
             functions=_texts(functions, "functions", "{'V(x)': 'tanh(x)'}"),
             inputs=_texts(inputs, "inputs", "{'market': 'N[end]'}"),
             ends=_texts(ends, "ends", "{'v[end]': '-v[end]'}"),
-            domains=tuple(source_text(condition, "A domain") for condition in domains),
+            domains=tuple(source_text(condition, "A domain") for condition in conditions),
             uniform=uniform,
         )
         without_values = Point(law_of(definition), {})
-        self._set(without_values.with_values({} if params is None else params), {})
+        point = without_values.with_values({} if params is None else params)
+        self._set(point, refusals={})
 
     def _set(self, point: Point, refusals: Refusals) -> None:
         object.__setattr__(self, "_point", point)
@@ -88,6 +123,7 @@ class Model:
 
     @property
     def fields(self) -> tuple[str, ...]:
+        """The names of the fields, in the order of their equations."""
         return self._point.law.fields
 
     @property
@@ -111,15 +147,60 @@ class Model:
         return MappingProxyType(steady_state(self._point.law).values)
 
     def with_params(self, /, **values: Any) -> Model:
-        """A copy with these values. None takes a value away."""
+        """A copy with other values of its parameters.
+
+        Parameters
+        ----------
+        **values : number, text, sequence or None
+            The new values by name. Text such as `"1/3"` is exact, a sequence gives one value for
+            each site, and None leaves the parameter open.
+
+        Returns
+        -------
+        Model
+            The same law, with these values and the other ones as they were.
+
+        Raises
+        ------
+        BullwhipError
+            If a name is unknown, a value lies outside its domain, or the steady state is none.
+
+        Examples
+        --------
+        >>> decay = Model({"x": "b - a*x[i]"}, params={"a": 1, "b": 2})
+        >>> dict(decay.with_params(a="1/4", b=None).params)
+        {'a': 0.25, 'b': None}
+        """
         for name in values:
             if name in self._refusals:
-                raise BullwhipError(*self._refusals[name])
+                cause, remedy = self._refusals[name]
+                raise BullwhipError(cause, remedy)
         return model_at(self._point.with_values(values), self._refusals)
 
     def evaluate(self, expr: Any, /, **values: Any) -> Any:
-        """A symbolic result as a Python number or bool. `values` may also set `z` and `k`.
+        """A symbolic result as a Python number or bool.
 
+        It is worked out in rationals and rigorous intervals, and rounded at the end.
+
+        Parameters
+        ----------
+        expr : str, SymPy expression, or list or tuple of them
+            A formula or a condition in the model's parameters and functions, and in z and k.
+        **values : number or text
+            Values in place of the model's own, and those of `z` and `k`, which may be complex.
+
+        Returns
+        -------
+        float, complex, bool or tuple
+            The value, or a tuple with one for each expression.
+
+        Raises
+        ------
+        BullwhipError
+            If a symbol has no value, or the result is not finite.
+
+        Examples
+        --------
         >>> model = Model({"x": "-f(a)*x[i]"}, {"x": 0}, {"f(y)": "y^2"}, {"a": 3})
         >>> model.evaluate("f(a) + 1"), model.evaluate(model.symbols["a"] > 2, a=1)
         (10.0, False)
@@ -131,42 +212,31 @@ class Model:
         if not isinstance(expr, sp.Basic):
             scope = Scope((), self._point.law.scope.functions, {"z": z, "k": k})
             expr = parse(source_text(expr, "The expression"), "the expression", scope)
-        wave = {s: _complex(values.pop(s.name), s.name) for s in (z, k) if s.name in values}
+        wave = {}
+        for symbol in (z, k):
+            if symbol.name in values:
+                wave[symbol] = _wave_value(values.pop(symbol.name), symbol.name)
         model = self.with_params(**values) if values else self
-        # Users' own symbols of the same name mean the same, whatever SymPy assumes of them.
-        ours = {"z": z, "k": k, **self.symbols}
-        expr = expr.xreplace({s: ours[s.name] for s in expr.free_symbols if s.name in ours})
-        if lacking := sorted(s.name for s in expr.free_symbols & {z, k} - wave.keys()):
-            raise BullwhipError(
-                f"No value for {lacking[0]}. Pass it: evaluate(expr, {lacking[0]}=1)."
-            )
-        try:
-            [value] = model._point.sharp([expr], wave)
-        except Straddles:
-            value = acb("nan")
-        if not is_finite(value):
-            raise BullwhipError(f"{plain(expr)} has no finite value here. Check the parameters.")
-        if isinstance(value, acb):
-            return complex(to_float(value.real), to_float(value.imag))
-        return value if isinstance(value, bool) else to_float(value)
+        return _value_at(model._point, _in_own_symbols(expr, self.symbols), wave)
 
     def __repr__(self) -> str:
+        point = self._point
         state = ", ".join(f"{name} = {plain(value)}" for name, value in self.steady.items())
-        lines = [
-            *map(plain, self._point.law.formulas()),
-            *(
-                f"{name}: Noise({sd:g}, hold={hold:g}), at each site its own"
-                for name, (sd, hold) in self._point.law.noise.items()
-            ),
-            f"{'steady state' if is_uniform(self._point) else 'past the ends'}: {state}",
-        ]
-        return "\n".join(
-            lines + ([f"parameters: {self._point.settings()}"] if self.symbols else [])
-        )
+        lines = [plain(formula) for formula in point.law.formulas()]
+        for name, (sd, hold) in point.law.noise.items():
+            lines.append(f"{name}: Noise({sd:g}, hold={hold:g}), at each site its own")
+        heading = "steady state" if is_uniform(point) else "past the ends"
+        lines.append(f"{heading}: {state}")
+        if self.symbols:
+            lines.append(f"parameters: {point.settings()}")
+        return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
+        formulas = self._point.law.formulas()
         values = [equation(self.symbols[name], value) for name, value in self._point.values.items()]
-        return display([*self._point.law.formulas(), *([sp.Tuple(*values)] if values else [])])
+        if values:
+            formulas.append(sp.Tuple(*values))
+        return display(formulas)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._point == other._point
@@ -174,7 +244,7 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._point)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., Model], tuple[Point, Refusals]]:
         return model_at, (self._point, self._refusals)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -186,15 +256,26 @@ class Model:
 
 def as_document(model: Model) -> dict[str, Any]:
     """The model as plain data, such that `Model(**document)` is equal to it."""
-    definition = model._point.law.definition._asdict()
-    uniform = {} if definition.pop("uniform") else {"uniform": False}
-    document = {key: list(v) if key == "domains" else dict(v) for key, v in definition.items()}
-    values = {name: source_text(value, name) for name, value in model._point.values.items()}
-    arrays = {name: array.tolist() for name, array in model._point.site_values.items()}
-    return document | uniform | {"params": values | arrays}
+    point = model._point
+    definition = point.law.definition
+    document: dict[str, Any] = {
+        "equations": dict(definition.equations),
+        "steady": dict(definition.steady),
+        "functions": dict(definition.functions),
+        "inputs": dict(definition.inputs),
+        "ends": dict(definition.ends),
+        "domains": list(definition.domains),
+    }
+    if not definition.uniform:
+        document["uniform"] = False
+    values = {name: source_text(value, name) for name, value in point.values.items()}
+    arrays = {name: array.tolist() for name, array in point.site_values.items()}
+    document["params"] = values | arrays
+    return document
 
 
 def require_model(model: object) -> None:
+    """Refuse anything but a `Model`."""
     require_type(model, Model, "The model", "a Model, such as supply_chain('A')")
 
 
@@ -207,20 +288,59 @@ def point_of(model: Model) -> Point:
 def model_at(point: Point, refusals: Refusals | None = None) -> Model:
     """The model with this law and these values."""
     model = object.__new__(Model)
-    model._set(point, refusals or {})
+    model._set(point, {} if refusals is None else refusals)
     return model
 
 
 def _texts(mapping: Mapping[str, Any] | None, what: str, example: str) -> Pairs:
+    """The argument `what` of `Model`, with its keys and formulas as text."""
     if mapping is None:
         return ()
     require_type(mapping, Mapping, what, f"a mapping, such as {example}")
     return tuple((str(key), source_text(v, f"{what}[{brief(key)}]")) for key, v in mapping.items())
 
 
-def _complex(value: Any, name: str) -> Value:
-    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
-        with precision(PRECISIONS[-1]):
-            return acb(*(rational(exact_number(part, name)) for part in (value.real, value.imag)))
+def _conditions(domains: Iterable[Any] | None) -> Iterable[Any]:
+    """The argument `domains` as a list, also if it is a single condition."""
+    if isinstance(domains, str):
+        return [domains]
+    if not domains:
+        return []
+    require_type(domains, (list, tuple), "domains", "a list of conditions, such as ['T > 0']")
+    return domains
+
+
+def _wave_value(value: object, name: str) -> Value:
+    """The value of z or k, at the highest precision at which it may be needed."""
     with precision(PRECISIONS[-1]):
+        if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+            real = rational(exact_number(value.real, name))
+            imaginary = rational(exact_number(value.imag, name))
+            return acb(real, imaginary)
         return Evaluator({})(exact_value(value, name))
+
+
+def _in_own_symbols(expr: sp.Basic, parameters: Mapping[str, sp.Symbol]) -> sp.Basic:
+    """Users' symbols mean the model's of the same name, whatever SymPy assumes of them."""
+    own = {"z": z, "k": k, **parameters}
+    return expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
+
+
+def _value_at(point: Point, expr: sp.Basic, wave: Mapping[sp.Symbol, Value]) -> complex | bool:
+    """The expression as a Python value. `wave` has z and k, as far as they are given."""
+    for symbol in (k, z):
+        if symbol in expr.free_symbols and symbol not in wave:
+            raise BullwhipError(
+                f"No value for {symbol.name}.", f"Pass it: evaluate(expr, {symbol.name}=1)."
+            )
+    try:
+        [value] = point.sharp([expr], wave)
+    except Straddles:  # A condition compares something that is no real number.
+        value = acb("nan")
+    if not is_finite(value):
+        raise BullwhipError(f"{plain(expr)} has no finite value here.", "Check the parameters.")
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, acb):
+        return complex(to_float(value.real), to_float(value.imag))
+    return to_float(value)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -25,20 +25,34 @@ from bullwhip._model.expressions.exact_values import (
 from bullwhip._model.expressions.printing import plain
 
 from .law import Law
-from .steady_state import enclose_root, steady_state, uniform
+from .steady_root import enclose_root
+from .steady_state import steady_state, uniform
 from .topology import inside_flags, sites_near_ends
 from .values import exact_values
 
+Known = Mapping[sp.Symbol, Value]
+
+# A steady value that was typed as a float misses by its rounding. So a residual counts as zero
+# below this part of the size of its terms, which is some hundred roundings of a float.
+_STEADY_TOLERANCE = fmpq(1, 10**13)
+
+
+class WrittenOut(NamedTuple):
+    """An expression without the model's functions, and all symbols that its value needs."""
+
+    expr: sp.Basic
+    needs: frozenset[sp.Symbol]
+
 
 @lru_cache(maxsize=8192)
-def written_out(law: Law, expr: sp.Basic) -> tuple[sp.Basic, frozenset[sp.Symbol]]:
-    """The expression without the model's functions, and all symbols that its value needs."""
+def written_out(law: Law, expr: sp.Basic) -> WrittenOut:
+    """Write the functions out. A steady value such as `v_eq` needs the symbols of its equation."""
     expanded = law.expand(expr)
     needed = set(expanded.free_symbols)
     for symbol, residual in reversed(steady_state(law).implicit.items()):
         if symbol in needed:
             needed |= law.expand(residual).free_symbols
-    return expanded, frozenset(needed)
+    return WrittenOut(expanded, frozenset(needed))
 
 
 class Point:
@@ -60,7 +74,7 @@ class Point:
         for array in self.site_values.values():
             array.flags.writeable = False
         self._by_symbol = {law.parameters[name]: value for name, value in values.items()}
-        self._implicit: dict[tuple[sp.Symbol, int], Value] = {}
+        self._roots: dict[tuple[sp.Symbol, int], Value] = {}  # by steady value and precision
 
     def with_values(self, changes: Mapping[str, object]) -> Point:
         """A copy with these values, checked against the law. None takes a value away."""
@@ -68,11 +82,13 @@ class Point:
         merged = self.values | self.site_values | exact_values(law, changes)
         given = {name: merged[name] for name in law.parameters if merged.get(name) is not None}
         site_values = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}
-        values = law.domains.admit({n: v for n, v in given.items() if n not in site_values})
+        values = {name: v for name, v in given.items() if name not in site_values}
+        values = law.domains.admit(values)
         law.domains.admit_arrays(site_values, values)
         point = Point(law, values, site_values)
-        point.check_delays()
-        if law.definition.uniform and (fault := point.unsteady()):
+        point._require_causal_delays()
+        fault = point.why_not_steady() if law.definition.uniform else None
+        if fault:
             raise BullwhipError(
                 fault,
                 "Correct the values, or leave a field out of steady= to have it solved for. "
@@ -97,7 +113,9 @@ class Point:
         def setting(name: str, value: Any) -> str:
             if name in self.site_values:
                 return f"{name} = {value.min():.6g} to {value.max():.6g} by site"
-            return f"{name} open" if value is None else f"{name} = {value:.12g}"
+            if value is None:
+                return f"{name} open"
+            return f"{name} = {value:.12g}"
 
         return ", ".join(setting(name, value) for name, value in self.params.items())
 
@@ -116,59 +134,79 @@ class Point:
 
     def missing(self, expressions: Sequence[sp.Basic]) -> list[str]:
         """The parameters that these expressions need, and that have no value."""
-        needed = frozenset().union(*(written_out(self.law, e)[1] for e in expressions))
-        return [n for n, s in self.law.parameters.items() if s in needed and n not in self.values]
+        needed = self._needs(expressions)
+        return [
+            name
+            for name, symbol in self.law.parameters.items()
+            if symbol in needed and name not in self.values
+        ]
+
+    def _needs(self, expressions: Sequence[sp.Basic]) -> set[sp.Symbol]:
+        return {symbol for expr in expressions for symbol in written_out(self.law, expr).needs}
 
     def enclose(
         self,
         expressions: Sequence[sp.Basic],
         bits: int,
-        extra: Mapping[sp.Symbol, Value] | None = None,
+        extra: Known | None = None,
         strict: bool = False,
     ) -> list[Value]:
-        """Each value as a rational or a ball. `extra` gives values to further symbols."""
-        pairs = [written_out(self.law, expr) for expr in expressions]
-        needed = frozenset().union(*(symbols for _, symbols in pairs)).difference(extra or {})
-        implicit = steady_state(self.law).implicit
-        if lacking := sorted(s.name for s in needed - self._by_symbol.keys() - implicit.keys()):
-            if differing := [name for name in lacking if name in self.site_values]:
-                raise BullwhipError(
-                    f"{differing[0]} differs from site to site, so this has no single value. "
-                    f"Give it one, as in with_params({differing[0]}=1)."
-                )
-            hint = " For Euler's number, write exp(1)." if "e" in lacking else ""
-            raise BullwhipError(
-                f"No value for {', '.join(lacking)}. Give one, as in with_params({lacking[0]}=0.5),"
-                f" or --set {lacking[0]}=0.5 on the command line.{hint}"
-            )
-        with precision(bits):
-            constant = Evaluator({})
-            known = {s: constant(v) for s, v in self._by_symbol.items() if s in needed}
-            for symbol, residual in implicit.items():
-                if symbol in needed:
-                    if (symbol, bits) not in self._implicit:
-                        expanded = written_out(self.law, residual)[0]
-                        root = enclose_root(self.law, symbol, expanded, known)
-                        self._implicit[symbol, bits] = root
-                    known[symbol] = self._implicit[symbol, bits]
-            evaluate = Evaluator(known | dict(extra or {}), strict)
-            return [evaluate(expanded) for expanded, _ in pairs]
+        """Each value as a rational, or as a ball that is worked out with this many bits.
 
-    def sharp(
-        self, expressions: Sequence[sp.Basic], extra: Mapping[sp.Symbol, Value] | None = None
-    ) -> list[Value]:
+        `extra` gives values to further symbols. `strict` is that of `Evaluator`.
+        """
+        given = {} if extra is None else dict(extra)
+        written = [written_out(self.law, expr) for expr in expressions]
+        needed = {symbol for each in written for symbol in each.needs} - given.keys()
+        self._require_values(needed)
+        with precision(bits):
+            evaluate = Evaluator(self._enclose_symbols(needed, bits) | given, strict)
+            return [evaluate(each.expr) for each in written]
+
+    def _require_values(self, symbols: set[sp.Symbol]) -> None:
+        implicit = steady_state(self.law).implicit
+        lacking = sorted(s.name for s in symbols - self._by_symbol.keys() - implicit.keys())
+        if not lacking:
+            return
+        for name in lacking:
+            if name in self.site_values:
+                raise BullwhipError(
+                    f"{name} differs from site to site, so this has no single value.",
+                    f"Give it one, as in with_params({name}=1).",
+                )
+        example = f"{lacking[0]}=0.5"
+        remedy = f"Give one, as in with_params({example}), or --set {example} on the command line."
+        if "e" in lacking:
+            remedy += " For Euler's number, write exp(1)."
+        raise BullwhipError(f"No value for {', '.join(lacking)}.", remedy)
+
+    def _enclose_symbols(self, symbols: set[sp.Symbol], bits: int) -> dict[sp.Symbol, Value]:
+        """The values of parameters, and then of the steady values that have no formula."""
+        constant = Evaluator({})
+        known = {s: constant(value) for s, value in self._by_symbol.items() if s in symbols}
+        for symbol, residual in steady_state(self.law).implicit.items():
+            if symbol not in symbols:
+                continue
+            if (symbol, bits) not in self._roots:
+                expanded = written_out(self.law, residual).expr
+                self._roots[symbol, bits] = enclose_root(self.law.domains, symbol, expanded, known)
+            known[symbol] = self._roots[symbol, bits]
+        return known
+
+    def sharp(self, expressions: Sequence[sp.Basic], extra: Known | None = None) -> list[Value]:
         """Like `enclose`, at a precision that leaves a float's digits despite cancellation."""
         values = self.enclose(expressions, PRECISIONS[0], extra)
         for bits in PRECISIONS[1:]:
-            if blurred := [n for n, value in enumerate(values) if not is_sharp(value)]:
-                again = self.enclose([expressions[n] for n in blurred], bits, extra)
-                for n, value in zip(blurred, again, strict=True):
-                    values[n] = value
+            too_wide = [n for n, value in enumerate(values) if not is_sharp(value)]
+            if not too_wide:
+                break
+            refined = self.enclose([expressions[n] for n in too_wide], bits, extra)
+            for n, value in zip(too_wide, refined, strict=True):
+                values[n] = value
         return values
 
-    def floats(
-        self, expressions: Sequence[sp.Basic], extra: Mapping[sp.Symbol, Value] | None = None
-    ) -> Array:
+    def floats(self, expressions: Sequence[sp.Basic], extra: Known | None = None) -> Array:
+        """Each value as a float. One that is not defined becomes NaN."""
         return np.array([to_float(value) for value in self.sharp(expressions, extra)])
 
     def steady(self) -> Array:
@@ -176,55 +214,71 @@ class Point:
         return self.floats(list(steady_state(self.law).values.values()))
 
     def finite_steady(self) -> Array:
+        """Each field's steady value, or an error if one is not finite."""
         values = self.steady()
         if not np.isfinite(values).all():
-            raise BullwhipError("The steady state is no finite number. Check the parameter values.")
+            raise BullwhipError(
+                "The steady state is no finite number.", "Check the parameter values."
+            )
         return values
 
-    def check_delays(self) -> None:
+    def _require_causal_delays(self) -> None:
         for delay in self.law.delays:
-            if not self.missing([delay]) and not (value := self.floats([delay])[0]) >= 0:
+            if self.missing([delay]):
+                continue
+            [value] = self.floats([delay])
+            if not value >= 0:  # NaN fails, too.
                 raise BullwhipError(
-                    f"The delay {plain(delay)} is {value:g} here, but only the past can be read. "
-                    "Make it 0 or more."
+                    f"The delay {plain(delay)} is {value:g} here, but only the past can be read.",
+                    "Make it 0 or more.",
                 )
 
-    def unsteady(self, open_counts: bool = False) -> str | None:
-        """Why the steady state is none, as far as the values so far can tell."""
-        for name, residual in _residuals(self.law).items():
+    def why_not_steady(self, for_all_values: bool = False) -> str | None:
+        """Why the uniform state is not steady in the bulk, or None if nothing speaks against it.
+
+        An equation that needs an open parameter is passed over. With `for_all_values`, it must
+        vanish whatever that parameter is.
+        """
+        for name, residual in _bulk_residuals(self.law).items():
             if self.missing([residual]):
-                if open_counts and self.missing([core := sp.fraction(residual)[0]]):
-                    return self._unsteady(name, f"{plain(core)}, which need not vanish")
-                if not open_counts:
+                if not for_all_values:
                     continue
-                residual = core
-            if outcome := self._excess(residual):
-                return self._unsteady(name, outcome)
+                residual, _ = sp.fraction(residual)  # Only the numerator has to vanish.
+                if self.missing([residual]):
+                    return self._not_steady(name, f"{plain(residual)}, which need not vanish")
+            if outcome := self._why_not_zero(residual):
+                return self._not_steady(name, outcome)
         return None
 
     def steady_at_ends(self, u: int) -> bool:
         """Whether the rules for the ends of a line keep the uniform state, as far as is known."""
-        law, (near, beyond) = self.law, _end_residuals(self.law)
-        sites = [(near, inside_flags(law, site, u)) for site in sites_near_ends(law, u)]
-        return not any(
-            self._excess(residual, flags)
-            for residuals, flags in [(beyond, {}), *sites]
-            for residual in residuals
-            if not self.missing([residual])
+        near_ends, at_end = _end_residuals(self.law)
+        if not self._all_vanish(at_end):
+            return False
+        return all(
+            self._all_vanish(near_ends, inside_flags(self.law, site, u))
+            for site in sites_near_ends(self.law, u)
         )
 
-    def _excess(self, residual: sp.Expr, flags: dict | None = None) -> str | None:
-        terms = sp.Add.make_args(residual) if residual.is_Add else _spread(residual)
-        total, *parts = self.enclose([residual, *terms], PRECISIONS[0], flags)
+    def _all_vanish(self, residuals: list[sp.Expr], flags: Known | None = None) -> bool:
+        known = (residual for residual in residuals if not self.missing([residual]))
+        return not any(self._why_not_zero(residual, flags) for residual in known)
+
+    def _why_not_zero(self, residual: sp.Expr, flags: Known | None = None) -> str | None:
+        """The residual's value as text, or None if it is zero but for rounding."""
+        total, *terms = self.enclose([residual, *_terms(residual)], PRECISIONS[0], flags)
         if not is_finite(total):
             return "no real number"
-        # A steady value that was typed as a float misses by its rounding.
-        if not sign(total) or abs(total) < sum(map(abs, parts), fmpq(0)) / 10**13:
+        if sign(total) == 0:
+            return None
+        size = sum(map(abs, terms), fmpq(0))
+        if abs(total) < _STEADY_TOLERANCE * size:
             return None
         return f"{to_float(total):.6g}, not 0"
 
-    def _unsteady(self, name: str, outcome: str) -> str:
-        state = ", ".join(f"{f} = {plain(v)}" for f, v in steady_state(self.law).values.items())
+    def _not_steady(self, name: str, outcome: str) -> str:
+        values = steady_state(self.law).values
+        state = ", ".join(f"{field} = {plain(value)}" for field, value in values.items())
         return (
             f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
             f"{outcome}."
@@ -232,22 +286,30 @@ class Point:
 
 
 @lru_cache(maxsize=256)
-def _residuals(law: Law) -> dict[str, sp.Expr]:
+def _bulk_residuals(law: Law) -> dict[str, sp.Expr]:
+    """d/dt of each field in the uniform state, unless it vanishes by construction."""
     state = steady_state(law)
-    residuals = {name: uniform(law, rate, state.values) for name, rate in law.rates.items()}
-    return {n: r for n, r in residuals.items() if r != 0 and r not in state.implicit.values()}
+    residuals = {}
+    for name, rate in law.rates.items():
+        residual = uniform(law, rate, state.values)
+        if residual != 0 and residual not in state.implicit.values():
+            residuals[name] = residual
+    return residuals
 
 
 @lru_cache(maxsize=256)
 def _end_residuals(law: Law) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    near = [rate for name, rate in law.near_ends.items() if rate != law.rates[name]]
+    """d/dt in the uniform state: near the ends, where it is not the bulk's, and at site u+1."""
     values = steady_state(law).values
-    return [uniform(law, r, values) for r in near], [
-        uniform(law, r, values) for r in law.at_end.values()
-    ]
+    unlike_bulk = [rate for name, rate in law.near_ends.items() if rate != law.rates[name]]
+    near_ends = [uniform(law, rate, values) for rate in unlike_bulk]
+    at_end = [uniform(law, rate, values) for rate in law.at_end.values()]
+    return near_ends, at_end
 
 
-def _spread(product: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The terms of a product's longest sum, each times the other factors."""
-    longest = max(sp.Mul.make_args(product), key=lambda factor: len(sp.Add.make_args(factor)))
-    return tuple(product / longest * term for term in sp.Add.make_args(longest))
+def _terms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms of a sum. A product is first multiplied into its longest sum."""
+    if expr.is_Add:
+        return sp.Add.make_args(expr)
+    longest = max(sp.Mul.make_args(expr), key=lambda factor: len(sp.Add.make_args(factor)))
+    return tuple(expr / longest * term for term in sp.Add.make_args(longest))

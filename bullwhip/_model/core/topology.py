@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from flint import fmpq
 
 from bullwhip._base import limits
@@ -18,6 +19,8 @@ from .law import Law
 
 @dataclass(frozen=True)
 class Topology:
+    """u sites. Each subclass says how they are joined."""
+
     u: int
 
     def __post_init__(self) -> None:
@@ -32,11 +35,26 @@ class Topology:
         return np.arange(1, self.u + 1)
 
     def _site(self, label: object) -> int:
+        """The number, from 1 to u, of the site with this label."""
         return whole_number(label, "The site of a disturbance", 1, self.u)
 
 
 class Ring(Topology):
-    """u sites in a circle: site u+1 is site 1. Inputs, such as the market, rest."""
+    """u sites in a circle: site u+1 is site 1.
+
+    A ring has no ends, so a model's rules for them do not apply. It carries the waves with
+    k = 2πn/u, and must be at least as wide as the model's stencil.
+
+    Parameters
+    ----------
+    u : int
+        The number of sites.
+
+    Examples
+    --------
+    >>> Ring(4).labels.tolist()
+    [1, 2, 3, 4]
+    """
 
 
 class Line(Topology):
@@ -44,21 +62,34 @@ class Line(Topology):
 
     Past its ends every field rests at the steady state, unless a signal drives site u+1 or the
     model has its own rule for its ends.
+
+    Parameters
+    ----------
+    u : int
+        The number of sites.
+
+    Examples
+    --------
+    >>> Line(3).labels.tolist()
+    [1, 2, 3]
     """
 
 
 def require_fit(law: Law, topology: object) -> None:
+    """Refuse what is no topology, or one that cannot hold the law's stencil."""
     require_type(topology, Topology, "The topology", "Ring(u), Line(u) or Network(shares)")
-    if law.reach[0] and not isinstance(topology, Ring | Line):
+    upstream, _ = law.reach
+    if upstream > 0 and not isinstance(topology, Ring | Line):
         raise BullwhipError(
             "This model reads sites upstream, as a weight at a negative offset or a limited buffer "
-            "does. A network's shares tell only where goods go, so use offsets of 0 or more, or a "
-            "Line."
+            "does.",
+            "A network's shares tell only where goods go, so use offsets of 0 or more, or a Line.",
         )
     if isinstance(topology, Ring) and topology.u < law.width:
         raise BullwhipError(
             f"The stencil spans {law.width} sites, which is wider than {topology}: a site would "
-            f"meet itself. Use Ring({law.width}) or a larger one."
+            "meet itself.",
+            f"Use Ring({law.width}) or a larger one.",
         )
 
 
@@ -67,24 +98,27 @@ def sites_near_ends(law: Law, u: int) -> list[int]:
     if law.near_ends == law.rates:
         return []
     upstream, downstream = law.reach
-    first, last = range(1, min(upstream, u) + 1), range(max(u - downstream, 0) + 1, u + 1)
+    first = range(1, min(upstream, u) + 1)
+    last = range(max(u - downstream, 0) + 1, u + 1)
     return sorted({*first, *last})
 
 
-def inside_flags(law: Law, site: int, u: int) -> dict:
+def inside_flags(law: Law, site: int, u: int) -> dict[sp.Symbol, fmpq]:
     """The values of inside[i+l] at one site of a line."""
     upstream, downstream = law.reach
     return {
-        Place(INSIDE, l).symbol: fmpq(int(1 <= site + l <= u))
+        Place(INSIDE, l).symbol: fmpq(1 if 1 <= site + l <= u else 0)
         for l in range(-upstream, downstream + 1)
     }
 
 
-def label_as_document(label: Any) -> Any:
+def label_as_document(label: object) -> Any:
+    """A label as JSON can hold it: a tuple becomes a list, and an unusual object its text."""
     if isinstance(label, tuple):
         return [label_as_document(part) for part in label]
     return label if isinstance(label, str | int | float) else str(label)
 
 
-def label_from_document(label: Any) -> Any:
+def label_from_document(label: object) -> Any:
+    """A stored label, with its lists as tuples again."""
     return tuple(map(label_from_document, label)) if isinstance(label, list) else label

@@ -8,13 +8,13 @@ from .point import Point
 from .topology import Ring, Topology
 
 
-def why_not_uniform(point: Point) -> str | None:
+def _why_not_uniform(point: Point) -> str | None:
     """The reason why no wave keeps its shape, or None if the sites are alike."""
     if point.site_values:
         return f"The sites differ in {', '.join(point.site_values)}, so no wave keeps its shape."
     if point.law.definition.uniform:
         return None
-    if reason := point.unsteady(open_counts=True):
+    if reason := point.why_not_steady(for_all_values=True):
         return reason
     if not point.steady_at_ends(point.law.width):
         return "The ends of a chain do not keep the uniform state, as when a buffer is too small."
@@ -23,16 +23,20 @@ def why_not_uniform(point: Point) -> str | None:
 
 def is_uniform(point: Point, topology: Topology | None = None) -> bool:
     """Whether all sites are alike and have one steady state, also at the topology's ends."""
-    if why_not_uniform(point):
+    if _why_not_uniform(point):
         return False
-    return topology is None or isinstance(topology, Ring) or point.steady_at_ends(topology.u)
+    if topology is None or isinstance(topology, Ring):
+        return True
+    return point.steady_at_ends(topology.u)
 
 
 def require_uniform(point: Point) -> None:
-    if reason := why_not_uniform(point):
+    """Refuse a model to which the theory of the infinite chain does not apply."""
+    if reason := _why_not_uniform(point):
+        sites = "u" if point.site_count is None else point.site_count
         raise BullwhipError(
             reason,
             "The theory of the infinite chain needs like sites and a uniform steady state. Call "
             "stability(), response() or simulate() with a finite topology, such as "
-            f"Line({point.site_count or 'u'}): they find the steady state site by site.",
+            f"Line({sites}): they find the steady state site by site.",
         )

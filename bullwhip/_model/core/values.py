@@ -31,8 +31,8 @@ def _site_values(values: object, name: str) -> Array:
     array = real_array(in_site_order(values, name), f"The values of {name}")
     if array.ndim != 1 or not array.size:
         raise BullwhipError(
-            f"The values of {name} have the shape {array.shape}. Give one number, or a list with "
-            "one for each site."
+            f"The values of {name} have the shape {array.shape}.",
+            "Give one number, or a list with one for each site.",
         )
     return array
 
@@ -43,12 +43,19 @@ def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
     exact: dict[str, Any] = {}
     for key, value in values.items():
         if key in RESERVED and match_name(key, law.parameters) is None:
-            valid_name(key, "parameter")
+            valid_name(key, "parameter")  # Raises, and says what the name is reserved for.
         name = look_up("parameter", key, law.parameters)
         if name in exact:
-            raise BullwhipError(f"{name} is given twice, once as {key}. Remove one.")
-        if isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ())):
+            raise BullwhipError(f"{name} is given twice, once as {key}.", "Remove one.")
+        if value is None:
+            exact[name] = None
+        elif _is_sequence(value):
             exact[name] = _site_values(value, name)
         else:
-            exact[name] = None if value is None else exact_value(value, name)
+            exact[name] = exact_value(value, name)
     return exact
+
+
+def _is_sequence(value: object) -> bool:
+    """Whether it is a list or the like, or an array with at least one axis."""
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))

@@ -12,15 +12,18 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from bullwhip._model.core.law import Law
+from bullwhip._model.core.law import Equations, Law
 from bullwhip._model.expressions.symbols import Place, places_in
 
 SHIFT, SPREAD, RECALL, RATE = range(4)
 
 
 class Operation(NamedTuple):
-    """SHIFT moves a row by one site, and SPREAD gives all sites the value of site u+1. RECALL
-    reads a row's past, and RATE evaluates a field's equations."""
+    """One step that fills a row from others.
+
+    SHIFT moves a row by one site, and SPREAD gives all sites the value of site u+1. RECALL reads
+    a row's past, and RATE evaluates a field's equations.
+    """
 
     kind: int
     place: Place  # the row that it fills
@@ -28,17 +31,20 @@ class Operation(NamedTuple):
 
 
 class Dataflow:
+    """The `operations` that lead from the state to d/dt, each after those that it reads."""
+
     def __init__(self, law: Law) -> None:
+        def written_out(equations: Equations) -> Equations:
+            return {name: law.expand(law.with_inputs(expr)) for name, expr in equations.items()}
+
         self.fields = law.fields
-        self.bulk, self.near_ends = (
-            {name: law.expand(law.with_inputs(expr)) for name, expr in equations.items()}
-            for equations in (law.written, law.written_ends)
-        )
+        self.bulk = written_out(law.written)
+        self.near_ends = written_out(law.written_ends)
         self.at_end = {name: law.expand(expr) for name, expr in law.at_end.items()}
-        self._order: dict[Place, Operation] = {}
+        self._scheduled: dict[Place, Operation] = {}
         for name in law.fields:
             self._schedule(Place(name, 0, rate=True))
-        self.operations = list(self._order.values())
+        self.operations = list(self._scheduled.values())
 
     def equations(self, name: str) -> list[sp.Expr | None]:
         """A field's equation in the bulk, near the ends and at site u+1."""
@@ -51,21 +57,25 @@ class Dataflow:
     def _schedule(self, place: Place) -> Place:
         """Put a place's operation behind those that it needs, and return the row that holds it."""
         place = row_of(place)
-        if place in self._order or place == Place(place.field, 0):
-            return place
-        if place.delay:
-            kind, reads = RECALL, [place._replace(delay="")]
-        elif place.offset is None:
-            kind, reads = SPREAD, [Place(place.field, 0)]
-        elif place.offset:
-            kind = SHIFT
-            reads = [place._replace(offset=place.offset - (1 if place.offset > 0 else -1))]
-        else:
-            written = [expr for expr in self.equations(place.field) if expr is not None]
-            kind, reads = RATE, self.moving(sp.Tuple(*written))
-        rows = tuple(dict.fromkeys(self._schedule(read) for read in reads))
-        self._order[place] = Operation(kind, place, rows)
+        is_state = place == Place(place.field, 0)
+        if not is_state and place not in self._scheduled:
+            kind, reads = self._last_step(place)
+            rows = tuple(dict.fromkeys(self._schedule(read) for read in reads))
+            self._scheduled[place] = Operation(kind, place, rows)
         return place
+
+    def _last_step(self, place: Place) -> tuple[int, list[Place]]:
+        """The kind of operation that fills a place's row, and the places that it reads."""
+        if place.delay:
+            return RECALL, [place._replace(delay="")]
+        if place.offset is None:
+            return SPREAD, [Place(place.field, 0)]
+        if place.offset > 0:
+            return SHIFT, [place._replace(offset=place.offset - 1)]
+        if place.offset < 0:
+            return SHIFT, [place._replace(offset=place.offset + 1)]
+        written = [expr for expr in self.equations(place.field) if expr is not None]
+        return RATE, self.moving(sp.Tuple(*written))
 
     def needed_for(self, rows: list[Place]) -> set[Place]:
         """These rows, and all that they are computed from."""
@@ -77,10 +87,11 @@ class Dataflow:
 
 
 def row_of(place: Place) -> Place:
-    """A site's own value always lies inside."""
+    """The row that holds a place. A site's own value always lies inside, so it needs no mask."""
     return place._replace(masked=False) if place.offset == 0 else place
 
 
 @lru_cache(maxsize=256)
 def dataflow(law: Law) -> Dataflow:
+    """The dataflow of a law, which is built once."""
     return Dataflow(law)

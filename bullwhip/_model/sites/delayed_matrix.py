@@ -28,20 +28,29 @@ class Entries(NamedTuple):
     @classmethod
     def total(cls, parts: Iterable[Entries]) -> Entries:
         """The sum, in order, with like entries joined and zeros dropped."""
-        none = cls.picking(np.zeros(0, int))
-        rows, columns, values, delays = map(np.concatenate, zip(none, *parts, strict=True))
-        cells = rows * (columns.max(initial=0) + 1) + columns
+        empty = cls.picking(np.zeros(0, int))
+        rows, columns, values, delays = map(np.concatenate, zip(empty, *parts, strict=True))
+        width = columns.max(initial=0) + 1
+        cells = rows * width + columns
         order = np.lexsort((delays, cells)) if delays.any() else cells.argsort(kind="stable")
-        rows, columns, values, delays = rows[order], columns[order], values[order], delays[order]
-        changes = [np.diff(key, prepend=-1) != 0 for key in (rows, columns, delays)]
-        first = np.flatnonzero(np.logical_or.reduce(changes))
-        sums = np.add.reduceat(values, first) if first.size else values
-        kept = first[sums != 0]
-        return cls(rows[kept], columns[kept], sums[sums != 0], delays[kept])
+        return cls(rows, columns, values, delays)._selected(order)._joined()
+
+    def _selected(self, index: Array) -> Entries:
+        return Entries(
+            self.rows[index], self.columns[index], self.values[index], self.delays[index]
+        )
+
+    def _joined(self) -> Entries:
+        """Each run of entries with one row, column and delay as their sum, unless that is 0."""
+        changes = [np.diff(key, prepend=-1) != 0 for key in (self.rows, self.columns, self.delays)]
+        starts = np.flatnonzero(np.logical_or.reduce(changes))
+        sums = np.add.reduceat(self.values, starts) if starts.size else self.values
+        nonzero = sums != 0
+        return self._selected(starts[nonzero])._replace(values=sums[nonzero])
 
     def scaled(self, factors: Array) -> Entries:
         """Each row times its factor."""
-        kept = Entries(*(part[factors[self.rows] != 0] for part in self))
+        kept = self._selected(factors[self.rows] != 0)
         return kept._replace(values=kept.values * factors[kept.rows])
 
     def later(self, delays: Array) -> Entries:
@@ -51,16 +60,19 @@ class Entries(NamedTuple):
     def mixed(self, matrix: sparse.csr_array) -> Entries:
         """The product `matrix` @ self."""
         count = len(self.rows)
-        spread = sparse.csr_array(
-            (self.values, (self.rows, np.arange(count))), (matrix.shape[1], count)
+        # Each entry gets a column of its own, so that the product keeps unlike delays apart.
+        apart = sparse.csr_array(
+            (self.values, (self.rows, np.arange(count))), shape=(matrix.shape[1], count)
         )
-        product = (matrix @ spread).tocoo()
-        rows, picked = product.row.astype(np.int64), product.col
-        return Entries.total(
-            [Entries(rows, self.columns[picked], product.data, self.delays[picked])]
-        )
+        product = (matrix @ apart).tocoo()
+        rows = product.row.astype(np.int64)
+        sources = product.col
+        terms = Entries(rows, self.columns[sources], product.data, self.delays[sources])
+        return Entries.total([terms])
 
     def matrix(self, shape: tuple[int, int], z: complex = 0) -> sparse.csr_array:
-        """The matrix that acts on x ∝ exp(zt)."""
-        values = self.values * np.exp(-z * self.delays) if z and self.delays.any() else self.values
+        """The matrix that acts on x ∝ exp(zt): each value times exp(−z·delay)."""
+        values = self.values
+        if z != 0 and self.delays.any():
+            values = values * np.exp(-z * self.delays)
         return sparse.csr_array((values, (self.rows, self.columns)), shape)
