@@ -50,9 +50,8 @@ from ._records.replay import (
     replay_demand as replay_demand,
 )
 from ._report import report as report
-from ._simulation.runs.run import Run as Run
+from ._simulation.runs.run import Run as Run, load as load
 from ._simulation.runs.simulate import simulate as simulate
-from ._simulation.runs.storage import load as load
 from ._simulation.stencil.stencil_source import kernel_source as kernel_source
 from ._simulation.studies.bifurcation import bifurcation as bifurcation
 from ._simulation.studies.lyapunov import Lyapunov as Lyapunov, lyapunov as lyapunov

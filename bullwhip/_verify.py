@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bullwhip._analysis.numeric.growth import NO_ROOT
 from bullwhip._analysis.numeric.mode_decomposition import modes
-from bullwhip._analysis.numeric.rightmost_roots import NO_ROOT
 from bullwhip._analysis.waves.dispersion import dispersion
 from bullwhip._base.errors import DivergedError
 from bullwhip._base.numbers import Array
@@ -20,7 +20,7 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Ring
 from bullwhip._model.sites.signals import Noise
 from bullwhip._simulation.runs.simulate import simulate
-from bullwhip._simulation.runs.step_size import braking_step
+from bullwhip._simulation.runs.step_size import saturation_step
 
 _TOLERANCE = 1e-5  # of |z|. The measurement itself is good to about 1e-8 for a smooth model.
 # Rates below this share of the model's quickest count as that share, since a run is finite.
@@ -192,7 +192,7 @@ class _Experiment:
         self.frames = _FRAMES_WITH_DELAY if delay else 1
         slowest = quickest / _LARGEST_RATE_RATIO
         self.duration = max(_DURATION / max(abs(expected), slowest), _DELAYS_PER_RUN * delay)
-        steps_per_time = _STEPS_PER_TIME_SCALE * max(quickest, 1 / braking_step(self.point))
+        steps_per_time = _STEPS_PER_TIME_SCALE * max(quickest, 1 / saturation_step(self.point))
         fewest = _FEWEST_STEPS_WITH_DELAY if delay else _FEWEST_STEPS
         steps_per_frame = math.ceil(max(fewest, self.duration * steps_per_time) / self.frames)
         self.steps = self.frames * steps_per_frame

@@ -64,9 +64,9 @@ def write_csv(path: PathLike, headers: Sequence[str], rows: Iterable[Sequence[ob
     lines = [[_inert(cell) for cell in row] for row in [headers, *rows]]
     cells = chain.from_iterable(lines)
     is_ascii = all(cell.isascii() for cell in cells if isinstance(cell, str))
-    # Excel reads a file without a byte-order mark in the local code page.
-    encoding = "ascii" if is_ascii else "utf-8-sig"
-    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        if not is_ascii:
+            file.write("\ufeff")  # Excel reads a file without this mark in the local code page.
         # Quoted, a semicolon in a label cannot start a new cell in spreadsheets that split there.
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(lines)
 

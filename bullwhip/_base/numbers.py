@@ -155,7 +155,7 @@ def rounding_only(excess: sp.Expr, terms: list[sp.Expr]) -> bool:
     return bool(abs(excess) <= _ROUNDING * sum(abs(term) for term in terms))
 
 
-def longest(terms: dict[Key, sp.Expr]) -> Key:
+def key_with_most_digits(terms: dict[Key, sp.Expr]) -> Key:
     """The key of the term with the most digits, which is the one that rounding has touched."""
 
     def denominator(key: Key) -> int:

@@ -49,7 +49,7 @@ def run_arguments(
 
 def _noisy_end(model: Model, sd: float | None) -> dict[str, Noise]:
     """Noise at site u+1, on the first field that the chain feels from there."""
-    felt = [*point_of(model).law.felt_from_end]
+    felt = [*point_of(model).law.read_at_end]
     field = felt[0] if felt else model.fields[0]
     if sd is None:
         sd = NOISE.sd if is_stock(model, field) else _scaled_noise(model, field)

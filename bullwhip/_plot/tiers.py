@@ -66,7 +66,7 @@ def gain(result: Response, *, ax: Axes | None = None) -> Axes:
     expect(result, "peak_gain", "response()")
     ax = axes(ax)
     # Where all peaks lie at 0, the chain's own rates set the range.
-    highest = max(_FREQUENCY_RANGE * result.peak_omega.max(), result._chain.scale / 2)
+    highest = max(_FREQUENCY_RANGE * result.peak_omega.max(), result._frequency_response.scale / 2)
     omega = np.linspace(0, highest, _FREQUENCIES)
     logs = result.log10_gain(omega)
     logarithmic = logs.max() > _MAX_LINEAR_LOG10_GAIN

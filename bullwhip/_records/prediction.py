@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import expm
 
 from bullwhip._base.numbers import Array
-from bullwhip._model.sites.site_jacobian import Linear
+from bullwhip._model.sites.site_jacobian import SiteJacobian
 
 
-def linear_variances(system: Linear, field: int, values: Array, samples: int) -> Array:
+def linear_variances(system: SiteJacobian, field: int, values: Array, samples: int) -> Array:
     """The variance in time of `field` at each site, from rest, in a system without delays.
 
     Site u+1 holds each of the `values` for one unit of time. With that site as a constant of the

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bullwhip._simulation.runs.plan import Relative
+from bullwhip._simulation.runs.initial_state import Relative
 
 # The bump is the steady value over this. A larger bump shows growth sooner, and a smaller one
 # stays linear for longer.

@@ -80,7 +80,7 @@ def _verdict(findings: Findings) -> Iterator[Block]:
 
 def _without_advice(result: Stability) -> str:
     """The reader has the gains before them, and may have no Python."""
-    return str(result).replace(" response() tells by how much.", "").replace("\n", " ")
+    return result._describe(on_gains="").replace("\n", " ")
 
 
 def _verdict_sentence(result: Stability, kind: str, is_paper_chain: bool) -> str:

@@ -19,7 +19,7 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Ring
 from bullwhip._model.expressions.parse import delay_of
-from bullwhip._model.expressions.printing import _LatexPrinter, equation, latex, latex_name
+from bullwhip._model.expressions.printing import FormulaLatexPrinter, equation, latex, latex_name
 from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
 
 from . import inactive_limits
@@ -150,7 +150,7 @@ def _sums_of_slopes(
     return {field: rate(field) for field in law.fields}
 
 
-class _PerturbationPrinter(_LatexPrinter):
+class _PerturbationPrinter(FormulaLatexPrinter):
     """Prints the fields as deviations (with δ) or as amplitudes (with a hat)."""
 
     def __init__(self, *, amplitudes: bool) -> None:

@@ -12,7 +12,7 @@ import sympy as sp
 
 from bullwhip._analysis.stability.exact_range import enters_algebraically
 from bullwhip._analysis.stability.stability import Stability, stability
-from bullwhip._analysis.stability.stable_range import StableRange, stable_range, variable
+from bullwhip._analysis.stability.stable_range import StableRange, free_parameter, stable_range
 from bullwhip._analysis.waves.dispersion import Dispersion, dispersion
 from bullwhip._analysis.waves.long_wave import LongWave, long_wave
 from bullwhip._base import limits
@@ -138,7 +138,7 @@ class Findings:
         return [
             name
             for name, symbol in model.symbols.items()
-            if symbol in acting and attempt(variable, model, name) == name
+            if symbol in acting and attempt(free_parameter, model, name) == name
         ]
 
     @cached_property

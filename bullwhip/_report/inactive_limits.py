@@ -10,14 +10,14 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, as_document, point_of
-from bullwhip._model.core.steady_state import steady_state, uniform
-from bullwhip._model.expressions.printing import _SourcePrinter
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
+from bullwhip._model.expressions.printing import SourcePrinter
 from bullwhip._model.expressions.symbols import parameter, place_of, places_in
 
 NOTE = "Near this steady state each Min and Max takes one of its terms, so the others are left out."
 
 
-class _EquationPrinter(_SourcePrinter):
+class _EquationPrinter(SourcePrinter):
     """Prints a right-hand side as a user would type it, with diff(…, t) for a time derivative."""
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
@@ -49,7 +49,7 @@ def _active_text(model: Model, law: Law, rate: sp.Expr) -> str:
     def at_rest(term: sp.Expr) -> float:
         no_change = {place.symbol: sp.S(0) for place in places_in(term) if place.rate}
         resting = law.with_inputs(term.xreplace(no_change))
-        return float(model.evaluate(uniform(law, resting, steady_state(law).values)))
+        return float(model.evaluate(at_uniform_state(law, resting, steady_state(law).values)))
 
     def active_term(switch: sp.Min | sp.Max) -> sp.Expr:
         values = [at_rest(term) for term in switch.args]

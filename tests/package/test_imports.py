@@ -5,6 +5,7 @@ import re
 import sys
 import tomllib
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 
@@ -89,6 +90,18 @@ def breaks_a_rule(module, name):
 def test_the_import_rules_hold():
     assert ("_analysis.stability.stability", "bullwhip._model.core.model.Model") in imports()
     assert [pair for pair in imports() if breaks_a_rule(*pair)] == []
+
+
+def test_no_files_import_each_other():
+    """Neither in a longer circle, nor inside a function or for a type hint."""
+    modules = {module for module, _ in imports()}
+    uses = {module: set() for module in modules}
+    for module, name in imports():
+        inner = name.removeprefix("bullwhip.")
+        if name.startswith("bullwhip."):
+            uses[module] |= modules & {inner, inner.rpartition(".")[0]}
+    assert "_model.core.law" in uses["_model.core.point"]
+    TopologicalSorter(uses).prepare()  # It raises a CycleError that names the files.
 
 
 def test_only_a_model_reads_its_own_insides():

@@ -17,7 +17,7 @@ from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line
 from bullwhip._model.core.uniformity import is_uniform
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.signals import Target
 
@@ -98,14 +98,16 @@ class Gains:
 class _End(NamedTuple):
     """The equations of site u+1."""
 
-    entries: Entries  # with the rows counted from its first field, and the columns along `reads`
+    entries: (
+        DelayedMatrix  # with the rows counted from its first field, and the columns along `reads`
+    )
     reads: Array  # the columns of the whole system that it reads, its own fields first
 
 
 class _UniformLine:
     """For like sites in a row, one banded solve does, in units that follow the solution."""
 
-    def __init__(self, point: Point, u: int, entries: Entries, moving: Array) -> None:
+    def __init__(self, point: Point, u: int, entries: DelayedMatrix, moving: Array) -> None:
         self.fields = len(point.law.fields)
         self.size = u * self.fields
         self.moving = moving

@@ -17,7 +17,7 @@ from bullwhip._model.core.jacobian import slopes
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import inside_flags, sites_near_ends
 from bullwhip._model.expressions.exact_values import Value, is_finite, to_float
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
 Row = dict[tuple[int, int, int | None], Value]  # by equation, field that is read, and offset
 
@@ -61,9 +61,9 @@ class LinearLine:
         parts = self._entries(self.bulk, bulk_sites)
         for site, row in self.special.items():
             parts += self._entries(row, np.array([site - 1]))
-        return Entries.total(parts).matrix((self.size, self.size))
+        return DelayedMatrix.total(parts).matrix((self.size, self.size))
 
-    def _entries(self, row: Row, sites: Array) -> list[Entries]:
+    def _entries(self, row: Row, sites: Array) -> list[DelayedMatrix]:
         """Each slope at these sites, counted from 0, where it reads a site of the chain."""
         parts = []
         for (equation, field, offset), value in row.items():
@@ -73,7 +73,7 @@ class LinearLine:
             rows = readers * self.fields + equation
             columns = (readers + offset) * self.fields + field
             values = np.full(len(readers), to_float(value))
-            parts.append(Entries(rows, columns, values, delays=np.zeros(len(readers))))
+            parts.append(DelayedMatrix(rows, columns, values, delays=np.zeros(len(readers))))
         return parts
 
     def exact_end(self) -> list[list[Value]]:
@@ -100,7 +100,7 @@ class LinearLine:
     def banded(self) -> Banded:
         """J in the form for banded solves."""
         matrix = self.jacobian.tocoo()
-        entries = Entries(matrix.row, matrix.col, matrix.data, np.zeros(matrix.nnz))
+        entries = DelayedMatrix(matrix.row, matrix.col, matrix.data, np.zeros(matrix.nnz))
         return Banded(entries, self.size, self.fields)
 
 
@@ -108,7 +108,7 @@ def _row(point: Point, equations: dict[str, sp.Expr], flags: dict | None = None)
     """The slopes of one site's equations that are not 0. `flags` say which neighbours exist."""
     fields = point.law.fields
     formulas = slopes(point.law, equations)
-    values = point.sharp(list(formulas.values()), flags)
+    values = point.accurate(list(formulas.values()), flags)
     if not all(map(is_finite, values)):
         raise BullwhipError("The rules for the ends have no finite slope.", "Check ends=.")
     return {

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from bullwhip._analysis.numeric.argument_principle import roots_around
-from bullwhip._analysis.numeric.characteristic_matrix import Pencil
+from bullwhip._analysis.numeric.characteristic_matrix import CharacteristicMatrix
 from bullwhip._analysis.numeric.growth import NO_ROOT, Growth, largest
 from bullwhip._analysis.numeric.irreducible_blocks import Blocks, grouped, moving_unknowns
 from bullwhip._analysis.numeric.outcomes import UNDECIDED, UNSTABLE
 from bullwhip._analysis.numeric.rightmost_roots import BATCHED_SIZE, growth_of
 from bullwhip._analysis.numeric.time_marching import TimeMarching
-from bullwhip._analysis.waves.characteristic_polynomial import form_of
+from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of
 from bullwhip._analysis.waves.conservation import conserves
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.topology import Ring, Topology
@@ -25,7 +25,7 @@ from bullwhip._model.sites.network import Network
 _RADII_AT_ZERO = (1e-10, 1e-7)
 
 
-def largest_tangle(topology: Topology | None) -> int:
+def largest_component(topology: Topology | None) -> int:
     """The number of suppliers in a network's largest strongly connected component."""
     if not isinstance(topology, Network):
         return 0
@@ -54,23 +54,23 @@ def finite_growth(sites: Lattice, sign_only: bool = False, guess: complex = NO_R
     """
     blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
     conserving = _conserving(sites, blocks)
-    pencils = [*blocks.distinct_pencils(np.setdiff1d(blocks.active, list(conserving)))]
+    batches = [*blocks.distinct_matrices(np.setdiff1d(blocks.active, list(conserving)))]
     growth = largest([])
-    for pencil in [*pencils, *conserving.values()]:
-        if pencil.size == pencil.conserved and not pencil.longest.any():
+    for characteristic in [*batches, *conserving.values()]:
+        if characteristic.size == characteristic.conserved and not characteristic.longest.any():
             continue
-        if pencil.size <= BATCHED_SIZE:
-            growth = largest([growth, growth_of(pencil, sign_only)])
+        if characteristic.size <= BATCHED_SIZE:
+            growth = largest([growth, growth_of(characteristic, sign_only)])
             continue
-        for system in range(len(pencil)):
+        for system in range(len(characteristic)):
             if sign_only and growth.verdict == UNSTABLE:
                 break
-            found = _large_block_growth(pencil.only(system), growth.low, sign_only, guess)
+            found = _large_block_growth(characteristic.only(system), growth.low, sign_only, guess)
             growth = largest([growth, found])
     return growth
 
 
-def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, Pencil]:
+def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, CharacteristicMatrix]:
     """The blocks that span a closed group, and have as many roots at 0 as the law conserves."""
     found = {}
     point = sites.point
@@ -78,31 +78,37 @@ def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, Pencil]:
     for group in closed_groups(sites.topology):
         if not conserves(point):
             break
-        unassigned = form_of(point).conserved
+        unassigned = characteristic_of(point).conserved
         labels = blocks.labels[group[:, None] * fields + np.arange(fields)]
         for block in np.unique(labels[0]).tolist():
             spans_group = (labels == block).any(axis=1).all()
             if not (unassigned and spans_group):
                 continue
-            pencil = blocks.pencil(np.array([block]))
-            zeros = min(_roots_at_zero(pencil), unassigned) if pencil.is_affordable else unassigned
+            characteristic = blocks.characteristic_matrix(np.array([block]))
+            zeros = (
+                min(_roots_at_zero(characteristic), unassigned)
+                if characteristic.is_affordable
+                else unassigned
+            )
             if zeros:
-                found[block] = dataclasses.replace(pencil, conserved=zeros)
+                found[block] = dataclasses.replace(characteristic, conserved=zeros)
                 unassigned -= zeros
     return found
 
 
-def _roots_at_zero(pencil: Pencil) -> int:
-    norm = float(pencil.norm[0])
+def _roots_at_zero(characteristic: CharacteristicMatrix) -> int:
+    norm = float(characteristic.norm[0])
     if norm == 0:
-        return pencil.size
+        return characteristic.size
     for radius in _RADII_AT_ZERO:
-        if count := roots_around(pencil, 0j, radius * norm):
+        if count := roots_around(characteristic, 0j, radius * norm):
             return count
     return 0
 
 
-def _large_block_growth(pencil: Pencil, floor: float, sign_only: bool, guess: complex) -> Growth:
+def _large_block_growth(
+    characteristic: CharacteristicMatrix, floor: float, sign_only: bool, guess: complex
+) -> Growth:
     """Determinants where they are cheap, and else a march in time. Each backs the other up."""
 
     def will_do(growth: Growth) -> bool:
@@ -110,16 +116,16 @@ def _large_block_growth(pencil: Pencil, floor: float, sign_only: bool, guess: co
         return growth.is_sharp or growth.high <= floor or (sign_only and decided)
 
     tries = []
-    if pencil.is_banded:
-        pencil = pencil.balanced()
-        counted = growth_of(pencil, sign_only, floor, guess)
+    if characteristic.is_banded:
+        characteristic = characteristic.balanced()
+        counted = growth_of(characteristic, sign_only, floor, guess)
         if will_do(counted) or (counted.verdict != UNDECIDED and np.isfinite(counted.root)):
             return counted
         tries.append(counted)
-    marched = TimeMarching(pencil).growth(sign_only)
+    marched = TimeMarching(characteristic).growth(sign_only)
     tries.append(marched)
-    if not will_do(marched) and pencil.is_affordable:
-        tries.append(growth_of(pencil, sign_only, floor, marched.root))
+    if not will_do(marched) and characteristic.is_affordable:
+        tries.append(growth_of(characteristic, sign_only, floor, marched.root))
     return tries[-1] if will_do(tries[-1]) else _intersection(tries)
 
 

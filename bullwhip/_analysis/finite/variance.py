@@ -14,8 +14,8 @@ from bullwhip._base.numbers import Array
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.signals import Noise, Signal, Sine, Target
 
+from .frequency_response import FrequencyResponse
 from .gains import Gains
-from .peak_gains import FrequencyResponse
 
 MAX_NOISY_SITES = 2000  # that each have a noise of their own, at a cost that is quadratic
 

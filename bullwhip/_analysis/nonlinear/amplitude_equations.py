@@ -12,7 +12,7 @@ import sympy as sp
 from bullwhip._analysis.algebra.jets import lowest_terms
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
-from bullwhip._model.core.steady_state import uniform
+from bullwhip._model.core.steady_state import at_uniform_state
 from bullwhip._model.expressions.printing import equation, latex, plain
 from bullwhip._model.expressions.symbols import is_call
 
@@ -150,7 +150,7 @@ class AmplitudeEquations(Printed):
 
     def _frame(self) -> list[sp.Eq]:
         """The definitions of U and x."""
-        steady = uniform(point_of(self.model).law, self.quantity, self.model.steady)
+        steady = at_uniform_state(point_of(self.model).law, self.quantity, self.model.steady)
         site, time = sp.symbols("i t")
         return [
             equation(sp.Symbol("U"), self.quantity - steady),

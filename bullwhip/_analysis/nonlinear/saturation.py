@@ -16,7 +16,7 @@ from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array, real_array
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
-from bullwhip._model.core.steady_state import uniform
+from bullwhip._model.core.steady_state import at_uniform_state
 from bullwhip._model.expressions.printing import display, equation, plain
 from bullwhip._model.expressions.switches import switches
 
@@ -117,7 +117,7 @@ class Saturation(Printed):
         values = self._past_threshold(self.parameter) if values is None else values
         axis = real_array(values, f"The values of {self.parameter}").ravel()
         point = point_of(self.model)
-        steady = uniform(point.law, self.quantity, self.model.steady)
+        steady = at_uniform_state(point.law, self.quantity, self.model.steady)
         formulas = [steady, self.centre, self.half_range**2, self._spinodal]
         rows = [point.with_values({self.parameter: value}).floats(formulas) for value in axis]
         level, centre, height, spinodal = np.reshape(rows, (-1, len(formulas))).T
@@ -269,7 +269,7 @@ def saturation(model: Model, parameter: str | None = None) -> Saturation:
         parameter=expansion.name,
         threshold=expansion.threshold,
         half_range=sp.sqrt(height, evaluate=False),
-        centre=uniform(expansion.point.law, expansion.quantity, model.steady) + shift,
+        centre=at_uniform_state(expansion.point.law, expansion.quantity, model.steady) + shift,
         speed=speed - expansion.general[DRIFT],
         width=sp.sqrt(1 / steepness, evaluate=False),
         assumptions=assumptions,
@@ -331,7 +331,7 @@ def _warn_of_switches(expansion: Expansion, height: sp.Expr, shift: sp.Expr) -> 
         """The switch in the uniform state U. 0, which is on neither side, if that is open."""
         steps = zip(expansion.model.steady.items(), expansion.direction, strict=True)
         state = {name: steady + step * U for (name, steady), step in steps}
-        value = expansion.value(uniform(law, switch, state))
+        value = expansion.value(at_uniform_state(law, switch, state))
         return 0 if value is None else value
 
     plateaus = shift - sp.sqrt(height), shift + sp.sqrt(height)

@@ -11,11 +11,11 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.expressions.exact_values import Value, sign
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.substitution import substitute
-from bullwhip._model.expressions.switches import moves, switches
+from bullwhip._model.expressions.switches import depends_on_state, switches
 from bullwhip._model.expressions.symbols import KINKS
 
 DEGREE = 4  # (U⁴)_x is the highest power in the corrections to the modified KdV equation.
@@ -35,18 +35,18 @@ class Taylor:
         self.rates = [self._expanded(rate) for rate in rates]
 
     def _at_rest(self, expr: sp.Expr) -> sp.Expr:
-        return uniform(self.law, expr, self._state).xreplace(self.law.domains.elimination)
+        return at_uniform_state(self.law, expr, self._state).xreplace(self.law.domains.elimination)
 
     def _expanded(self, node: sp.Expr) -> sp.Expr:
         """The expression as a polynomial, with an entry in `inner` for each function's argument."""
-        if not moves(node):
+        if not depends_on_state(node):
             return self._at_rest(node)
         if node.is_Symbol:
             return self._at_rest(node) + node
         if node.is_Add or node.is_Mul:
             return node.func(*map(self._expanded, node.args))
 
-        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if moves(arg)}
+        stand_ins = {arg: sp.Dummy(real=True) for arg in node.args if depends_on_state(arg)}
         for arg, stand_in in stand_ins.items():
             self.inner[stand_in] = self._expanded(arg)
         outer = node.func(*(stand_ins.get(arg, arg) for arg in node.args))
@@ -66,10 +66,10 @@ def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
     state = steady_state(law).values
 
     def at_rest(expr: sp.Basic) -> sp.Basic:
-        return uniform(law, expr, state)
+        return at_uniform_state(law, expr, state)
 
     def value(expr: sp.Basic) -> Value:
-        return point.sharp([at_rest(expr)])[0]
+        return point.accurate([at_rest(expr)])[0]
 
     def branch(node: sp.Expr) -> sp.Expr:
         if isinstance(node, sp.Piecewise):
@@ -91,7 +91,7 @@ def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
                 )
 
     def is_switch(node: sp.Basic) -> bool:
-        return isinstance(node, KINKS) and moves(node)
+        return isinstance(node, KINKS) and depends_on_state(node)
 
     no_inputs = dict.fromkeys(law.inputs, sp.S(0))
     return tuple(

@@ -12,12 +12,12 @@ from bullwhip._analysis.algebra.jets import lowest_terms
 from bullwhip._analysis.algebra.polynomials import generators
 from bullwhip._analysis.numeric.outcomes import STABLE
 from bullwhip._analysis.stability.stability import stability
-from bullwhip._analysis.stability.stable_range import variable
+from bullwhip._analysis.stability.stable_range import free_parameter
 from bullwhip._analysis.waves.long_wave import long_wave
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import written_out
-from bullwhip._model.core.steady_state import uniform
+from bullwhip._model.core.steady_state import at_uniform_state
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import is_call
@@ -80,7 +80,7 @@ class Expansion:
         law = self.point.law
         noises = [symbol for symbol in law.inputs if symbol.name in law.noise]
         for noise, rate in product(noises, law.rates.values()):
-            slope = uniform(law, law.expand(rate).diff(noise), self.model.steady)
+            slope = at_uniform_state(law, law.expand(rate).diff(noise), self.model.steady)
             if self.value(slope) != 0:
                 warn(
                     f"The noise {noise} is left out. It blurs the kinks and can move the "
@@ -92,7 +92,9 @@ class Expansion:
         """The first parameter that stands in a factor of z₂ linearly, and its value at z₂ = 0."""
         fixed = self._fixed_symbols()
         sums = [factor for factor in _factors(self.general[DIFFUSION]) if factor.is_Add]
-        candidates = list(self.model.symbols) if name is None else [variable(self.model, name)]
+        candidates = (
+            list(self.model.symbols) if name is None else [free_parameter(self.model, name)]
+        )
         for candidate in candidates:
             symbol = self.model.symbols[candidate]
             holding = [factor for factor in sums if factor.has(symbol)]

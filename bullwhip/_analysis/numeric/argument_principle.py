@@ -14,7 +14,7 @@ import numpy as np
 
 from bullwhip._base.numbers import Array
 
-from .characteristic_matrix import DENSE_SIZE, TINY, Pencil, wrapped
+from .characteristic_matrix import DENSE_SIZE, TINY, CharacteristicMatrix, wrapped
 
 UNKNOWN = -1  # in place of a count that failed
 
@@ -56,12 +56,16 @@ class _Pieces(NamedTuple):
     ends: Array  # the starts in one row, and the ends in another
 
 
-def count_roots(pencil: Pencil, sigma: Array | float, limit: int = 100_000) -> Count:
+def count_roots(
+    characteristic: CharacteristicMatrix, sigma: Array | float, limit: int = 100_000
+) -> Count:
     """The roots with Re z > sigma. `limit` bounds the determinants taken for one system."""
-    lines = np.broadcast_to(sigma, len(pencil))
-    batches = np.array_split(np.arange(len(pencil)), math.ceil(len(pencil) / _BATCH))
+    lines = np.broadcast_to(sigma, len(characteristic))
+    batches = np.array_split(
+        np.arange(len(characteristic)), math.ceil(len(characteristic) / _BATCH)
+    )
     with np.errstate(all="ignore"):
-        counts = [_count(pencil[batch], lines[batch], limit) for batch in batches]
+        counts = [_count(characteristic[batch], lines[batch], limit) for batch in batches]
     return Count(
         roots=np.concatenate([count.roots for count in counts]),
         nearest=np.concatenate([count.nearest for count in counts]),
@@ -69,19 +73,21 @@ def count_roots(pencil: Pencil, sigma: Array | float, limit: int = 100_000) -> C
     )
 
 
-def _count(pencil: Pencil, sigma: Array, limit: int) -> Count:
-    top, right = pencil.box(sigma)
+def _count(characteristic: CharacteristicMatrix, sigma: Array, limit: int) -> Count:
+    top, right = characteristic.box(sigma)
     clearance = _CLEARANCE * (right + np.abs(sigma)) + TINY
     top = top + clearance
     right = np.maximum(right, sigma) + clearance
     # A real system's roots come in conjugate pairs, so the upper half of the path is enough.
-    is_real = np.isrealobj(pencil.values)
+    is_real = np.isrealobj(characteristic.values)
     bottom = 0 * top if is_real else -top
 
     # On the left side, exp(−z d) rotates by less than a radian per piece.
-    left_pieces = np.ceil(2 + (top - bottom) * pencil.longest)
+    left_pieces = np.ceil(2 + (top - bottom) * characteristic.longest)
     failed = ~(left_pieces < limit / 3)  # Each takes three determinants at least.
-    max_open = _OPEN_PIECES + _OPEN_PER_FIRST_PIECE * left_pieces + _OPEN_PER_UNKNOWN * pencil.size
+    max_open = (
+        _OPEN_PIECES + _OPEN_PER_FIRST_PIECE * left_pieces + _OPEN_PER_UNKNOWN * characteristic.size
+    )
     path = _rectangles(
         np.where(failed, 1, left_pieces).astype(int), sigma, right, bottom=bottom, top=top
     )
@@ -90,20 +96,20 @@ def _count(pencil: Pencil, sigma: Array, limit: int) -> Count:
     system = path.system[kept]
     ends = path.ends[:, kept]
 
-    phase = np.zeros(len(pencil))
-    spent = np.zeros(len(pencil))
+    phase = np.zeros(len(characteristic))
+    spent = np.zeros(len(characteristic))
     nearest = sigma + 0j
     halvings = 0
 
     def evaluate(z: Array) -> Array:
         """ln det T and its derivative, at one point of each open piece."""
-        spent[:] += np.bincount(system, minlength=len(pencil))
+        spent[:] += np.bincount(system, minlength=len(characteristic))
         length = np.abs(ends[1] - ends[0])
         step = np.maximum(_STEP_PER_PIECE * length, _STEP_PER_HEIGHT * top[system])
-        return np.array(pencil.log_det(system, z, step))
+        return np.array(characteristic.log_det(system, z, step))
 
     while system.size:
-        needs_renewal = pencil.size > DENSE_SIZE and halvings % _HALVINGS_PER_RENEWAL == 0
+        needs_renewal = characteristic.size > DENSE_SIZE and halvings % _HALVINGS_PER_RENEWAL == 0
         if halvings == 0 or needs_renewal:
             first = evaluate(ends[0])
             last = evaluate(ends[1])
@@ -121,7 +127,7 @@ def _count(pencil: Pencil, sigma: Array, limit: int) -> Count:
 
         too_short = np.abs(width) < _SHORTEST_PIECE * np.abs(centre)
         failed[system[~done & too_short]] = True
-        still_open = np.bincount(system[~done], minlength=len(pencil))
+        still_open = np.bincount(system[~done], minlength=len(characteristic))
         exhausted = (spent + 2 * still_open > limit) | (halvings > _MAX_HALVINGS)
         failed |= (still_open > 0) & exhausted
         failed |= still_open > max_open
@@ -166,14 +172,14 @@ def _rectangles(pieces: Array, left: Array, right: Array, *, bottom: Array, top:
     return _Pieces(system, np.hstack([left_side, other_sides]))
 
 
-def roots_around(pencil: Pencil, z: complex, radius: float) -> int:
+def roots_around(characteristic: CharacteristicMatrix, z: complex, radius: float) -> int:
     """How many roots of the first system lie well within a small circle. 0 if that is unclear.
 
     Around m roots close to z, (w − z) · (ln det T)′(w) ≈ m. Four points w must agree on m.
     """
     spokes = radius * 1j ** np.arange(0.5, 4)
     steps = np.full(4, radius / _STEPS_PER_RADIUS)
-    _, slopes = pencil.log_det(np.zeros(4, int), z + spokes, steps)
+    _, slopes = characteristic.log_det(np.zeros(4, int), z + spokes, steps)
     with np.errstate(all="ignore"):
         estimates = slopes * spokes
         order = np.round(estimates.real.mean())

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bullwhip._base.numbers import Array
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
 
 class Banded:
     """A matrix J with delays, whose `size` unknowns are ordered site by site, `fields` to each."""
 
-    def __init__(self, entries: Entries, size: int, fields: int) -> None:
+    def __init__(self, entries: DelayedMatrix, size: int, fields: int) -> None:
         rows, columns, values, delays = entries
         diagonal = rows - columns
         site_offset = columns // fields - rows // fields

@@ -15,9 +15,9 @@ from scipy.sparse.linalg import bicgstab
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
-from .characteristic_matrix import DENSE_SIZE, TINY, Pencil, factorised
+from .characteristic_matrix import DENSE_SIZE, TINY, CharacteristicMatrix, factorised
 from .irreducible_blocks import Blocks, grouped, selected
 
 _LOG_ZERO = -1e300  # The scale of a block that no drive reaches. −∞ would give NaN in differences.
@@ -41,8 +41,8 @@ class _Stage(NamedTuple):
     """Blocks of one size that do not read each other."""
 
     unknowns: Array  # by block and place
-    pencil: Pencil
-    reads: Entries  # with the rows counted along `unknowns`, in rising order
+    characteristic: CharacteristicMatrix
+    reads: DelayedMatrix  # with the rows counted along `unknowns`, in rising order
 
 
 class BlockSubstitution:
@@ -51,7 +51,7 @@ class BlockSubstitution:
     The mask `moving` marks the columns that follow an equation. The others are inputs.
     """
 
-    def __init__(self, entries: Entries, moving: Array, fields: int) -> None:
+    def __init__(self, entries: DelayedMatrix, moving: Array, fields: int) -> None:
         self.blocks = Blocks(entries, moving)
         self.moving = moving
         self.fields = fields
@@ -80,7 +80,7 @@ class BlockSubstitution:
         for n, group in enumerate(groups):
             reads = selected(links, slice(cuts[n], cuts[n + 1]))
             reads = reads._replace(rows=reads.rows - starts[n])
-            stages.append(_Stage(unknowns[n], blocks.pencil(group), reads))
+            stages.append(_Stage(unknowns[n], blocks.characteristic_matrix(group), reads))
         return stages
 
     def log_moduli(self, z: Array, drives: Array) -> Array:
@@ -95,14 +95,17 @@ class BlockSubstitution:
 
     def _advance(self, stage: _Stage, z: Array, x: Array, scales: Array) -> None:
         """Solve one stage in place. The true solution is x · exp(scales)."""
-        unknowns, pencil, _ = stage
+        unknowns, characteristic, _ = stage
         source, scale = _right_hand_side(stage, z, x, scales)
-        if pencil.size <= DENSE_SIZE:
-            solution = _solve_small(pencil, z, source)
+        if characteristic.size <= DENSE_SIZE:
+            solution = _solve_small(characteristic, z, source)
         else:
             sites = unknowns // self.fields
             solution = np.array(
-                [_solve_large(pencil.only(n), z, source[n], sites[n]) for n in range(len(pencil))]
+                [
+                    _solve_large(characteristic.only(n), z, source[n], sites[n])
+                    for n in range(len(characteristic))
+                ]
             )
         size = np.abs(solution).max(axis=1)
         unit = np.maximum(size, TINY)
@@ -119,7 +122,7 @@ def _right_hand_side(stage: _Stage, z: Array, x: Array, scales: Array) -> tuple[
     if not rows.size:
         return source, scale
 
-    block = rows // stage.pencil.size
+    block = rows // stage.characteristic.size
     scales_read = scales[columns]
     starts = _starts_of_runs(block)
     readers = block[starts]
@@ -146,14 +149,14 @@ def _lags(delays: Array, z: Array) -> Array:
     return np.exp(-np.multiply.outer(distinct, z))[which.reshape(delays.shape)]
 
 
-def _solve_small(pencil: Pencil, z: Array, source: Array) -> Array:
+def _solve_small(characteristic: CharacteristicMatrix, z: Array, source: Array) -> Array:
     """Dense solves. `source` and the result run over system, place, z and drive."""
-    n = pencil.size
-    systems = np.arange(len(pencil))
-    lags = _lags(pencil.delays, z) if pencil.delays.any() else 1
-    terms = pencil.values[..., None] * lags
-    places = pencil.rows * n + pencil.columns
-    matrix = np.zeros((len(pencil), n * n, terms.shape[-1]), terms.dtype)
+    n = characteristic.size
+    systems = np.arange(len(characteristic))
+    lags = _lags(characteristic.delays, z) if characteristic.delays.any() else 1
+    terms = characteristic.values[..., None] * lags
+    places = characteristic.rows * n + characteristic.columns
+    matrix = np.zeros((len(characteristic), n * n, terms.shape[-1]), terms.dtype)
     for entry in range(places.shape[1]):
         matrix[systems, places[:, entry]] -= terms[:, entry]
     if n == 1:
@@ -165,23 +168,27 @@ def _solve_small(pencil: Pencil, z: Array, source: Array) -> Array:
         first, second = source.swapaxes(0, 1)
         inverse = 1 / (a * d - b * c)
         return np.stack([(d * first - b * second) * inverse, (a * second - c * first) * inverse], 1)
-    matrix = matrix.swapaxes(1, 2).reshape(len(pencil), -1, n, n) + z[:, None, None] * np.eye(n)
+    matrix = matrix.swapaxes(1, 2).reshape(len(characteristic), -1, n, n) + z[
+        :, None, None
+    ] * np.eye(n)
     return np.linalg.solve(matrix, source.swapaxes(1, 2)).swapaxes(1, 2)
 
 
-def _solve_large(pencil: Pencil, z: Array, source: Array, sites: Array) -> Array:
+def _solve_large(
+    characteristic: CharacteristicMatrix, z: Array, source: Array, sites: Array
+) -> Array:
     """Sparse solves for one block. `source` and the result run over place, z and drive."""
     solution = np.zeros_like(source)
-    if pencil.is_banded or pencil.size < _DIRECT_SIZE:
+    if characteristic.is_banded or characteristic.size < _DIRECT_SIZE:
         iterate_first = False
     else:
-        iterate_first = source.shape[2] < _DIRECT_DRIVES or not pencil.is_affordable
+        iterate_first = source.shape[2] < _DIRECT_DRIVES or not characteristic.is_affordable
     for n in np.flatnonzero(source.any(axis=(0, 2))):
-        matrix = pencil.matrix(0, z[n])
+        matrix = characteristic.matrix(0, z[n])
         found = _iterate(matrix.tocsr(), source[:, n], sites) if iterate_first else None
         if found is not None:
             solution[:, n] = found
-        elif pencil.is_affordable:
+        elif characteristic.is_affordable:
             solution[:, n] = factorised(matrix).solve(source[:, n])
         else:
             solution[:, n] = np.nan

@@ -19,7 +19,7 @@ from bullwhip._base.numbers import Array
 DENSE_SIZE = 24  # Up to this many unknowns, dense matrices for many z in one call are the fastest.
 TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, away from 0
 
-_DENSE_CELLS = 100_000  # Entries of dense matrices in one call, which bounds the memory.
+_DENSE_CELLS = 100_000  # DelayedMatrix of dense matrices in one call, which bounds the memory.
 # Banded LU costs size · band². It is cheap if the band is this narrow, or the system this small.
 _NARROW_BAND = 40
 _SMALL_SIZE = 100
@@ -35,7 +35,7 @@ _MAX_LOG_SCALING = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Pencil:
+class CharacteristicMatrix:
     """A batch of systems with `size` unknowns. The arrays run over systems and entries.
 
     An entry adds value · x[column](t − delay) to d/dt x[row]. Each system has `conserved` roots at
@@ -52,7 +52,7 @@ class Pencil:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, systems: Array) -> Pencil:
+    def __getitem__(self, systems: Array) -> CharacteristicMatrix:
         return replace(
             self,
             rows=self.rows[systems],
@@ -61,7 +61,7 @@ class Pencil:
             delays=self.delays[systems],
         )
 
-    def only(self, system: int) -> Pencil:
+    def only(self, system: int) -> CharacteristicMatrix:
         """A batch of this one system."""
         return self[np.array([system])]
 
@@ -173,7 +173,7 @@ class Pencil:
         fronts = np.cumsum(np.bincount(first_in_row, minlength=self.size) - 1)
         return self.is_banded or float(np.square(fronts, dtype=float).sum()) < _AFFORDABLE_WORK
 
-    def balanced(self) -> Pencil:
+    def balanced(self) -> CharacteristicMatrix:
         """The first system in units that even out its entries, and so bring it nearer to normal.
 
         The logarithms of the units solve a least-squares problem, and may exceed a float's range.

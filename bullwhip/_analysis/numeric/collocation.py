@@ -11,7 +11,7 @@ import numpy as np
 
 from bullwhip._base.numbers import Array
 
-from .characteristic_matrix import Pencil
+from .characteristic_matrix import CharacteristicMatrix
 
 # The past spans at least this part of the fastest time scale. The matrix's entries grow with the
 # inverse of the span, and their rounding would drown the roots.
@@ -19,35 +19,43 @@ _SHORTEST_SPAN = 1e-4
 _NEARLY_ZERO = 1e-100  # replaces a divisor of 0, and leaves room for further products
 
 
-def collocated_size(pencil: Pencil, order: int) -> int:
+def collocated_size(characteristic: CharacteristicMatrix, order: int) -> int:
     """The number of rows of the matrices that `collocated` makes."""
-    return pencil.size + order * len(pencil.delayed_unknowns)
+    return characteristic.size + order * len(characteristic.delayed_unknowns)
 
 
-def collocated(pencil: Pencil, order: int) -> Array:
+def collocated(characteristic: CharacteristicMatrix, order: int) -> Array:
     """For each system, a matrix whose eigenvalues are close to the roots with |z|·delay < order."""
-    size = collocated_size(pencil, order)
-    systems = np.indices(pencil.rows.shape)[0]
-    delayed = (pencil.delays > 0) & (pencil.values != 0)
-    matrices = np.zeros((len(pencil), size, size), pencil.values.dtype)
-    np.add.at(matrices, (systems, pencil.rows, pencil.columns), np.where(delayed, 0, pencil.values))
-    if not pencil.delayed_unknowns.size:
+    size = collocated_size(characteristic, order)
+    systems = np.indices(characteristic.rows.shape)[0]
+    delayed = (characteristic.delays > 0) & (characteristic.values != 0)
+    matrices = np.zeros((len(characteristic), size, size), characteristic.values.dtype)
+    np.add.at(
+        matrices,
+        (systems, characteristic.rows, characteristic.columns),
+        np.where(delayed, 0, characteristic.values),
+    )
+    if not characteristic.delayed_unknowns.size:
         return matrices
 
     # A past value changes with the slope of the polynomial at its node.
     nodes, weights, derivative = _chebyshev(order)
-    span = np.maximum(pencil.longest, _SHORTEST_SPAN / np.maximum(pencil.norm, _NEARLY_ZERO))
-    past = np.arange(pencil.size, size).reshape(-1, order)
-    history = np.column_stack([pencil.delayed_unknowns, past])
+    span = np.maximum(
+        characteristic.longest, _SHORTEST_SPAN / np.maximum(characteristic.norm, _NEARLY_ZERO)
+    )
+    past = np.arange(characteristic.size, size).reshape(-1, order)
+    history = np.column_stack([characteristic.delayed_unknowns, past])
     matrices[:, past[:, :, None], history[:, None, :]] = derivative[1:] / span[:, None, None, None]
 
     # A delayed entry reads the polynomial, by the barycentric formula.
-    gaps = -(pencil.delays / span[:, None])[delayed][:, None] - nodes
+    gaps = -(characteristic.delays / span[:, None])[delayed][:, None] - nodes
     basis = weights / np.where(gaps == 0, _NEARLY_ZERO, gaps)
     basis /= basis.sum(axis=1, keepdims=True)
-    read = history[np.searchsorted(pencil.delayed_unknowns, pencil.columns[delayed])]
-    places = systems[delayed][:, None], pencil.rows[delayed][:, None], read
-    np.add.at(matrices, places, pencil.values[delayed][:, None] * basis)
+    read = history[
+        np.searchsorted(characteristic.delayed_unknowns, characteristic.columns[delayed])
+    ]
+    places = systems[delayed][:, None], characteristic.rows[delayed][:, None], read
+    np.add.at(matrices, places, characteristic.values[delayed][:, None] * basis)
     return matrices
 
 

@@ -15,17 +15,17 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.topology import Ring
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 from bullwhip._model.sites.lattice import Lattice
 
-from .characteristic_matrix import Pencil
+from .characteristic_matrix import CharacteristicMatrix
 
 _UNORDERED_SIZE = 8  # A block up to this size is narrow in any order of its unknowns.
 
 
-def selected(entries: Entries, kept: Array | slice) -> Entries:
+def selected(entries: DelayedMatrix, kept: Array | slice) -> DelayedMatrix:
     """The entries that a mask, an index array or a slice picks."""
-    return Entries(*(part[kept] for part in entries))
+    return DelayedMatrix(*(part[kept] for part in entries))
 
 
 def moving_unknowns(sites: Lattice) -> Array:
@@ -54,7 +54,7 @@ class Blocks:
     of its own, which is not `active`.
     """
 
-    def __init__(self, entries: Entries, moving: Array) -> None:
+    def __init__(self, entries: DelayedMatrix, moving: Array) -> None:
         entries = selected(entries, moving[entries.rows] & moving[entries.columns])
         self.count, self.labels = connected_components(
             _pattern(entries, len(moving)), connection="strong"
@@ -86,7 +86,7 @@ class Blocks:
         counts = np.bincount(owners, minlength=self.count)
         return np.argsort(owners, kind="stable"), np.cumsum(counts) - counts, counts
 
-    def pencil(self, blocks: Array) -> Pencil:
+    def characteristic_matrix(self, blocks: Array) -> CharacteristicMatrix:
         """One system for each of these blocks, which have one size."""
         order, starts, counts = self._by_block
         slots = np.arange(max(counts[blocks].max(), 1))
@@ -98,16 +98,23 @@ class Blocks:
         columns[used] = self.positions[found.columns]
         values[used] = found.values
         delays[used] = found.delays
-        return Pencil(int(self.sizes[blocks[0]]), rows, columns, values, delays)
+        return CharacteristicMatrix(int(self.sizes[blocks[0]]), rows, columns, values, delays)
 
-    def distinct_pencils(self, blocks: Array) -> Iterator[Pencil]:
+    def distinct_matrices(self, blocks: Array) -> Iterator[CharacteristicMatrix]:
         """These blocks by rising size, without those that repeat another."""
         for group in grouped(self.sizes[blocks]):
-            pencil = self.pencil(blocks[group])
-            table = np.hstack([pencil.rows, pencil.columns, pencil.values, pencil.delays])
+            characteristic = self.characteristic_matrix(blocks[group])
+            table = np.hstack(
+                [
+                    characteristic.rows,
+                    characteristic.columns,
+                    characteristic.values,
+                    characteristic.delays,
+                ]
+            )
             as_bytes = table.view(f"V{table[0].nbytes}").ravel()
             _, distinct = np.unique(as_bytes, return_index=True)
-            yield pencil[distinct]
+            yield characteristic[distinct]
 
     @cached_property
     def levels(self) -> Array:
@@ -128,7 +135,7 @@ class Blocks:
         return np.array(levels)
 
 
-def _pattern(entries: Entries, size: int) -> sparse.csr_array:
+def _pattern(entries: DelayedMatrix, size: int) -> sparse.csr_array:
     """The graph of which unknown reads which."""
     links = entries.rows.astype(np.int32), entries.columns.astype(np.int32)
     return sparse.csr_array((np.ones(len(entries.rows)), links), (size, size))

@@ -1,4 +1,4 @@
-"""The rightmost roots of a pencil: guessed by collocation, polished, and confirmed by a count."""
+"""The rightmost characteristic roots: guessed by collocation, polished, and then counted."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from bullwhip._base.numbers import Array
 
 from .argument_principle import UNKNOWN, count_roots, roots_around
-from .characteristic_matrix import Pencil, factorised
+from .characteristic_matrix import CharacteristicMatrix, factorised
 from .collocation import collocated, collocated_size
 from .growth import NO_ROOT, Growth, largest
 
@@ -63,13 +63,13 @@ _SPARSE_COST = 30  # of a general sparse determinant, roughly, in banded ones
 _RESIDUAL_ROUNDING = 1e-15  # per unknown and relative to the matrix: a few units in the last place
 
 
-def polished(pencil: Pencil, guesses: Array) -> Array:
+def polished(characteristic: CharacteristicMatrix, guesses: Array) -> Array:
     """Newton's method from each system's row of guesses, with NaN where it does not settle.
 
     Aberth's correction keeps two guesses from settling on one root. The step from z is
     1 / ((ln det T)′(z) − Σ 1/(z − w)), where w runs over the other guesses.
     """
-    scale = pencil.box(0)[1][:, None]
+    scale = characteristic.box(0)[1][:, None]
     directions = (0.6 + 0.8j) ** np.arange(1, guesses.shape[1] + 1)  # No two are alike.
     roots = guesses + _NUDGE * (np.abs(guesses) + _NUDGE * scale) * directions
     steps = np.full(roots.shape, np.inf)
@@ -80,7 +80,9 @@ def polished(pencil: Pencil, guesses: Array) -> Array:
             if not systems.size:
                 break
             z = roots[moving]
-            logs, slopes = pencil.log_det(systems, z, _DIFFERENCE * (np.abs(z) + scale[systems, 0]))
+            logs, slopes = characteristic.log_det(
+                systems, z, _DIFFERENCE * (np.abs(z) + scale[systems, 0])
+            )
             repulsion = 1 / (z[:, None] - roots[systems])
             step = 1 / (slopes - np.where(np.isfinite(repulsion), repulsion, 0).sum(axis=1))
             step[logs.real == -np.inf] = 0  # z is a root to the last digit.
@@ -94,38 +96,38 @@ def _from_the_right(roots: Array) -> Array:
     return np.take_along_axis(roots, np.argsort(-roots.real, axis=1, kind="stable"), axis=1)
 
 
-def candidates(pencil: Pencil, order: int, count: int) -> Array:
+def candidates(characteristic: CharacteristicMatrix, order: int, count: int) -> Array:
     """Up to `count` roots of each system, from the right. Others may lie between them."""
-    return _from_the_right(polished(pencil, _guesses(pencil, order, count)))
+    return _from_the_right(polished(characteristic, _guesses(characteristic, order, count)))
 
 
-def _guesses(pencil: Pencil, order: int, count: int) -> Array:
+def _guesses(characteristic: CharacteristicMatrix, order: int, count: int) -> Array:
     """The `count` rightmost eigenvalues of the collocation, without the conserved ones at 0."""
-    guesses = np.linalg.eigvals(collocated(pencil, order)).astype(complex)
+    guesses = np.linalg.eigvals(collocated(characteristic, order)).astype(complex)
     guesses = np.take_along_axis(guesses, np.argsort(np.abs(guesses), axis=1), axis=1)
-    guesses = guesses[:, pencil.conserved :]
+    guesses = guesses[:, characteristic.conserved :]
     # The history's own eigenvalues lie where the polynomial cannot follow exp(zt).
-    is_unresolved = np.abs(guesses) * pencil.longest[:, None] > order
-    is_surplus = np.arange(guesses.shape[1]) >= pencil.size
+    is_unresolved = np.abs(guesses) * characteristic.longest[:, None] > order
+    is_surplus = np.arange(guesses.shape[1]) >= characteristic.size
     guesses[is_unresolved & is_surplus] = NO_ROOT
     guesses = np.pad(_from_the_right(guesses), [(0, 0), (0, count)], constant_values=NO_ROOT)
     return guesses[:, :count]
 
 
-def leading_roots(pencil: Pencil, count: int) -> Array:
+def leading_roots(characteristic: CharacteristicMatrix, count: int) -> Array:
     """Each system's `count` rightmost roots, or NaN where the count does not bear them out."""
-    found = np.full((len(pencil), count), NO_ROOT)
-    undelayed = np.flatnonzero(pencil.longest == 0)  # as where a delayed term cancels
+    found = np.full((len(characteristic), count), NO_ROOT)
+    undelayed = np.flatnonzero(characteristic.longest == 0)  # as where a delayed term cancels
     if undelayed.size:
-        found[undelayed] = _guesses(pencil[undelayed], 0, count)
-    pending = np.flatnonzero(pencil.longest)
+        found[undelayed] = _guesses(characteristic[undelayed], 0, count)
+    pending = np.flatnonzero(characteristic.longest)
     for order in _ORDERS:
-        size = collocated_size(pencil, order)
+        size = collocated_size(characteristic, order)
         if not pending.size or size > _LARGEST_GUESS:
             break
         spare = 2 + order // 8  # further roots, among which to find a gap for the line
         for systems in np.array_split(pending, 1 + len(pending) * size**2 // _GUESS_CELLS):
-            batch = pencil[systems]
+            batch = characteristic[systems]
             roots = candidates(batch, order, count + spare)
             confirmed = _none_is_missing(batch, roots, count)
             found[systems[confirmed]] = roots[confirmed, :count]
@@ -133,16 +135,18 @@ def leading_roots(pencil: Pencil, count: int) -> Array:
     return found
 
 
-def _none_is_missing(pencil: Pencil, roots: Array, count: int) -> Array:
+def _none_is_missing(characteristic: CharacteristicMatrix, roots: Array, count: int) -> Array:
     """For each system, whether the first `count` of these roots are its rightmost ones."""
     last = roots[:, count - 1]
     # The line runs midway to the next root that lies clearly farther left.
     gaps = np.nan_to_num(last.real[:, None] - roots.real)
     with np.errstate(divide="ignore"):
-        widest = np.minimum(np.abs(last) + pencil.box(0)[1], _FARTHEST_LINE / pencil.longest)
+        widest = np.minimum(
+            np.abs(last) + characteristic.box(0)[1], _FARTHEST_LINE / characteristic.longest
+        )
     gap = np.where(gaps > _SAME_RATE * widest[:, None], gaps, np.inf).min(axis=1)
     sigma = last.real - np.minimum(gap, widest) / 2
-    counted = count_roots(pencil, np.nan_to_num(sigma)).roots
+    counted = count_roots(characteristic, np.nan_to_num(sigma)).roots
     return np.isfinite(sigma) & (counted == (roots.real > sigma[:, None]).sum(axis=1))
 
 
@@ -172,24 +176,24 @@ def largest_eigenvalues(apply: Callable[[Array], Array], size: int) -> Array:
         return getattr(error, "eigenvalues", np.zeros(0))
 
 
-def _roots_near(pencil: Pencil, z: complex, step: float) -> Array:
+def _roots_near(characteristic: CharacteristicMatrix, z: complex, step: float) -> Array:
     """Guesses at the roots close to z: those of the linear problem T(z) + (root − z) T′(z)."""
-    matrix = pencil.matrix(0, z + step)
-    slope = (matrix - pencil.matrix(0, z)) / step
+    matrix = characteristic.matrix(0, z + step)
+    slope = (matrix - characteristic.matrix(0, z)) / step
     try:
         lu = factorised(matrix)
     except RuntimeError:  # z + step is a root to the last digit.
         return np.zeros(0)
-    inverse = largest_eigenvalues(lambda x: lu.solve(slope @ x), pencil.size)
+    inverse = largest_eigenvalues(lambda x: lu.solve(slope @ x), characteristic.size)
     near = z + step - 1 / inverse[inverse != 0]
-    return near[np.abs(near) > step] if pencil.conserved else near
+    return near[np.abs(near) > step] if characteristic.conserved else near
 
 
-def _climbed(pencil: Pencil, z: complex) -> complex:
+def _climbed(characteristic: CharacteristicMatrix, z: complex) -> complex:
     """A guess at the rightmost root in a dense row, reached from neighbour to neighbour."""
-    step = _CLIMB_DIFFERENCE * float(pencil.norm[0])
-    for move in range(int(np.clip(_CLIMB_WORK // pencil.size, *_CLIMB_MOVES))):
-        near = _roots_near(pencil, z, step)
+    step = _CLIMB_DIFFERENCE * float(characteristic.norm[0])
+    for move in range(int(np.clip(_CLIMB_WORK // characteristic.size, *_CLIMB_MOVES))):
+        near = _roots_near(characteristic, z, step)
         if not near.size:
             break
         if move > 0 and near.real.max() < z.real + _CLIMB_PROGRESS * step:
@@ -204,22 +208,24 @@ class _Search:
     A root that is found raises `low`. A line with no root to its right lowers `high`.
     """
 
-    def __init__(self, pencil: Pencil) -> None:
-        self.pencil = pencil
+    def __init__(self, characteristic: CharacteristicMatrix) -> None:
+        self.characteristic = characteristic
         self.root = NO_ROOT  # the best so far
         self.radius = 0.0  # its error
-        self.scale = float(pencil.box(0)[1].max())
+        self.scale = float(characteristic.box(0)[1].max())
         if self.scale == 0:
-            self.scale = float(pencil.norm.max())
+            self.scale = float(characteristic.norm.max())
         self.low = -math.inf
         self.high = self.scale
         self.nearest = np.full(1, NO_ROOT)  # to a root, on the last line that was tested
         # The determinants that are left.
-        cost = pencil.size if pencil.is_banded else pencil.size * _SPARSE_COST
+        cost = (
+            characteristic.size if characteristic.is_banded else characteristic.size * _SPARSE_COST
+        )
         self.verdict_budget = min(_VERDICT_DETERMINANTS, _VERDICT_WORK // cost)
         self.rate_budget = min(_RATE_DETERMINANTS, _RATE_WORK // cost)
 
-    def offer(self, batch: Pencil, roots: Array) -> bool:
+    def offer(self, batch: CharacteristicMatrix, roots: Array) -> bool:
         """Take the rightmost of these roots that a small circle confirms, if it is a new best."""
         for index in np.argsort(-roots.real, axis=None)[:_OFFERED]:
             z = complex(roots.flat[index])
@@ -237,12 +243,12 @@ class _Search:
 
     def test(self, sigma: float, limit: int) -> bool:
         """Move a bound to this line, if the roots right of it can be counted."""
-        roots, self.nearest, evaluations = count_roots(self.pencil, sigma, limit)
-        self.verdict_budget -= evaluations // len(self.pencil)
-        self.rate_budget -= evaluations // len(self.pencil)
+        roots, self.nearest, evaluations = count_roots(self.characteristic, sigma, limit)
+        self.verdict_budget -= evaluations // len(self.characteristic)
+        self.rate_budget -= evaluations // len(self.characteristic)
         if (roots > 0).any():
             self.low = max(self.low, sigma)
-            self.pencil = self.pencil[roots != 0]
+            self.characteristic = self.characteristic[roots != 0]
             self.nearest = self.nearest[roots != 0]
             return True
         if (roots == UNKNOWN).any():
@@ -268,21 +274,28 @@ class _Search:
         for order in _ORDERS:
             while not self.is_sharp:
                 # Each round leaves only the systems that beat the best of a sample.
-                count = min(len(self.pencil), max(1, _SAMPLE_ROWS // (self.pencil.size + order)))
-                sample = self.pencil[np.linspace(0, len(self.pencil) - 1, count).astype(int)]
+                count = min(
+                    len(self.characteristic),
+                    max(1, _SAMPLE_ROWS // (self.characteristic.size + order)),
+                )
+                sample = self.characteristic[
+                    np.linspace(0, len(self.characteristic) - 1, count).astype(int)
+                ]
                 if collocated_size(sample, order) > _LARGEST_GUESS:
                     return
                 if not self.offer(sample, candidates(sample, order, _OFFERED)):
                     break
                 self.confirm(self.verdict_budget)
-            if not self.pencil.longest.any():  # Without delays, the order makes no difference.
+            if (
+                not self.characteristic.longest.any()
+            ):  # Without delays, the order makes no difference.
                 return
 
     def polish(self, guess: complex) -> None:
         """Try the root of the first system that this guess leads to."""
         if np.isnan(guess):
             return
-        system = self.pencil.only(0)
+        system = self.characteristic.only(0)
         starts = [_climbed(system, guess), guess] if system.size > BATCHED_SIZE else [guess]
         for start in starts:
             if self.offer(system, polished(system, np.array([[start]]))):
@@ -313,33 +326,40 @@ class _Search:
 
 
 def growth_of(
-    pencil: Pencil, sign_only: bool = False, floor: float = -math.inf, guess: complex = NO_ROOT
+    characteristic: CharacteristicMatrix,
+    sign_only: bool = False,
+    floor: float = -math.inf,
+    guess: complex = NO_ROOT,
 ) -> Growth:
     """The largest Re z among all systems of the batch.
 
     With `sign_only`, or where it lies below the `floor`, it may get wide bounds. A `guess` at the
     rightmost root saves time.
     """
-    is_zero = pencil.norm == 0
+    is_zero = characteristic.norm == 0
     if is_zero.any():
         parts = [Growth(0.0, 0.0, 0j, is_sharp=True)]
         if not is_zero.all():
-            parts.append(growth_of(pencil[~is_zero], sign_only))
+            parts.append(growth_of(characteristic[~is_zero], sign_only))
         return largest(parts)
 
     parts = []
-    if pencil.size <= BATCHED_SIZE and not pencil.longest.any() and len(pencil) > 1:
-        best, doubtful = _by_eigenvalues(pencil)
+    if (
+        characteristic.size <= BATCHED_SIZE
+        and not characteristic.longest.any()
+        and len(characteristic) > 1
+    ):
+        best, doubtful = _by_eigenvalues(characteristic)
         if not doubtful.any():
             return best
         parts.append(best)
-        pencil = pencil[doubtful]
+        characteristic = characteristic[doubtful]
 
-    search = _Search(pencil)
+    search = _Search(characteristic)
     if math.isfinite(floor) and search.test(floor, search.rate_budget) and search.high <= floor:
         return Growth(high=floor)
     search.polish(guess)
-    if not sign_only or pencil.size <= BATCHED_SIZE:
+    if not sign_only or characteristic.size <= BATCHED_SIZE:
         search.collocate()
     search.settle_sign()
     if not sign_only:
@@ -348,18 +368,18 @@ def growth_of(
     return largest([*parts, Growth(low, search.high, search.root, search.is_sharp)])
 
 
-def _by_eigenvalues(pencil: Pencil) -> tuple[Growth, Array]:
+def _by_eigenvalues(characteristic: CharacteristicMatrix) -> tuple[Growth, Array]:
     """The best of many small systems without delays, and a mask of those that may still beat it.
 
     By Bauer and Fike's theorem, computed eigenvalues Λ with vectors V err by at most
     ‖AV − VΛ‖ / σ_min(V).
     """
-    matrices = collocated(pencil, 0)
+    matrices = collocated(characteristic, 0)
     values, vectors = np.linalg.eig(matrices)
     residual = np.linalg.norm(matrices @ vectors - vectors * values[:, None], axis=(1, 2))
-    residual += _RESIDUAL_ROUNDING * pencil.size * np.linalg.norm(matrices, axis=(1, 2))
+    residual += _RESIDUAL_ROUNDING * characteristic.size * np.linalg.norm(matrices, axis=(1, 2))
     with np.errstate(divide="ignore"):
         errors = residual / np.linalg.svd(vectors, compute_uv=False)[:, -1]
     rates = values.real.max(axis=1)
-    best = growth_of(pencil.only(rates.argmax()))
+    best = growth_of(characteristic.only(rates.argmax()))
     return best, ~(rates + errors <= best.high)

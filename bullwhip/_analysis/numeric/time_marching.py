@@ -16,7 +16,7 @@ from scipy import sparse
 
 from bullwhip._base.numbers import Array
 
-from .characteristic_matrix import TINY, Pencil
+from .characteristic_matrix import TINY, CharacteristicMatrix
 from .growth import NO_ROOT, Growth
 from .mode_decomposition import modes
 
@@ -61,21 +61,21 @@ _LEAST_RATIO = 1e-3  # keeps the unit of an empty row from falling to 0
 
 
 class TimeMarching:
-    """Adams–Bashforth steps for a pencil's first system, with cubics through the delayed values."""
+    """Adams–Bashforth steps for a batch's first system, with cubics through the delayed values."""
 
-    def __init__(self, pencil: Pencil) -> None:
-        self.size = pencil.size
-        self.conserved = pencil.conserved
-        self.is_delayed = bool(pencil.longest[0])
-        rows = pencil.rows[0]
-        columns = pencil.columns[0]
-        values = pencil.values[0]
+    def __init__(self, characteristic: CharacteristicMatrix) -> None:
+        self.size = characteristic.size
+        self.conserved = characteristic.conserved
+        self.is_delayed = bool(characteristic.longest[0])
+        rows = characteristic.rows[0]
+        columns = characteristic.columns[0]
+        values = characteristic.values[0]
         moduli = sparse.csr_array((np.abs(values), (rows, columns)), (self.size, self.size))
         self.scale = spectral_bound(moduli)
         self.step = _STEP / self.scale
 
         # `matrix` takes the values at the places `reads` of the history to step · d/dt.
-        lags, weights = _cubic_weights(pencil.delays[0] / self.step)
+        lags, weights = _cubic_weights(characteristic.delays[0] / self.step)
         entry, node = np.nonzero(weights * values[:, None])
         reads = lags[entry, node].astype(np.int64) * self.size + columns[entry]
         self.reads, read = np.unique(reads, return_inverse=True)

@@ -14,7 +14,7 @@ from bullwhip._base.numbers import exact_number, non_negative_number
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 
-from .stable_range import stable_range, variable
+from .stable_range import free_parameter, stable_range
 
 # A design has this many digits, so that it can be typed again.
 _DIGITS = 10
@@ -69,9 +69,9 @@ class Design(Printed):
 
 def _with_margin(model: Model, margin: float) -> Model:
     """The model at (1 + margin) · T."""
-    name = variable(model, "T")
+    name = free_parameter(model, "T")
     point = point_of(model)
-    point.sharp([model.symbols[name]])  # Refuses a T that has no value.
+    point.accurate([model.symbols[name]])  # Refuses a T that has no value.
     return model.with_params(T=point.values[name] * (1 + exact_number(margin, "margin")))
 
 

@@ -20,9 +20,9 @@ from bullwhip._analysis.algebra.polynomials import Poly, by_power, number, univa
 from bullwhip._analysis.algebra.real_roots import cosine_roots, real_roots
 from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import (
-    FIRST,
+    FIRST_GENERATOR,
     Z,
-    form_of,
+    characteristic_of,
     generator_values,
     is_delayed,
     linearised,
@@ -32,7 +32,7 @@ from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
 from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point, written_out
-from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.expressions.exact_values import midpoint, precision, to_float
@@ -75,11 +75,13 @@ def enters_algebraically(point: Point, name: str, topology: Topology | None) -> 
         return False
     if not law.definition.uniform:
         # The uniform state must stay steady as the parameter varies.
-        residuals = [uniform(law, rate, steady_state(law).values) for rate in law.rates.values()]
+        residuals = [
+            at_uniform_state(law, rate, steady_state(law).values) for rate in law.rates.values()
+        ]
         numerators = (sp.fraction(residual)[0] for residual in residuals)
         if not is_uniform(point) or any(symbol in written_out(law, n)[1] for n in numerators):
             return False
-    other_generators = (g for g in form_of(point).generators if g != symbol)
+    other_generators = (g for g in characteristic_of(point).generators if g != symbol)
     if any(symbol in written_out(law, g)[1] for g in other_generators):
         return False
     return not is_delayed(point)
@@ -114,10 +116,12 @@ class ExactSearch:
             for value in generator_values(sample, form)
         ]
         fixed = {n: value for n, value in enumerate(values) if form.generators[n] != symbol}
-        self.poly = form.fixing(fixed)
+        self.poly = form.with_values(fixed)
         self.conserved = form.conserved
         # A parameter that the relation does not hold takes the place of z, which no minor holds.
-        self.index = FIRST + form.generators.index(symbol) if symbol in form.generators else Z
+        self.index = (
+            FIRST_GENERATOR + form.generators.index(symbol) if symbol in form.generators else Z
+        )
         self.minors = reduced_minors(self.poly, form.conserved)
 
     def _at(self, value: fmpq) -> Point:

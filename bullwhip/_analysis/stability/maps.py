@@ -16,7 +16,7 @@ from bullwhip._model.core.topology import Topology
 
 from .edges import Bounds
 from .stability import Stability, stability
-from .stable_range import stable_range, variable
+from .stable_range import free_parameter, stable_range
 
 # The attributes of `Stability` that a map holds, each with what stands for None.
 _LAYERS = {"verdict": "", "long_wave_verdict": "", "growth_rate": np.nan, "wavenumber": np.nan}
@@ -27,7 +27,7 @@ def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, 
     example = "{'N0': values}" if count == 1 else "{'N0': values, 'T': values}"
     require_type(over, Mapping, "over", f"a mapping, such as {example}")
     axes = {
-        variable(model, name): real_array(values, f"over[{name!r}]")
+        free_parameter(model, name): real_array(values, f"over[{name!r}]")
         for name, values in over.items()
     }
     if len(axes) != count or any(values.ndim != 1 or not values.size for values in axes.values()):
@@ -80,7 +80,7 @@ def neutral_line(
     ([[1.5992], [1.8]], [[2.2], [1.8]])
     """
     [(axis, values)] = _axes(model, over, 1).items()
-    if variable(model, name) == axis:
+    if free_parameter(model, name) == axis:
         raise BullwhipError(
             f"A neutral line needs two different parameters, but both are {axis}.",
             "Name another one in over.",

@@ -19,7 +19,7 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
     linearised,
 )
 from bullwhip._analysis.waves.conservation import conserves
-from bullwhip._analysis.waves.delayed_verdict import Survey
+from bullwhip._analysis.waves.delayed_verdict import DelayedCriterion
 from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
 from bullwhip._analysis.waves.verdict import wavenumber
 from bullwhip._model.core.point import Point
@@ -61,7 +61,7 @@ def margin(point: Point, topology: Topology | None) -> Margin:
         return Margin(-1.0, 0.0)
     u = None if topology is None else topology.u
     if is_delayed(point):
-        return Margin(*Survey(point, u).margin())
+        return Margin(*DelayedCriterion(point, u).margin())
     return _hurwitz_margin(point, None if u is None else ring_cosines(u))
 
 
@@ -69,7 +69,7 @@ def long_wave_margin(point: Point) -> Margin:
     """The margin of the longest waves and the uniform modes alone."""
     if not is_delayed(point):
         return _hurwitz_margin(point, [fmpq(1)])
-    survey = Survey(point)
+    survey = DelayedCriterion(point)
     z2 = survey.z2
     if not z2:
         return FAINT
@@ -100,7 +100,7 @@ def _minors(point: Point) -> _Minors | Margin:
         return UNDEFINED
     if not all(map(is_sharp, values)):
         return FAINT
-    poly = form.near(values)
+    poly = form.rounded_at(values)
     return _Minors(
         waves=[univariate(minor, COS) for minor in reduced_minors(poly, form.conserved)],
         uniform=[univariate(minor, COS) for minor in uniform_minors(poly, form.conserved)],

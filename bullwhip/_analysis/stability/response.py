@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bullwhip._analysis.finite.frequency_response import FrequencyResponse
 from bullwhip._analysis.finite.gains import Gains
-from bullwhip._analysis.finite.peak_gains import FrequencyResponse
 from bullwhip._analysis.finite.site_spectrum import closed_groups
 from bullwhip._analysis.finite.spectrum import spectrum
 from bullwhip._analysis.finite.variance import log_variances, warn_if_nonlinear
@@ -76,7 +76,7 @@ class Response(Tabular):
     _root: complex = field(compare=False)
 
     @cached_property
-    def _chain(self) -> FrequencyResponse:
+    def _frequency_response(self) -> FrequencyResponse:
         return FrequencyResponse(lattice(point_of(self.model), self.topology), self._root)
 
     @cached_property
@@ -86,7 +86,7 @@ class Response(Tabular):
     @cached_property
     def _gains(self) -> Gains:
         driven_at_end = [self._target.name] if self._target.site is None else []
-        return Gains(self._chain.sites, driven_at_end)
+        return Gains(self._frequency_response.sites, driven_at_end)
 
     @property
     def _output_index(self) -> int:
@@ -151,7 +151,7 @@ class Response(Tabular):
     @cached_property
     def _peaks(self) -> tuple[Array, Array]:
         """The natural logarithm of each site's peak gain, and the frequency of that peak."""
-        return self._chain.peaks(self._gains, self._target, self._output_index)
+        return self._frequency_response.peaks(self._gains, self._target, self._output_index)
 
     @property
     def peak_gain(self) -> Array:
@@ -205,8 +205,8 @@ class Response(Tabular):
         [1.78, 1.33]
         """
         signals = read_drive(point_of(self.model).law, self.topology, drive)
-        logs = log_variances(self._chain, signals)
-        warn_if_nonlinear(self._chain.sites, _exp(logs / 2))
+        logs = log_variances(self._frequency_response, signals)
+        warn_if_nonlinear(self._frequency_response.sites, _exp(logs / 2))
         columns = {name: logs[:-1, n] / 2 for n, name in enumerate(self.model.fields)}
         output = logs[:, self._output_index]
         if np.isfinite(output[-1]):
@@ -240,8 +240,8 @@ def _read_input(law: Law, topology: Topology, key: Any) -> Target:
 
 
 def _require_felt(law: Law, target: Target) -> None:
-    if target.site is None and target.name in law.fields and target.name not in law.felt_from_end:
-        others = " or ".join(f"input={name!r}" for name in law.felt_from_end)
+    if target.site is None and target.name in law.fields and target.name not in law.read_at_end:
+        others = " or ".join(f"input={name!r}" for name in law.read_at_end)
         advice = f"Use {others}" if others else "Number the sites so that the leader is i+1"
         raise BullwhipError(
             f"No equation reads {target.name} at site u+1, so every gain would be 0.",

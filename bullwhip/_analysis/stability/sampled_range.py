@@ -11,7 +11,7 @@ from functools import cache
 
 from bullwhip._analysis.finite.spectrum import has_waves
 from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED, UNSTABLE
-from bullwhip._analysis.waves.characteristic_polynomial import form_of, is_delayed
+from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point
@@ -74,7 +74,7 @@ class SampledSearch:
 
     def long_wave_stable(self) -> list[Span] | None:
         """The intervals that pass the long-wave test, or None if it does not apply."""
-        if form_of(self.point).conserved != 1:
+        if characteristic_of(self.point).conserved != 1:
             return None
         density = NUMERICAL if self.point.law.delays else EXACT
         stretches, _ = self._search(long_wave_margin, density)

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bullwhip._analysis.finite.peak_gains import FrequencyResponse
-from bullwhip._analysis.finite.site_spectrum import closed_groups, largest_tangle
+from bullwhip._analysis.finite.frequency_response import FrequencyResponse
+from bullwhip._analysis.finite.site_spectrum import closed_groups, largest_component
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision
-from bullwhip._analysis.waves.characteristic_polynomial import form_of, is_delayed
+from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
 from bullwhip._analysis.waves.delayed_branches import AnyBranches, branches_of
-from bullwhip._analysis.waves.delayed_verdict import Survey
+from bullwhip._analysis.waves.delayed_verdict import DelayedCriterion
 from bullwhip._analysis.waves.fastest_wave import fastest_on_ring, fastest_wave
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, warn
@@ -139,12 +139,16 @@ class Stability(Printed):
         return None if self.wavenumber == math.pi else _direction(self.phase_speed)
 
     def __str__(self) -> str:
+        return self._describe(on_gains=" response() tells by how much.")
+
+    def _describe(self, on_gains: str) -> str:
+        """The printed text. `on_gains` follows a sentence which says that the chain amplifies."""
         where = "" if self.topology is None else f" on {self.topology}"
         proof = ""
         if self.verdict != UNDECIDED:
             proof = " (proven)" if self.exact else " (numerical)"
         if self.wavenumber is None:
-            sentences = self._about_sites()
+            sentences = self._about_sites(on_gains)
         else:
             sentences = self._about_waves(self.wavenumber)
         return f"{self.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
@@ -154,7 +158,7 @@ class Stability(Printed):
 
     def _about_waves(self, k: float) -> list[str]:
         """The printed sentences for a result with a wave number. Some may be empty."""
-        if self.verdict == MARGINAL and form_of(self._point).idle:
+        if self.verdict == MARGINAL and characteristic_of(self._point).idle:
             return [
                 "no wave grows, but one branch has z = 0 at every k: some pattern, once there, "
                 "stays for ever."
@@ -203,13 +207,13 @@ class Stability(Printed):
             return f"{said}, because it cannot see these shorter waves."
         return f"{said}, of waves that do not fit on this ring."
 
-    def _about_sites(self) -> list[str]:
+    def _about_sites(self, on_gains: str) -> list[str]:
         """The printed sentences for a result without a wave number. Some may be empty."""
         if self.verdict == UNDECIDED and self._bounds:
             return [
                 f"the largest growth rate lies {_between(self._bounds)}. simulate() may tell more."
             ]
-        return [self._site_headline(), self._estimate(), self._amplification()]
+        return [self._site_headline(), self._estimate(), self._amplification(on_gains)]
 
     def _site_headline(self) -> str:
         rate = self.growth_rate
@@ -230,18 +234,18 @@ class Stability(Printed):
         about = "" if math.isnan(self.growth_rate) else f"is about {self.growth_rate:.2g}, and "
         return f"The largest growth rate {about}lies {_between(self._bounds)}."
 
-    def _amplification(self) -> str:
+    def _amplification(self, on_gains: str) -> str:
         topology = self.topology
         if topology is None or self.verdict == UNSTABLE:
             return ""
-        if largest_tangle(topology) > _MAX_PRINTED_COMPONENT and not closed_groups(topology):
+        if largest_component(topology) > _MAX_PRINTED_COMPONENT and not closed_groups(topology):
             return "Whether it amplifies takes longer to find: ask for .kind."
         if self.kind != "convective":
             if self._amplifies:
-                return "But it amplifies some frequencies. response() tells by how much."
+                return f"But it amplifies some frequencies.{on_gains}"
             return ""
         infinite = self._infinite_chain
-        is_driven = self.model.fields[-1] in self._point.law.felt_from_end
+        is_driven = self.model.fields[-1] in self._point.law.read_at_end
         if is_driven and infinite and topology.u <= _MAX_PRINTED_SITES and self._amplifies is False:
             return (
                 "What enters at its end does not grow, but the infinite chain is unstable, so "
@@ -252,7 +256,7 @@ class Stability(Printed):
             way = "along the chain"
         return (
             "But the chain amplifies (convective instability): a disturbance grows as it travels "
-            f"{way}, until it leaves. response() tells by how much."
+            f"{way}, until it leaves.{on_gains}"
         )
 
 
@@ -343,7 +347,7 @@ def _leading_wave(
     point: Point, branches: AnyBranches, decision: Decision, ring: Topology | None
 ) -> tuple[float, complex]:
     """k and z of the wave that grows fastest, or decays slowest."""
-    form = form_of(point)
+    form = characteristic_of(point)
     if decision.verdict == MARGINAL:
         if form.idle:
             return 0.0, 0j
@@ -359,10 +363,10 @@ def _leading_wave(
 def _uniform_roots(point: Point, branches: AnyBranches) -> list[complex]:
     """The roots at k = 0 but for the conserved zeros. With delays, at most the leading one."""
     if is_delayed(point):
-        growth = Survey(point).uniform
+        growth = DelayedCriterion(point).uniform
         return [growth.root] if growth.is_sharp else []
     roots = sorted(branches.roots(np.zeros(1))[0].tolist(), key=abs)
-    return roots[form_of(point).conserved :]
+    return roots[characteristic_of(point).conserved :]
 
 
 def _site_by_site(model: Model, topology: Topology) -> Stability:

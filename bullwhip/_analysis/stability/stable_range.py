@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from bullwhip._analysis.waves.characteristic_polynomial import form_of, pinned
+from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, pinned
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import number_pair
 from bullwhip._base.results import Printed
@@ -95,7 +95,7 @@ class StableRange(Printed):
                 if k is not None:
                     neutral = "all waves" if math.isnan(k) else describe_waves(k)
                     lines.append(f"  at {edge:.7g}, {neutral} turn")
-        if not self.intervals and form_of(point).idle:
+        if not self.intervals and characteristic_of(point).idle:
             lines.append(
                 "  one branch has z = 0 at every k, so the model is marginal at best. Leave out "
                 "the field that only follows the others, or see stability_map()"
@@ -147,7 +147,7 @@ def stable_range(
       the long-wave test alone would allow T < 2.2
     """
     point = point_of(model)
-    name = variable(model, name)
+    name = free_parameter(model, name)
     if topology is not None:
         require_fit(point.law, topology)
     low, high = _within_domain(point, name, bounds)
@@ -178,7 +178,7 @@ def _intervals(spans: list[Span]) -> tuple[Interval, ...]:
     return tuple(span.interval for span in spans)
 
 
-def variable(model: Model, name: object) -> str:
+def free_parameter(model: Model, name: object) -> str:
     """The name of a parameter that can be varied on its own. Any other is refused."""
     point = point_of(model)
     found = look_up("parameter", name, model.symbols)

@@ -15,10 +15,10 @@ import sympy as sp
 from scipy.optimize import minimize
 
 from bullwhip._analysis.waves.characteristic_polynomial import (
-    FIRST,
+    FIRST_GENERATOR,
     W,
     Z,
-    form_of,
+    characteristic_of,
     linearised,
     rounded,
 )
@@ -63,13 +63,15 @@ class _Constraints:
         any_weights = dict.fromkeys(weight_names, 0) | {weight_names[0]: 1}
         linearised(point.with_values(any_weights))
 
-        form = form_of(point, eliminate=False)
+        form = characteristic_of(point, eliminate=False)
         known = {n: g for n, g in enumerate(form.generators) if g not in unknowns}
-        values = point.sharp([sp.S(1) if g.has(z) else g for g in known.values()])
+        values = point.accurate([sp.S(1) if g.has(z) else g for g in known.values()])
         fixed = {
-            n: rounded(v) for n, v in zip(known, values, strict=True) if FIRST + n not in form.lags
+            n: rounded(v)
+            for n, v in zip(known, values, strict=True)
+            if FIRST_GENERATOR + n not in form.lags
         }
-        terms = list(form.fixing(fixed).terms())
+        terms = list(form.with_values(fixed).terms())
         powers = np.array([[int(p) for p in exponents] for exponents, _ in terms])
 
         # A term is coefficient · Π unknown^power · z^z_power · exp(ik·offset) · exp(−z·lag).
@@ -77,7 +79,7 @@ class _Constraints:
         self.powers = np.zeros((len(terms), len(unknowns)), int)
         for n, symbol in enumerate(unknowns):
             if symbol in form.generators:
-                self.powers[:, n] = powers[:, FIRST + form.generators.index(symbol)]
+                self.powers[:, n] = powers[:, FIRST_GENERATOR + form.generators.index(symbol)]
         self.z_powers = powers[:, Z]
         self.offsets = powers[:, W] - form.shift
         self.lags = powers[:, form.lags] @ point.floats(form.delays)

@@ -113,7 +113,7 @@ class Branches:
     @classmethod
     def of(cls, point: Point) -> Branches:
         form = linearised(point)
-        return cls(form.near(generator_values(point, form)), form.shift)
+        return cls(form.rounded_at(generator_values(point, form)), form.shift)
 
     def roots(self, k: Array) -> Array:
         """All roots for each k of a flat array, largest real part first."""

@@ -28,7 +28,7 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.jacobian import bulk_slopes, require_differentiable
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.steady_state import steady_state, uniform
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.exact_values import Value, is_finite, midpoint, sign
 from bullwhip._model.expressions.parse import delay_of
@@ -36,7 +36,7 @@ from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import Place, is_call, k, z
 
 Z, W = 0, 1  # the positions of z and of w = exp(ik) among a polynomial's variables
-FIRST = 2  # where the generators start
+FIRST_GENERATOR = 2  # where the generators start
 Pinned = tuple[tuple[sp.Symbol, sp.Expr], ...]  # parameters that count as numbers; see `pinned`
 
 
@@ -98,21 +98,21 @@ class Characteristic:
                 total += part * (-lag) ** (j - p) / factorial(j - p)
         return total
 
-    def fixing(self, values: Mapping[int, fmpq]) -> Poly:
+    def with_values(self, values: Mapping[int, fmpq]) -> Poly:
         """The polynomial with some generators, counted from 0, set to numbers."""
-        poly = self.poly.subs({FIRST + n: value for n, value in values.items()})
+        poly = self.poly.subs({FIRST_GENERATOR + n: value for n, value in values.items()})
         if poly.degrees()[Z] < self.poly.degrees()[Z]:
             raise BullwhipError(
                 "The equations divide by zero at these parameter values.", "Change them."
             )
         return poly
 
-    def near(self, values: Sequence[Value]) -> Poly:
+    def rounded_at(self, values: Sequence[Value]) -> Poly:
         """The polynomial in z and w alone, with each irrational value rounded to a rational.
 
         Rounding the generators, not the coefficients, keeps identities such as conservation.
         """
-        return self.fixing({n: rounded(value) for n, value in enumerate(values)})
+        return self.with_values({n: rounded(value) for n, value in enumerate(values)})
 
 
 def rounded(value: Value) -> fmpq:
@@ -133,8 +133,8 @@ def characteristic(law: Law, eliminate: bool = True, pinned: Pinned = ()) -> Cha
     distinct = tuple(dict.fromkeys(delays.values()))
     names = _generators(slopes.values(), distinct)
 
-    context = ring(FIRST + len(names))
-    variables = dict(zip(names, context.gens()[FIRST:], strict=True))
+    context = ring(FIRST_GENERATOR + len(names))
+    variables = dict(zip(names, context.gens()[FIRST_GENERATOR:], strict=True))
     one = context.constant(1)
     lags = {place: variables[_lag(delay)] for place, delay in delays.items()}
     matrix = []
@@ -197,7 +197,9 @@ def pinned(point: Point) -> Pinned:
     law = point.law
     if law.definition.uniform:
         return ()
-    residuals = [uniform(law, rate, steady_state(law).values) for rate in law.rates.values()]
+    residuals = [
+        at_uniform_state(law, rate, steady_state(law).values) for rate in law.rates.values()
+    ]
     values = [(law.parameters[name], value) for name, value in point.values.items()]
     found: dict[sp.Symbol, sp.Expr] = {}
     for residual in residuals:
@@ -217,7 +219,7 @@ def _needed(values: dict[sp.Symbol, sp.Expr], residual: sp.Expr) -> dict[sp.Symb
     return needed
 
 
-def form_of(point: Point, eliminate: bool = True) -> Characteristic:
+def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
     """The characteristic polynomial, without the checks of `linearised`."""
     return characteristic(point.law, eliminate, pinned(point))
 
@@ -226,12 +228,14 @@ def linearised(point: Point, eliminate: bool = True) -> Characteristic:
     """The characteristic polynomial, if the model has a linear theory at its values."""
     require_uniform(point)
     require_differentiable(point)
-    return form_of(point, eliminate)
+    return characteristic_of(point, eliminate)
 
 
 def is_delayed(point: Point) -> bool:
     """Whether the dispersion relation holds a delay whose value is not 0."""
-    return bool(point.law.delays) and any(map(sign, point.sharp(form_of(point).delays)))
+    return bool(point.law.delays) and any(
+        map(sign, point.accurate(characteristic_of(point).delays))
+    )
 
 
 def require_no_delay(point: Point, what: str) -> None:
@@ -250,8 +254,8 @@ def generator_values(point: Point, form: Characteristic, bits: int | None = None
     With `bits` they are enclosed at that precision. Without, they are finite, to a float's digits.
     """
     require_no_delay(point, "This calculation")
-    names = form.generators[: form.lags.start - FIRST]
-    values = point.sharp(names) if bits is None else point.enclose(names, bits)
+    names = form.generators[: form.lags.start - FIRST_GENERATOR]
+    values = point.accurate(names) if bits is None else point.enclose(names, bits)
     values += [fmpq(1)] * len(form.delays)
     for generator, value in zip(form.generators, values, strict=True):
         if not is_finite(value) and bits is None:

@@ -10,9 +10,9 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.steady_state import uniform
+from bullwhip._model.core.steady_state import at_uniform_state
 
-from .characteristic_polynomial import Pinned, form_of, pinned
+from .characteristic_polynomial import Pinned, characteristic_of, pinned
 
 # The probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
 _PROBE_DISTANCE = 0.01
@@ -25,7 +25,7 @@ def conserves(point: Point) -> bool:
     Such a total leaves the Jacobian of the uniform equations singular off the steady state too,
     so its rank is taken at a probe nearby.
     """
-    count = form_of(point).conserved
+    count = characteristic_of(point).conserved
     if not count:
         return True
     state, rates = _uniform_rates(point.law, pinned(point))
@@ -48,5 +48,7 @@ def conserves(point: Point) -> bool:
 def _uniform_rates(law: Law, fixed: Pinned) -> tuple[list[sp.Symbol], list[sp.Expr]]:
     """A symbol for each field, and those equations of a uniform state that do not vanish."""
     state = {name: sp.Dummy(name, real=True) for name in law.fields}
-    rates = (uniform(law, rate, state).xreplace(dict(fixed)) for rate in law.rates.values())
+    rates = (
+        at_uniform_state(law, rate, state).xreplace(dict(fixed)) for rate in law.rates.values()
+    )
     return list(state.values()), [rate for rate in rates if rate != 0]

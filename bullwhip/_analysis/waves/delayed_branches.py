@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, fmpq
 
-from bullwhip._analysis.numeric.characteristic_matrix import Pencil
+from bullwhip._analysis.numeric.characteristic_matrix import CharacteristicMatrix
 from bullwhip._analysis.numeric.rightmost_roots import leading_roots, polished
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.jacobian import bulk_slopes
@@ -29,7 +29,15 @@ from .branches import (
     phase_of,
     root_scale,
 )
-from .characteristic_polynomial import FIRST, Characteristic, W, Z, is_delayed, linearised, rounded
+from .characteristic_polynomial import (
+    FIRST_GENERATOR,
+    Characteristic,
+    W,
+    Z,
+    is_delayed,
+    linearised,
+    rounded,
+)
 
 # A root is polished if |Re z| is below this share of the problem's size, since floats then leave
 # Re z fewer than about ten digits.
@@ -83,7 +91,7 @@ class Stencil:
             totals=totals,
         )
 
-    def pencil(self, logs: Array, conserved: int = 0) -> Pencil:
+    def characteristic_matrix(self, logs: Array, conserved: int = 0) -> CharacteristicMatrix:
         """A batch of characteristic matrices, one for each pattern δ ∝ w^j, given by ln w."""
         # Σ weight · w^l = total + Σ weight · (w^l − 1), which does not cancel as w → 1.
         values = self.totals + np.expm1(np.outer(logs, self.offsets)) @ self.weights.T
@@ -95,15 +103,17 @@ class Stencil:
             reached = np.linalg.matrix_power(linked, self.size) > 0
             on_a_loop = reached[:, self.columns, self.rows]
             values = values * on_a_loop
-        return Pencil(self.size, rows, columns, values, np.where(values != 0, delays, 0), conserved)
+        return CharacteristicMatrix(
+            self.size, rows, columns, values, np.where(values != 0, delays, 0), conserved
+        )
 
 
 def _exact_terms(point: Point, form: Characteristic) -> dict[_Monomial, fmpq]:
     """The relation's terms at the point's values, rounded to rationals and monic in z."""
-    fixed = [n for n in range(len(form.generators)) if FIRST + n not in form.lags]
-    values = point.sharp([form.generators[n] for n in fixed])
-    poly = form.fixing(dict(zip(fixed, map(rounded, values), strict=True)))
-    delays = [rounded(value) for value in point.sharp(form.delays)]
+    fixed = [n for n in range(len(form.generators)) if FIRST_GENERATOR + n not in form.lags]
+    values = point.accurate([form.generators[n] for n in fixed])
+    poly = form.with_values(dict(zip(fixed, map(rounded, values), strict=True)))
+    delays = [rounded(value) for value in point.accurate(form.delays)]
     terms: dict[_Monomial, fmpq] = defaultdict(fmpq)
     for powers, coefficient in poly.terms():
         lag = sum((powers[n] * d for n, d in zip(form.lags, delays, strict=True)), fmpq(0))
@@ -138,9 +148,9 @@ class DelayedBranches:
         sizes = np.bincount(self.powers.astype(int), np.abs(self.coefficients))[:-1]
         return root_scale(sizes)
 
-    def pencil(self, k: Array) -> Pencil:
+    def characteristic_matrix(self, k: Array) -> CharacteristicMatrix:
         """The characteristic matrix of each wave."""
-        return self.stencil.pencil(1j * k, self.idle)
+        return self.stencil.characteristic_matrix(1j * k, self.idle)
 
     def roots(self, k: Array) -> Array:
         """The rightmost roots for each k of a flat array. NaN where they cannot be confirmed."""
@@ -154,12 +164,12 @@ class DelayedBranches:
         return by_real_part(self._rightmost(k, count))[:, 0]
 
     def _rightmost(self, k: Array, count: int) -> Array:
-        return self._sharpened(k, leading_roots(self.pencil(k), count))
+        return self._sharpened(k, leading_roots(self.characteristic_matrix(k), count))
 
     def follow(self, k: Array, root: complex) -> Array:
         """The branch through a root, at wave numbers close to its own."""
         guesses = np.full((len(k), 1), root)
-        return self._sharpened(k, polished(self.pencil(k), guesses))[:, 0]
+        return self._sharpened(k, polished(self.characteristic_matrix(k), guesses))[:, 0]
 
     def terms(self, k: Array | float, z: Array | complex) -> Array:
         """Each term of the relation without its power of z, along a new last axis."""
@@ -190,7 +200,7 @@ class DelayedBranches:
     def _sharpened(self, k: Array, roots: Array) -> Array:
         """Polish at high precision wherever floats leave Re z in doubt, as they do for k → 0."""
         # The bound on Re z for one typical wave, k = 1, stands for the size of the slopes.
-        _, typical_rate = self.stencil.pencil(np.array([1j])).box(0)
+        _, typical_rate = self.stencil.characteristic_matrix(np.array([1j])).box(0)
         is_doubtful = np.abs(roots.real) < _NEAR_AXIS * (np.abs(roots) + typical_rate)
         for n, m in np.argwhere(is_doubtful):
             roots[n, m] = self._polished(float(k[n]), complex(roots[n, m]))

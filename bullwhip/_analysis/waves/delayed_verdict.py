@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from bullwhip._analysis.algebra.polynomials import expanded
+from bullwhip._analysis.numeric.growth import Growth
 from bullwhip._analysis.numeric.outcomes import (
     MARGINAL,
     STABLE,
@@ -20,7 +21,7 @@ from bullwhip._analysis.numeric.outcomes import (
     Decision,
     worst,
 )
-from bullwhip._analysis.numeric.rightmost_roots import Growth, candidates, growth_of
+from bullwhip._analysis.numeric.rightmost_roots import candidates, growth_of
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
 
@@ -50,7 +51,7 @@ _UNIFORM_PREFERENCE = 1e-14  # of |z|: just above rounding
 Margin = tuple[float, float | None]  # positive where waves decay, and the k that sets it
 
 
-class Survey:
+class DelayedCriterion:
     """The leading root of each sampled wave, on the infinite chain or on a ring of `u` sites."""
 
     def __init__(self, point: Point, u: int | None = None) -> None:
@@ -75,10 +76,12 @@ class Survey:
     @cached_property
     def uniform(self) -> Growth:
         """At k = 0, without the conserved modes."""
-        pencil = self.branches.stencil.pencil(np.zeros(1), self.conserved + self.branches.idle)
-        if pencil.size == pencil.conserved and not pencil.longest.any():
+        characteristic = self.branches.stencil.characteristic_matrix(
+            np.zeros(1), self.conserved + self.branches.idle
+        )
+        if characteristic.size == characteristic.conserved and not characteristic.longest.any():
             return Growth(-math.inf, -math.inf)
-        return growth_of(pencil)
+        return growth_of(characteristic)
 
     @cached_property
     def long_waves(self) -> str | None:
@@ -161,7 +164,7 @@ class Survey:
         k = self._grid[::stride]
         if not k.size:
             return None
-        roots = candidates(self.branches.pencil(k), _QUICK_ORDER, _QUICK_ROOTS)[:, 0]
+        roots = candidates(self.branches.characteristic_matrix(k), _QUICK_ORDER, _QUICK_ROOTS)[:, 0]
         growth = self._scaled_growth(k, roots)
         scale = self.branches.scale
         longest_lag = float(self.branches.lags.max())

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import brentq
 
+from bullwhip._analysis.numeric.growth import NO_ROOT
 from bullwhip._analysis.numeric.outcomes import Decision
-from bullwhip._analysis.numeric.rightmost_roots import NO_ROOT
 from bullwhip._base.numbers import Array
 
 from .delayed_branches import AnyBranches

@@ -22,7 +22,7 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.exact_values import sign
 from bullwhip._model.expressions.symbols import is_call
 
-from .characteristic_polynomial import FIRST, Characteristic
+from .characteristic_polynomial import FIRST_GENERATOR, Characteristic
 
 # For open parameters: a small, a middling and a large value, none of them a likely special case.
 # A sign that is found this way is no proof, so it is stated as an assumption.
@@ -40,7 +40,7 @@ class Signs:
         """The sign at the point's values, or None if one is missing."""
         if self.point.missing([expr]):
             return None
-        return sign(self.point.sharp([expr])[0])
+        return sign(self.point.accurate([expr])[0])
 
     def likely(self, expr: sp.Expr) -> int:
         """The sign at the values, or the one it keeps if open parameters are positive, or 0."""
@@ -52,7 +52,7 @@ class Signs:
         for value in _TRIAL_VALUES:
             trial = Point(self.point.law, self.point.values | dict.fromkeys(open_names, value))
             try:
-                found.add(sign(trial.sharp([expr])[0]))
+                found.add(sign(trial.accurate([expr])[0]))
             except BullwhipError:
                 return 0
         return found.pop() if len(found) == 1 else 0
@@ -123,7 +123,7 @@ def _unknowns(poly: Poly, form: Characteristic, point: Point) -> list[sp.Expr]:
     is tried before the other parameters. If it does not stand there linearly, slopes come last.
     """
     names = form.names
-    compound = [name for name in names[FIRST : form.lags.start] if not name.is_Symbol]
+    compound = [name for name in names[FIRST_GENERATOR : form.lags.start] if not name.is_Symbol]
     hidden = {symbol for name in compound for symbol in name.free_symbols}
     free = [s for s in point.law.parameters.values() if s in names and s not in hidden]
     slopes = [names[n] for n in form.calls]

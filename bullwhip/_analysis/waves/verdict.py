@@ -41,7 +41,7 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.exact_values import PRECISIONS, Value, midpoint, to_float
 
 from .characteristic_polynomial import (
-    FIRST,
+    FIRST_GENERATOR,
     Characteristic,
     W,
     Z,
@@ -50,7 +50,7 @@ from .characteristic_polynomial import (
     linearised,
 )
 from .conservation import conserves
-from .delayed_verdict import Survey
+from .delayed_verdict import DelayedCriterion
 from .polynomial_signs import CosinePolynomial, Unresolved
 from .routh_hurwitz import minors, shifted_minors
 
@@ -65,7 +65,7 @@ def decide(point: Point, ring: int | None = None) -> Decision:
     """The verdict on a ring of that many sites, or by default on the infinite chain."""
     form = linearised(point)
     if is_delayed(point):
-        decision = Survey(point, ring).decide()
+        decision = DelayedCriterion(point, ring).decide()
     else:
         decision = _decide_exactly(point, form, ring)
     if decision.verdict == STABLE and not conserves(point):
@@ -80,9 +80,9 @@ def _decide_exactly(point: Point, form: Characteristic, ring: int | None) -> Dec
         is_first_try = bits == PRECISIONS[0]
         values = generator_values(point, form, None if is_first_try else bits)
         rationals = {n: value for n, value in enumerate(values) if isinstance(value, fmpq)}
-        balls = {FIRST + n: value for n, value in enumerate(values) if n not in rationals}
+        balls = {FIRST_GENERATOR + n: value for n, value in enumerate(values) if n not in rationals}
         try:
-            return Criterion(form.fixing(rationals), form.conserved, balls, bits).decide(ring)
+            return Criterion(form.with_values(rationals), form.conserved, balls, bits).decide(ring)
         except Unresolved:
             continue
     return Decision(UNDECIDED)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief
-from bullwhip._base.numbers import Array, exact_number, longest, rounding_only
+from bullwhip._base.numbers import Array, exact_number, key_with_most_digits, rounding_only
 from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain
@@ -126,7 +126,7 @@ def _correction(identity: sp.Eq, values: Mapping[str, sp.Expr]) -> dict[str, sp.
             f"{plain(identity.rhs)}, for {listed}.",
             "Change these weights together.",
         )
-    rounded = longest(terms)
+    rounded = key_with_most_digits(terms)
     slope = (identity.lhs - identity.rhs).diff(parameter(rounded))
     if not slope.is_number or slope == 0:
         return {}

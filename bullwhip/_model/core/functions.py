@@ -9,9 +9,11 @@ from graphlib import CycleError, TopologicalSorter
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief
-from bullwhip._model.expressions.parse import BUILTINS, SPECIAL_FORMS, Scope, normalise, parse
+from bullwhip._model.expressions.builtin_functions import BUILTINS
+from bullwhip._model.expressions.parse import SPECIAL_FORMS, Scope, parse
 from bullwhip._model.expressions.substitution import rebuilt, substitute
 from bullwhip._model.expressions.symbols import distinct, is_call, look_up, valid_name
+from bullwhip._model.expressions.tokens import normalise
 
 _HEAD = re.compile(r"\s*(?P<name>\w+)\s*\((?P<arguments>[^()]+)\)\s*")
 

@@ -17,7 +17,7 @@ from bullwhip._model.expressions.symbols import INSIDE, KINKS, Place, calls_in, 
 
 from .law import Law
 from .point import Point, written_out
-from .steady_state import steady_state, uniform
+from .steady_state import at_uniform_state, steady_state
 
 Slopes = dict[tuple[str, Place], sp.Expr]  # ∂(d field/dt) / ∂(place), at the steady state
 
@@ -59,7 +59,7 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
     terms: dict[sp.Symbol, list[sp.Expr]] = {symbol: [] for symbol in places}
 
     def at_rest(part: sp.Expr) -> sp.Expr:
-        return uniform(law, part, state)
+        return at_uniform_state(law, part, state)
 
     def descend(node: sp.Expr, outer: sp.Expr) -> None:
         """`outer` is ∂expr/∂node at the steady state."""
@@ -113,7 +113,7 @@ def require_differentiable(point: Point) -> None:
         formulas = list(gradient.values())
         if point.missing(formulas):
             continue
-        values = dict(zip(gradient, point.sharp(formulas), strict=True))
+        values = dict(zip(gradient, point.accurate(formulas), strict=True))
         for place, slope in values.items():
             if not is_finite(slope):
                 raise _no_derivative(point, name, place, "its slope there is not finite")

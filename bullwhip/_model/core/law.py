@@ -15,7 +15,7 @@ import sympy as sp
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import non_negative_number, positive_number
-from bullwhip._model.expressions.parse import Scope, delay_of, delayed, normalise, parse
+from bullwhip._model.expressions.parse import Scope, delay_of, delayed, parse
 from bullwhip._model.expressions.printing import equation
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import (
@@ -30,6 +30,7 @@ from bullwhip._model.expressions.symbols import (
     places_in,
     valid_name,
 )
+from bullwhip._model.expressions.tokens import normalise
 
 from .domains import Domains
 from .functions import Expander, read_functions
@@ -143,7 +144,7 @@ class Law:
         return max(max(offsets) - min(offsets) + 1 for offsets in stencils)
 
     @cached_property
-    def felt_from_end(self) -> tuple[str, ...]:
+    def read_at_end(self) -> tuple[str, ...]:
         """The fields that some equation reads at site u+1."""
         equations = [*self.rates.values(), *self.near_ends.values(), *self.at_end.values()]
         places = [place for expr in equations for place in places_in(expr)]

@@ -334,7 +334,7 @@ def _value_at(point: Point, expr: sp.Basic, wave: Mapping[sp.Symbol, Value]) -> 
                 f"No value for {symbol.name}.", f"Pass it: evaluate(expr, {symbol.name}=1)."
             )
     try:
-        [value] = point.sharp([expr], wave)
+        [value] = point.accurate([expr], wave)
     except Straddles:  # A condition compares something that is no real number.
         value = acb("nan")
     if not is_finite(value):

@@ -26,7 +26,7 @@ from bullwhip._model.expressions.printing import plain
 
 from .law import Law
 from .steady_root import enclose_root
-from .steady_state import steady_state, uniform
+from .steady_state import at_uniform_state, steady_state
 from .topology import inside_flags, sites_near_ends
 from .values import exact_values
 
@@ -193,7 +193,7 @@ class Point:
             known[symbol] = self._roots[symbol, bits]
         return known
 
-    def sharp(self, expressions: Sequence[sp.Basic], extra: Known | None = None) -> list[Value]:
+    def accurate(self, expressions: Sequence[sp.Basic], extra: Known | None = None) -> list[Value]:
         """Like `enclose`, at a precision that leaves a float's digits despite cancellation."""
         values = self.enclose(expressions, PRECISIONS[0], extra)
         for bits in PRECISIONS[1:]:
@@ -207,7 +207,7 @@ class Point:
 
     def floats(self, expressions: Sequence[sp.Basic], extra: Known | None = None) -> Array:
         """Each value as a float. One that is not defined becomes NaN."""
-        return np.array([to_float(value) for value in self.sharp(expressions, extra)])
+        return np.array([to_float(value) for value in self.accurate(expressions, extra)])
 
     def steady(self) -> Array:
         """Each field's steady value."""
@@ -291,7 +291,7 @@ def _bulk_residuals(law: Law) -> dict[str, sp.Expr]:
     state = steady_state(law)
     residuals = {}
     for name, rate in law.rates.items():
-        residual = uniform(law, rate, state.values)
+        residual = at_uniform_state(law, rate, state.values)
         if residual != 0 and residual not in state.implicit.values():
             residuals[name] = residual
     return residuals
@@ -302,8 +302,8 @@ def _end_residuals(law: Law) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """d/dt in the uniform state: near the ends, where it is not the bulk's, and at site u+1."""
     values = steady_state(law).values
     unlike_bulk = [rate for name, rate in law.near_ends.items() if rate != law.rates[name]]
-    near_ends = [uniform(law, rate, values) for rate in unlike_bulk]
-    at_end = [uniform(law, rate, values) for rate in law.at_end.values()]
+    near_ends = [at_uniform_state(law, rate, values) for rate in unlike_bulk]
+    at_end = [at_uniform_state(law, rate, values) for rate in law.at_end.values()]
     return near_ends, at_end
 
 

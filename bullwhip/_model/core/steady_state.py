@@ -48,7 +48,7 @@ def steady_state(law: Law) -> SteadyState:
 
     implicit: dict[sp.Symbol, sp.Expr] = {}
     while unknowns:
-        residuals = [uniform(law, rate, values) for rate in law.rates.values()]
+        residuals = [at_uniform_state(law, rate, values) for rate in law.rates.values()]
         unused = [residual for residual in residuals if residual not in implicit.values()]
         if solved := _solve_linear(unused, unknowns):
             symbol, solution = solved
@@ -89,7 +89,7 @@ def _equation_in_one_unknown(
     )
 
 
-def uniform(law: Law, expr: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
+def at_uniform_state(law: Law, expr: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
     """The expression where every site has these values and no signal acts."""
 
     def with_simple_arguments(call: sp.Function) -> sp.Expr:

@@ -34,7 +34,7 @@ class Topology:
         """What results call the sites."""
         return np.arange(1, self.u + 1)
 
-    def _site(self, label: object) -> int:
+    def _site_number(self, label: object) -> int:
         """The number, from 1 to u, of the site with this label."""
         return whole_number(label, "The site of a disturbance", 1, self.u)
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, require_type
-from bullwhip._base.numbers import longest, rounding_only, whole_number
+from bullwhip._base.numbers import key_with_most_digits, rounding_only, whole_number
 from bullwhip._model.core.steady_state import multiplied_out
 from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import display, equation, plain, source_text
@@ -129,7 +129,7 @@ def _summing_to_one(terms: _Terms, is_text: bool) -> _Terms:
     numeric = {offset: term for offset, term in terms.items() if term.is_number and term != 0}
     if not rounding_only(excess, list(numeric.values())):
         raise _wrong_sum(terms, excess, is_text)
-    rounded = longest(numeric)
+    rounded = key_with_most_digits(numeric)
     return terms | {rounded: terms[rounded] - excess}
 
 

@@ -41,7 +41,7 @@ from .symbols import (
     places_in,
     valid_name,
 )
-from .tokens import TokenReader, normalise as normalise
+from .tokens import TokenReader
 
 SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)  # They look like calls, but have rules of their own.
 

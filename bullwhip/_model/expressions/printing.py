@@ -20,7 +20,7 @@ from .symbols import index_text, is_call, k, place_of, places_in, spelled_out, v
 _DECIMAL_PLACES = 20
 
 
-class _SourcePrinter(StrPrinter):
+class SourcePrinter(StrPrinter):
     """Prints what the parser reads."""
 
     def _print_Float(self, expr: sp.Float) -> str:
@@ -52,7 +52,7 @@ def source_text(value: object, what: str) -> str:
         return value
     if isinstance(value, sp.Basic):
         try:
-            return str(_SourcePrinter().doprint(value))
+            return str(SourcePrinter().doprint(value))
         except (RecursionError, ValueError):
             raise BullwhipError(f"{what} is too large to read.", "Simplify it.") from None
     if callable(value):
@@ -214,7 +214,7 @@ def _latex_delay(delay: str) -> str:
     return delay.replace("**", r"\uparrow ").replace("*", " ")
 
 
-class _LatexPrinter(_AsInPapers, LatexPrinter):
+class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         place = place_of(expr)
         if place is None:
@@ -241,7 +241,7 @@ class _LatexPrinter(_AsInPapers, LatexPrinter):
 
 def latex(expr: sp.Basic) -> str:
     """An expression as LaTeX, without dollar signs."""
-    return str(_LatexPrinter({"order": "none"}).doprint(expr))
+    return str(FormulaLatexPrinter({"order": "none"}).doprint(expr))
 
 
 def equation(left: sp.Basic, right: sp.Basic) -> sp.Eq:

@@ -9,7 +9,7 @@ import sympy as sp
 from .symbols import INSIDE, KINKS, places_in
 
 
-def moves(expr: sp.Basic) -> bool:
+def depends_on_state(expr: sp.Basic) -> bool:
     """Whether an expression depends on the state. Site u+1 and inside[i] are no part of it."""
     places = places_in(expr)
     return any(place.offset is not None and place.field != INSIDE for place in places)
@@ -31,4 +31,4 @@ def switches(expr: sp.Expr, kinds: tuple[type, ...] = KINKS) -> list[sp.Expr]:
             found |= {a - b for a, b in combinations(node.args, 2)}
         else:
             found.add(node.args[0])
-    return sorted(filter(moves, found), key=sp.default_sort_key)
+    return sorted(filter(depends_on_state, found), key=sp.default_sort_key)

@@ -20,7 +20,7 @@ from bullwhip._model.core.uniformity import is_uniform
 
 from .newton import find_root
 from .site_equations import SiteEquations
-from .site_jacobian import Linear, linearised
+from .site_jacobian import SiteJacobian, linearised
 
 
 class Lattice(SiteEquations):
@@ -82,12 +82,12 @@ class Lattice(SiteEquations):
             )
         return np.ascontiguousarray(as_state(root))
 
-    def linear(self) -> Linear:
+    def linear(self) -> SiteJacobian:
         """The equations, linearised about the steady state."""
         return self._linear
 
     @cached_property
-    def _linear(self) -> Linear:
+    def _linear(self) -> SiteJacobian:
         return linearised(self, self.steady, strict=True)
 
 

@@ -155,9 +155,9 @@ class Network(Topology):
         rest = 1 - self.shares.sum(axis=1)
         return np.where(rest > SHARE_ROUNDING, rest, 0.0)
 
-    def _site(self, label: object) -> int:
+    def _site_number(self, label: object) -> int:
         if self._names is None:
-            return super()._site(label)
+            return super()._site_number(label)
         if not isinstance(label, Hashable) or label not in self._sites:
             shown = [str(name) for name in self._names[:_LABELS_SHOWN]]
             if self.u > _LABELS_SHOWN:

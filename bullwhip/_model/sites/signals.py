@@ -347,7 +347,7 @@ def read_drive(law: Law, topology: Topology, drive: Mapping[Any, Signal]) -> dic
 def _read_target(law: Law, topology: Topology, key: object) -> Target:
     if isinstance(key, tuple) and len(key) == 2:
         name = look_up("field", key[0], [*law.fields, *law.noise])
-        return Target(name, topology._site(key[1]))
+        return Target(name, topology._site_number(key[1]))
     input_names = [symbol.name for symbol in law.inputs]
     name = look_up("field", key, [*law.fields, *input_names])
     if isinstance(topology, Ring) and name in law.fields:

@@ -16,7 +16,7 @@ from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.symbols import KINKS, Place
 
 from .dataflow import RATE, RECALL, row_of
-from .delayed_matrix import Entries
+from .delayed_matrix import DelayedMatrix
 from .site_equations import Arguments, Rows, SiteEquations
 
 Source: TypeAlias = Place | sp.Symbol  # a row of the dataflow, or an input
@@ -30,7 +30,7 @@ _SLOPE_ATOL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
+class SiteJacobian:
     """d/dt δ = Σ value · δ[column](t − delay), over the `entries` in each row.
 
     Field f of site i has the row and the column (i − 1)·fields + f, for i = 1..u+1. The rows of
@@ -38,7 +38,7 @@ class Linear:
     has the column (fields + n)·(u + 1) + i − 1.
     """
 
-    entries: Entries
+    entries: DelayedMatrix
     u: int
     fields: int
     inputs: int
@@ -53,7 +53,7 @@ class Linear:
         return self.entries.matrix(self.shape, z)
 
 
-def linearised(sites: SiteEquations, state: Array, strict: bool) -> Linear:
+def linearised(sites: SiteEquations, state: Array, strict: bool) -> SiteJacobian:
     """The Jacobian at a state, by forward-mode differentiation along the dataflow.
 
     `strict` refuses a state that lies on a kink.
@@ -65,21 +65,21 @@ def linearised(sites: SiteEquations, state: Array, strict: bool) -> Linear:
     operations = {operation.place: operation for operation in sites.flow.operations}
 
     @cache
-    def slopes(source: Source) -> Entries:
+    def slopes(source: Source) -> DelayedMatrix:
         """The slopes of one row, by all unknowns and inputs."""
         if source in law.inputs:
             position = field_count + list(law.inputs).index(source)
-            return Entries.picking(position * (sites.u + 1) + columns)
+            return DelayedMatrix.picking(position * (sites.u + 1) + columns)
         if source not in operations:  # a row of the state itself
-            return Entries.picking(columns * field_count + law.fields.index(source.field))
+            return DelayedMatrix.picking(columns * field_count + law.fields.index(source.field))
         kind, place, reads = operations[source]
         if kind == RATE:
             return rate_slopes(place.field)
         if kind == RECALL:
-            return slopes(reads[0]).later(sites.delay(place))
-        return slopes(reads[0]).mixed(sites.mixing[place].matrix)
+            return slopes(reads[0]).delayed(sites.delay(place))
+        return slopes(reads[0]).premultiplied(sites.mixing[place].matrix)
 
-    def rate_slopes(name: str) -> Entries:
+    def rate_slopes(name: str) -> DelayedMatrix:
         terms = []
         for expr, mask in sites.pieces(name):
             sources = _sources(sites, expr)
@@ -90,13 +90,13 @@ def linearised(sites: SiteEquations, state: Array, strict: bool) -> Linear:
                 factors = np.where(mask, gradient.slopes[symbol], 0)
                 if factors.any():
                     terms.append(slopes(source).scaled(factors))
-        return Entries.total(terms)
+        return DelayedMatrix.total(terms)
 
     by_field = []
     for n, name in enumerate(law.fields):
         entries = slopes(Place(name, 0, rate=True))
         by_field.append(entries._replace(rows=entries.rows * field_count + n))
-    return Linear(Entries.total(by_field), sites.u, field_count, len(law.inputs))
+    return SiteJacobian(DelayedMatrix.total(by_field), sites.u, field_count, len(law.inputs))
 
 
 def _sources(sites: SiteEquations, expr: sp.Expr) -> dict[sp.Symbol, Source]:

@@ -22,14 +22,14 @@ BEFORE, AFTER = -1.0, 1.0  # the sides of a jump
 
 # The columns of `System.operations`: see `wiring`.
 KIND, ROW_FILLED, ROW_READ, DETAIL, MASKED, REMEMBERED = range(6)
-# The columns of `Feeds.targets`. A signal has one stream of values, or one for each column.
+# The columns of `DriveTables.targets`. A signal has one stream of values, or one for each column.
 ACTION, ROW, FIRST_COLUMN, COLUMNS, FIRST_KNOT, LAST_KNOT, FIRST_VALUE, STREAMS = range(8)
-AMPLITUDE, FREQUENCY, CONSTANT = range(3)  # the columns of `Feeds.waves`
+AMPLITUDE, FREQUENCY, CONSTANT = range(3)  # the columns of `DriveTables.waves`
 HELD, OLDEST = range(2)  # `History.count`: how many steps, and the first one's place in the ring
 BARYCENTRIC, READING = range(2)  # the rows of `History.weights`
 NO_NODE = -1  # in `Scheme.nodes`
-NOW, NEXT_STEP = range(2)  # `Course.clock`: the time, and the next step's length
-# `Course.counts`: fixed steps done, frames saved, the stage at which the next step begins (1 if
+NOW, NEXT_STEP = range(2)  # `RunState.clock`: the time, and the next step's length
+# `RunState.counts`: fixed steps done, frames saved, the stage at which the next step begins (1 if
 # its first slope is known), and whether the last attempt was rejected.
 GRID_STEPS, SAVED, FIRST_STAGE, REJECTED = range(4)
 
@@ -50,7 +50,7 @@ class System(NamedTuple):
     address: int  # of the compiled rates
 
 
-class Feeds(NamedTuple):
+class DriveTables(NamedTuple):
     """Signals up to the time `horizon`, each a sine plus straight pieces that start at knots."""
 
     targets: Array  # by signal: where it acts, and where its knots and values are
@@ -95,7 +95,7 @@ class Scheme(NamedTuple):
     adaptive: bool
 
 
-class Course(NamedTuple):
+class RunState(NamedTuple):
     """A run's settings and its progress."""
 
     state: Array  # flat, by field and column

@@ -33,9 +33,9 @@ from bullwhip._simulation.general.arrays import (
     RUNNING,
     SAVED,
     SET,
-    Course,
-    Feeds,
+    DriveTables,
     History,
+    RunState,
     Scheme,
     System,
 )
@@ -78,13 +78,20 @@ _SYSTEM = _record(
     address=_INT,
 )
 _FEEDS = _record(
-    Feeds, targets=_I2, waves=_F2, knots=_F1, values=_F1, slopes=_F1, stops=_F1, horizon=_FLOAT
+    DriveTables,
+    targets=_I2,
+    waves=_F2,
+    knots=_F1,
+    values=_F1,
+    slopes=_F1,
+    stops=_F1,
+    horizon=_FLOAT,
 )
 _HISTORY = _record(
     History, times=_F1, values=_F4, count=_I1, nodes=_F1, weights=_F2, delays=_F2, alike=_I1
 )
 _COURSE = _record(
-    Course,
+    RunState,
     state=_F1,
     new=_F1,
     slopes=_F2,
@@ -209,7 +216,12 @@ def _weigh_point(k: Index, weights: Cells, curve: Index, part: Lanes) -> None:
 
 
 def advance(
-    system: System, feeds: Feeds, history: History, course: Course, scheme: Scheme, attempts: int
+    system: System,
+    feeds: DriveTables,
+    history: History,
+    course: RunState,
+    scheme: Scheme,
+    attempts: int,
 ) -> int:
     """Try this many steps, while the feeds and the history last."""
     state, new, slopes, clock, counts, extremes, frames, frame_times = course[:8]

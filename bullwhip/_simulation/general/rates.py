@@ -51,7 +51,7 @@ from .arrays import (
     ROW_READ,
     SET,
     STREAMS,
-    Feeds,
+    DriveTables,
     History,
     System,
 )
@@ -133,7 +133,7 @@ def last_before(times: Array, low: int, high: int, t: float) -> int:
 
 
 @inline
-def feed(rows: Array, feeds: Feeds, t: float, side: float, disturbing: bool) -> None:
+def feed(rows: Array, feeds: DriveTables, t: float, side: float, disturbing: bool) -> None:
     """Apply the signals on one `side` of t: either the disturbances, or all the others."""
     targets, waves, knots, values, slopes, _, _ = feeds
     for n in range(len(targets)):

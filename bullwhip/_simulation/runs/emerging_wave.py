@@ -15,7 +15,7 @@ from bullwhip._model.core.topology import Line, Ring, Topology
 from bullwhip._model.expressions.symbols import Place
 from bullwhip._model.sites.dataflow import RECALL
 from bullwhip._simulation.general.past import Past
-from bullwhip._simulation.stencil.stencil_source import is_in_a_row
+from bullwhip._simulation.stencil.stencil_source import fits_stencil_kernel
 from bullwhip._simulation.stencil.stepper import Stepper
 from bullwhip._simulation.stencil.time_loop import METHODS
 
@@ -46,7 +46,7 @@ def emerging_wave(
     """
     if not isinstance(topology, Line | Ring):
         return _NONE
-    if is_in_a_row(point, topology):
+    if fits_stencil_kernel(point, topology):
         return emerging_waves([point], topology, frames)[0]
     frames = _sampled(frames, topology.u)
     return _wave(topology, frames[0], partial(_general_rates, point, topology, frames), past)

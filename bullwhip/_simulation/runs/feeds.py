@@ -9,7 +9,7 @@ import numpy as np
 
 from bullwhip._base.numbers import Array
 from bullwhip._model.sites.signals import Noise, Signal, Sine, Target
-from bullwhip._simulation.general.arrays import ADD, DISTURB, SET, Feeds
+from bullwhip._simulation.general.arrays import ADD, DISTURB, SET, DriveTables
 
 from .plan import Plan
 
@@ -78,7 +78,7 @@ class Feeder:
             return _Action(SET, field, u, 1)
         return _Action(DISTURB, len(law.fields) + field, target.site - 1, 1)
 
-    def feeds(self, t: float) -> Feeds:
+    def feeds(self, t: float) -> DriveTables:
         """The tables from t on, for at least one step."""
         horizon = self._horizon(t)
         targets, waves = [], []
@@ -95,7 +95,7 @@ class Feeder:
             all_slopes.append(slopes)
             first_knot += len(knots)
             first_value += values.size
-        return Feeds(
+        return DriveTables(
             np.array(targets, np.int64).reshape(-1, 8),
             np.array(waves, float).reshape(-1, 3),
             np.concatenate(all_knots),

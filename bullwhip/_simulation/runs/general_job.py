@@ -16,8 +16,17 @@ from bullwhip._base.numbers import Array
 from bullwhip._model.sites import dataflow
 from bullwhip._model.sites.dataflow import RECALL
 from bullwhip._model.sites.lattice import Lattice, lattice
-from bullwhip._simulation.general import integrator, rates
-from bullwhip._simulation.general.arrays import CLOSE, FAILED, NUDGE, RUNNING, Course
+from bullwhip._simulation.general import integrator
+from bullwhip._simulation.general.arrays import (
+    CLOSE,
+    FAILED,
+    HELD,
+    NOW,
+    NUDGE,
+    RUNNING,
+    SAVED,
+    RunState,
+)
 from bullwhip._simulation.general.history import as_past, as_ring
 from bullwhip._simulation.general.past import Past, constant_past, continued
 from bullwhip._simulation.general.rate_source import row_program
@@ -48,8 +57,8 @@ _DELAYS_KEPT = 2  # The history covers twice the longest delay, so a continuatio
 
 @cache
 def _loop_source() -> str:
-    """The time loop. What it imports goes along as a comment, to be part of its cache key."""
-    imported = "".join(map(inspect.getsource, (rates, dataflow)))
+    """The time loop. The dataflow's constants are compiled in, so it joins the cache key."""
+    imported = inspect.getsource(dataflow)
     return inspect.getsource(integrator) + "".join(f"\n# {line}" for line in imported.split("\n"))
 
 
@@ -73,7 +82,7 @@ class GeneralJob:
         self.scheme = shared._replace(weights=shared.weights.copy())
         distinct = np.unique(delays[delays > 0])
         self.feeder = Feeder(plan, sites.rest[:, -1], distinct, self.past.born, self.method.order)
-        self.course = self._course(self._longest_step(distinct))
+        self.run_state = self._initial_run_state(self._longest_step(distinct))
 
     def _longest_step(self, delays: Array) -> float:
         """A stage can only read steps that are complete, so none is longer than a delay."""
@@ -89,7 +98,7 @@ class GeneralJob:
             return float(min(shortest, self.plan.dt))
         return float(shortest)
 
-    def _course(self, longest: float) -> Course:
+    def _initial_run_state(self, longest: float) -> RunState:
         plan = self.plan
         u = plan.topology.u
         state = aligned(len(plan.state), u + 1)
@@ -107,7 +116,7 @@ class GeneralJob:
         frames[:, 0] = plan.state
         extremes = aligned(2, u + 1)
         extremes[:] = [[np.inf], [-np.inf]]
-        return Course(
+        return RunState(
             state=state.ravel(),
             new=aligned(state.size),
             slopes=aligned(self.scheme.slopes, state.size),
@@ -144,7 +153,7 @@ class GeneralJob:
             self._make_room_in_history()
             began = time.perf_counter()
             status = self._advance(
-                self.system, feeds, self.history, self.course, self.scheme, burst
+                self.system, feeds, self.history, self.run_state, self.scheme, burst
             )
             burst = int(np.clip(burst * min(_BURST_GROWTH, burst_factor(began)), 1, longest_burst))
             done = min(int((self._now - plan.start) / plan.dt + 0.5), plan.steps)
@@ -154,28 +163,28 @@ class GeneralJob:
 
     @property
     def _now(self) -> float:
-        return float(self.course.clock[0])
+        return float(self.run_state.clock[NOW])
 
     def _make_room_in_history(self) -> None:
-        if self.history.count[0] == len(self.history.values):
+        if self.history.count[HELD] == len(self.history.values):
             kept = as_past(self.history, self.past)
             self.history = as_ring(kept, self.history.delays, len(self.history.nodes))
 
     def result(self) -> Run:
         """The run up to the last step that was accepted."""
-        plan, course = self.plan, self.course
+        plan, run_state = self.plan, self.run_state
         u = plan.topology.u
-        state = course.state.reshape(len(plan.state), -1)
-        saved = int(course.counts[1])
-        times = course.frame_times[:saved]
+        state = run_state.state.reshape(len(plan.state), -1)
+        saved = int(run_state.counts[SAVED])
+        times = run_state.frame_times[:saved]
         if self._now > times[-1] * (1 + 2 * CLOSE):  # It stopped between two frames.
-            course.frames[:, saved] = state[:, : u + 1]
+            run_state.frames[:, saved] = state[:, : u + 1]
             times = np.append(times, self._now)
-        frames = course.frames[:, : len(times)]
+        frames = run_state.frames[:, : len(times)]
         self._fill_in_prescribed(times, frames)
 
-        extremes = final_extremes(course.extremes[:, :u], last=state[0, :u])
-        if self._now < course.measure_from:
+        extremes = final_extremes(run_state.extremes[:, :u], last=state[0, :u])
+        if self._now < run_state.measure_from:
             extremes[:] = np.nan
         past = as_past(self.history, self.past) if self.past.names else None
         return plan.as_run(times, frames, extremes, past)

@@ -16,9 +16,9 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.sites.signals import Signal, Target, read_drive
 from bullwhip._simulation.general.past import Past
-from bullwhip._simulation.stencil.stencil_source import is_in_a_row
+from bullwhip._simulation.stencil.stencil_source import fits_stencil_kernel
 
-from .initial_state import Initial, Relative as Relative, initial_state
+from .initial_state import Initial, initial_state
 from .method import RK4, Integration, choose_method
 from .run import Run
 from .step_size import jumps_within_steps, step_for
@@ -61,7 +61,9 @@ class Plan:
     @property
     def general(self) -> bool:
         """Whether the run needs more than the stencil kernel for like sites in a row offers."""
-        return not is_in_a_row(self.point, self.topology) or bool(self.rtol) or self.off_grid
+        return (
+            not fits_stencil_kernel(self.point, self.topology) or bool(self.rtol) or self.off_grid
+        )
 
     @property
     def total_steps(self) -> int:
@@ -186,8 +188,8 @@ def _seed(given: int | None) -> int:
 
 def _warn_of_unread(law: Law, targets: Iterable[Target]) -> None:
     for name, site in targets:
-        if site is None and name in law.fields and name not in law.felt_from_end:
-            others = " or ".join(map(repr, law.felt_from_end))
+        if site is None and name in law.fields and name not in law.read_at_end:
+            others = " or ".join(map(repr, law.read_at_end))
             advice = f"Drive {others}, or disturb" if others else "Disturb"
             warn(
                 f"No equation reads {name} at site u+1, so its drive has no effect. "

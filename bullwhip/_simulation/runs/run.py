@@ -16,7 +16,7 @@ from bullwhip._base.results import Printed
 from bullwhip._model.core.model import point_of
 
 from .emerging_wave import Wave, emerging_wave
-from .run_file import RunContents, write_run
+from .run_file import RunContents, read_run, write_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -151,3 +151,34 @@ class Run(RunContents, Printed):
 
     def _repr_html_(self) -> str:
         return "<p>" + html.escape(str(self)).replace("\n", "<br>") + "</p>"
+
+
+def load(path: str | os.PathLike[str]) -> Run:
+    """Read a run that `Run.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The netCDF file.
+
+    Returns
+    -------
+    Run
+        The run with its model and settings. `simulate` can continue it.
+
+    Raises
+    ------
+    BullwhipError
+        If the file is missing, damaged, no saved run, or of a newer format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import bullwhip as bw
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bw.simulate(bw.supply_chain("A"), bw.Line(5), 10).save(f"{folder}/run.nc")
+    ...     run = bw.load(f"{folder}/run.nc")
+    >>> bw.simulate(run.model, run.topology, 20, initial=run).t_end
+    20.0
+    """
+    return Run(**vars(read_run(path)))

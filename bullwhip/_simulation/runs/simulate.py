@@ -17,7 +17,7 @@ from .method import RK4
 from .plan import Plan, plan
 from .progress import progress_bar
 from .run import Run
-from .stencil_job import RowJob
+from .stencil_job import StencilJob
 from .step_size import check_afterwards
 
 
@@ -144,7 +144,7 @@ def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | N
 
 def _job(plan: Plan) -> Job:
     if not plan.general:
-        return RowJob(plan)
+        return StencilJob(plan)
     from .general_job import GeneralJob
 
     return GeneralJob(plan)

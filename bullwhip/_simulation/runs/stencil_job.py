@@ -31,7 +31,7 @@ _CACHED_LANES = 8
 _FEWEST_TILES = 4  # A shorter chain does not repay the overlap of tiles.
 
 
-class RowJob:
+class StencilJob:
     """One plan, or several side by side that differ only in their values, states and seeds.
 
     Each plan has one lane. In all arrays, the lanes of a site lie next to each other.

@@ -78,7 +78,7 @@ def linear_rates(point: Point, topology: Topology) -> Array:
     return np.append(rates, np.nan_to_num(point.floats(own), posinf=0, neginf=0))
 
 
-def braking_step(point: Point) -> float:
+def saturation_step(point: Point) -> float:
     """The longest step that cannot overshoot a limit, such as a full buffer.
 
     The steady state does not feel such a limit, so each branch of a Min or Max is tried in turn.
@@ -157,7 +157,7 @@ def step_for(
         dt = positive_number(dt, "dt")
     sites = typical_sites(point, topology)
     rates = np.concatenate([linear_rates(site, topology) for site in sites])
-    braking = min(map(braking_step, sites))
+    braking = min(map(saturation_step, sites))
 
     if method not in METHODS:
         if dt is None:

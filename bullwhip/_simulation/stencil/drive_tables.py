@@ -16,7 +16,7 @@ from bullwhip._simulation.vector import noise
 from bullwhip._simulation.vector.loops import LANES
 
 
-class Sampler:
+class DriveSampler:
     """A drive's values at given times, for one seed or for `LANES` of them.
 
     One lane stands for all, where they are alike.

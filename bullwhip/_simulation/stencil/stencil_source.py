@@ -220,7 +220,7 @@ def kernel_source(model: Model, topology: Topology | None = None, *, method: str
         raise unknown("method", method, methods, "simulate")
 
     key = [plain(formula) for formula in law.formulas()]
-    if is_in_a_row(point, topology) and method.lower() not in ADAPTIVE:
+    if fits_stencil_kernel(point, topology) and method.lower() not in ADAPTIVE:
         code = program(law)
         source = code.source
         functions = {"site": code.site, "near_ends": code.near_ends, "at_end": code.at_end}
@@ -243,7 +243,7 @@ def _key_to_constants(title: str, function: SiteFunction) -> list[str]:
     return ["", f"In {title}:", *lines] if lines else []
 
 
-def is_in_a_row(point: Point, topology: Topology | None) -> bool:
+def fits_stencil_kernel(point: Point, topology: Topology | None) -> bool:
     """Whether the sites are alike, in a row, and read no past, as this kernel needs."""
     if point.site_values or point.law.delays or point.law.noise:
         return False

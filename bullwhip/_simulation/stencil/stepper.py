@@ -16,7 +16,7 @@ from bullwhip._model.sites.signals import Signal, Target
 from bullwhip._simulation.kernels.kernel_cache import kernel
 from bullwhip._simulation.vector.loops import LANES, NARROW, aligned
 
-from .drive_tables import Sampler
+from .drive_tables import DriveSampler
 from .stencil_source import program
 from .time_loop import ACTION, DISTURB, INPUT, PRESCRIBE, ROW, Method
 
@@ -103,7 +103,7 @@ class Stepper:
         self.rests = np.zeros((len(drive), lanes))
         prescribed = self.targets[:, ACTION] == PRESCRIBE
         self.rests[prescribed] = steady[self.targets[prescribed, ROW]]
-        self.sampler = Sampler(drive, seeds)
+        self.sampler = DriveSampler(drive, seeds)
         self._advance = kernel(code.source)
 
     def _encoded(self, law: Law, target: Target) -> list[int]:

@@ -58,7 +58,7 @@ def tile_length(point: Point, method: Method) -> int:
 
 
 class Tiles:
-    """What a `RowJob` needs of a `Stepper`. A snapshot is replaced whole, and never changed."""
+    """What a `StencilJob` needs of a `Stepper`. A snapshot is replaced whole, and never changed."""
 
     snapshot: Snapshot
 

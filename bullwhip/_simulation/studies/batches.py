@@ -22,7 +22,7 @@ from bullwhip._simulation.runs.plan import Plan, plan
 from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import execute
-from bullwhip._simulation.runs.stencil_job import RowJob
+from bullwhip._simulation.runs.stencil_job import StencilJob
 from bullwhip._simulation.runs.times import frame_count
 from bullwhip._simulation.stencil.time_loop import METHODS
 from bullwhip._simulation.vector.loops import LANES
@@ -122,7 +122,7 @@ def _alone(task: Task, one: Plan, stop: threading.Event | None) -> Result:
 def _side_by_side(task: Task, plans: list[Plan], stop: threading.Event | None) -> list[Result]:
     first = plans[0]
     padding = [first] * (LANES - len(plans))
-    job = RowJob(*plans, *padding)
+    job = StencilJob(*plans, *padding)
     with closing(progress_bar(first.steps, "step", show=False)) as bar:
         if not job.complete(bar, stop):
             return [{} for _ in plans]

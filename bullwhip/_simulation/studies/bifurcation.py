@@ -144,7 +144,7 @@ def bifurcation(
     simulate_args["seed"] = seed  # If it was drawn, all values share it.
     plans = [plan_at(value) for value in values.tolist()]  # Bad input surfaces before any run.
     field = look_up("field", model.fields[0] if field is None else field, model.fields)
-    column = 0 if site is None else topology._site(site) - 1
+    column = 0 if site is None else topology._site_number(site) - 1
     probe = _Probe(model.fields.index(field), column)
     stages = [_Stage(each, _spacing(each, simulate_args.get("save_every"))) for each in plans]
 

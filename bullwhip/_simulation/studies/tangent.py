@@ -16,7 +16,7 @@ from bullwhip._model.core.model import Model, as_document, point_of
 from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.printing import plain, source_text
 from bullwhip._model.expressions.substitution import substitute
-from bullwhip._model.expressions.switches import moves, switches
+from bullwhip._model.expressions.switches import depends_on_state, switches
 from bullwhip._model.expressions.symbols import Place, place_of, places_in
 
 # A rate is evaluated this far to either side of a switch, with enough digits to tell the sides
@@ -63,7 +63,7 @@ def _tangent_texts(law: Law) -> tuple[dict[str, str], dict[str, str]]:
 
 def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
     """By the chain rule, so that a function of a long sum is differentiated only once."""
-    if not moves(node) or isinstance(node, sp.Heaviside | sp.sign):
+    if not depends_on_state(node) or isinstance(node, sp.Heaviside | sp.sign):
         return sp.S(0)
     if node.is_Symbol:
         place = place_of(node)
@@ -134,7 +134,7 @@ def _jumps(rate: sp.Expr, switch: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> 
 
     One is sought by varying a field in which the switch is linear.
     """
-    for x in sorted(filter(moves, switch.free_symbols), key=str):
+    for x in sorted(filter(depends_on_state, switch.free_symbols), key=str):
         along = substitute(switch, {s: value for s, value in values.items() if s != x})
         slope = along.diff(x)
         if slope.is_number and slope != 0:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bullwhip as bw
+from bullwhip._analysis.finite.frequency_response import _vertices
 from bullwhip._analysis.finite.line_spectrum import continued_spectrum, exact_spectrum
-from bullwhip._analysis.finite.peak_gains import _vertices
 from bullwhip._analysis.finite.site_spectrum import finite_growth
 from bullwhip._model.core.model import point_of
 from bullwhip._model.sites.lattice import lattice

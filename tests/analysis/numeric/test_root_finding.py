@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.special import lambertw
 
 from bullwhip._analysis.numeric.argument_principle import UNKNOWN, count_roots, roots_around
-from bullwhip._analysis.numeric.characteristic_matrix import Pencil, wrapped
+from bullwhip._analysis.numeric.characteristic_matrix import CharacteristicMatrix, wrapped
 from bullwhip._analysis.numeric.collocation import collocated
 from bullwhip._analysis.numeric.growth import Growth, largest
 from bullwhip._analysis.numeric.mode_decomposition import modes
@@ -23,14 +23,16 @@ def delayed_decay(*rates):
     """x′(t) = −a·x(t − 1) for each rate a. Its roots are the branches of W(−a)."""
     values = -np.array(rates, float)[:, None]
     first = np.zeros(values.shape, int)
-    return Pencil(1, first, first, values, np.ones(values.shape))
+    return CharacteristicMatrix(1, first, first, values, np.ones(values.shape))
 
 
 def undelayed(matrix):
     """x′ = matrix · x."""
     rows, columns = np.nonzero(matrix)
     values = matrix[rows, columns][None]
-    return Pencil(len(matrix), rows[None], columns[None], values, np.zeros(values.shape))
+    return CharacteristicMatrix(
+        len(matrix), rows[None], columns[None], values, np.zeros(values.shape)
+    )
 
 
 def tridiagonal(size, below, above):
@@ -72,8 +74,8 @@ def test_a_count_that_runs_out_of_determinants_is_unknown():
 
 
 def test_a_small_circle_tells_the_multiplicity():
-    pencil = undelayed(np.diag([-1.0, -1.0, -3.0]))
-    assert [roots_around(pencil, z, 1e-4) for z in (-1, -2, -3)] == [2, 0, 1]
+    characteristic = undelayed(np.diag([-1.0, -1.0, -3.0]))
+    assert [roots_around(characteristic, z, 1e-4) for z in (-1, -2, -3)] == [2, 0, 1]
 
 
 def test_collocation_converges_faster_than_any_low_power():

@@ -9,12 +9,12 @@ from bullwhip._analysis.numeric.banded_solver import Banded
 from bullwhip._analysis.numeric.block_substitution import BlockSubstitution, _iterate
 from bullwhip._analysis.numeric.irreducible_blocks import Blocks
 from bullwhip._analysis.numeric.log_quadrature import log_integral
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
 
 def entries_of(matrix, delay=0.0):
     matrix = sparse.coo_array(matrix)
-    return Entries(matrix.row, matrix.col, matrix.data, np.full(matrix.nnz, delay))
+    return DelayedMatrix(matrix.row, matrix.col, matrix.data, np.full(matrix.nnz, delay))
 
 
 def test_blocks_are_the_cycles_in_the_order_in_which_they_read_each_other():

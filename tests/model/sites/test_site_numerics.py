@@ -8,7 +8,7 @@ from scipy.special import ndtri
 import bullwhip as bw
 from bullwhip._model.core.model import point_of
 from bullwhip._model.sites import newton
-from bullwhip._model.sites.delayed_matrix import Entries
+from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 from bullwhip._model.sites.site_equations import SiteEquations
 from bullwhip._model.sites.site_jacobian import linearised
 
@@ -43,10 +43,12 @@ def test_a_wide_system_is_solved_by_iteration(monkeypatch):
 
 
 def test_delayed_entries_add_and_multiply_as_matrices_do():
-    now = Entries.picking(np.arange(2))
+    now = DelayedMatrix.picking(np.arange(2))
     delays, z = np.array([1.0, 2.0]), 0.3 + 1j
     mixing = np.array([[1.0, 2.0], [0.0, 3.0]])
-    entries = Entries.total([now, now, now.later(delays)]).mixed(sparse.csr_array(mixing))
+    entries = DelayedMatrix.total([now, now, now.delayed(delays)]).premultiplied(
+        sparse.csr_array(mixing)
+    )
     expected = mixing @ np.diag(2 + np.exp(-z * delays))
     assert entries.matrix((2, 2), z).toarray() == pytest.approx(expected)
 

@@ -7,7 +7,7 @@ import bullwhip as bw
 from bullwhip._model.core.model import point_of
 from bullwhip._simulation.runs.emerging_wave import emerging_wave
 from bullwhip._simulation.runs.feeds import sums_of_delays
-from bullwhip._simulation.runs.step_size import braking_step, choose_step, linear_rates
+from bullwhip._simulation.runs.step_size import choose_step, linear_rates, saturation_step
 from bullwhip._simulation.runs.stiffness import fastest_rate
 from bullwhip._simulation.runs.times import count_steps
 from bullwhip._simulation.stencil.time_loop import METHODS
@@ -35,7 +35,7 @@ def test_the_automatic_step_is_round_unless_it_must_end_on_jumps():
 
 
 def test_the_braking_step_is_the_time_constant_of_the_steepest_branch():
-    assert braking_step(point("Min(-x[i], 8*(1 - x[i]))")) == pytest.approx(1 / 8)
+    assert saturation_step(point("Min(-x[i], 8*(1 - x[i]))")) == pytest.approx(1 / 8)
 
 
 def test_the_fastest_rate_is_the_steepest_slope_among_the_states():

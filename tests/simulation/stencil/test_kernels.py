@@ -8,7 +8,7 @@ import bullwhip as bw
 from bullwhip._model.sites.signals import Target
 from bullwhip._simulation.runs import general_job, stencil_job
 from bullwhip._simulation.stencil import stepper, tiles
-from bullwhip._simulation.stencil.drive_tables import Sampler
+from bullwhip._simulation.stencil.drive_tables import DriveSampler
 from bullwhip._simulation.studies import batches
 from bullwhip._simulation.vector.loops import LANES
 
@@ -42,7 +42,7 @@ def side_by_side_and_alone(monkeypatch, *arguments, **options):
     alone, lanes = bw.sweep(*arguments, **options), []
     monkeypatch.setattr(batches, "_WORTH_A_KERNEL", 0)
     monkeypatch.setattr(
-        batches, "RowJob", lambda *plans: lanes.append(1) or stencil_job.RowJob(*plans)
+        batches, "StencilJob", lambda *plans: lanes.append(1) or stencil_job.StencilJob(*plans)
     )
     together = bw.sweep(*arguments, workers=1, **options)
     assert lanes
@@ -84,7 +84,7 @@ def test_compiled_noise_is_the_signal_itself(seeds):
     drive = {Target("N"): bw.Noise(0.25), Target("lam", 3): bw.Noise(2, 0.3)}
     times = np.append(np.arange(5000) * 0.01, 1e9) + 0.005
     for values, (target, signal) in zip(
-        Sampler(drive, seeds).at(times), drive.items(), strict=True
+        DriveSampler(drive, seeds).at(times), drive.items(), strict=True
     ):
         expected = np.transpose([signal._at(times, target.stream(seed)) for seed in seeds])
         np.testing.assert_allclose(values, expected, rtol=2e-15)
