@@ -39,7 +39,8 @@ class Stability(Printed):
     """Whether small disturbances grow, and the wave that grows fastest or decays slowest.
 
     On a `Line` or a `Network`, and where sites differ, there is no wave number: the attributes
-    that describe a wave are then None.
+    that describe a wave are then None. The result is true only if the verdict is "stable", so
+    that ``assert stability(model)`` is a test.
 
     Attributes
     ----------
@@ -79,6 +80,14 @@ class Stability(Printed):
     group_speed: float | None = None
     long_wave_verdict: str | None = None
     _bounds: tuple[float, float] | None = None  # on a growth rate that is only an estimate
+
+    @property
+    def stable(self) -> bool:
+        """Whether the verdict is "stable". A marginal or an undecided one is not."""
+        return self.verdict == STABLE
+
+    def __bool__(self) -> bool:
+        return self.stable
 
     @cached_property
     def kind(self) -> str | None:
@@ -246,12 +255,13 @@ class Stability(Printed):
             return ""
         infinite = self._infinite_chain
         is_driven = self.model.fields[-1] in self._point.law.read_at_end
-        if is_driven and infinite and topology.u <= _MAX_PRINTED_SITES and self._amplifies is False:
+        is_short_stretch = infinite is not None and topology.u <= _MAX_PRINTED_SITES
+        if is_driven and is_short_stretch and self._amplifies is False:
             return (
                 "What enters at its end does not grow, but the infinite chain is unstable, so "
                 "other disturbances or a longer chain may (convective instability)."
             )
-        way = _direction(infinite.group_speed) if infinite else "upstream"
+        way = "upstream" if infinite is None else _direction(infinite.group_speed)
         if way is None:
             way = "along the chain"
         return (
