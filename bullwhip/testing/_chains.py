@@ -1,40 +1,29 @@
-"""Hypothesis strategies and assertions for your own tests.
-
->>> from hypothesis import given, settings
->>> import bullwhip as bw
->>> @settings(max_examples=3, deadline=None)
-... @given(bw.testing.chains(stable=True))
-... def test_it(chain):
-...     bw.testing.assert_theory_matches_simulation(chain)
->>> test_it()
-"""
+"""`stencils` and `chains`: supply chains with drawn weights."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
 
-from bullwhip._analysis.numeric.outcomes import STABLE, UNSTABLE
+from hypothesis import assume, note, reject, strategies as st
+
+from bullwhip._analysis.numeric.outcomes import STABLE
 from bullwhip._analysis.stability.stable_range import stable_range
-from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base import limits
-from bullwhip._base.errors import missing_extra
+from bullwhip._base.errors import require_type
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.define.supply_chain import supply_chain
-from bullwhip._verify import verify
 
-try:
-    from hypothesis import assume, note, strategies as st
-except ImportError:
-    raise missing_extra("bullwhip.testing", "hypothesis", "test") from None
-
-__all__ = ["assert_theory_matches_simulation", "chains", "stencils"]
+from ._verdicts import has_verdict, wanted_verdict
 
 # Values are drawn as whole numbers, so that they shrink well and print with few digits.
 _MOST_NEGATIVE_WEIGHT = -30  # hundredths: a correction, not the bulk of a strategy
 _PERCENT_FROM_LIMIT = (5, 90)  # clear of the limit, where rates vanish, and of T = 0
 _KEPT_SHARE = Fraction(1, 4)  # of a stencil that is moved towards strategy A
+# A chain that is stable for any T is, as a rule, stable for one as short as this.
+_SHORT_T = 0.01
+_OTHER_HORIZONS = (0, 2, 10)  # tried in turn, if the drawn one leaves no stable T
 
 
 def stencils(
@@ -106,13 +95,19 @@ def chains(
         True for chains that are strictly stable, False for unstable ones, and None for either.
         With True or False, T lies about 5% or more from its limit, if it has one.
     weights : hypothesis.strategies.SearchStrategy, optional
-        Of dicts from offset to weight. The default is `stencils()`. If a stable chain is wanted
-        and no T gives one, the drawn weights are blended with strategy A, and tau is 0.
+        Of dicts from offset to weight. They are used as they are drawn. If a stable chain is
+        wanted, those that give none are passed over. The default is `stencils()`, moved towards
+        strategy A where that is needed for a stable chain.
 
     Returns
     -------
     hypothesis.strategies.SearchStrategy
         Of models. A failing test prints the weights and values of its chain.
+
+    Raises
+    ------
+    BullwhipError
+        If `stable` is no truth value, or `weights` no Hypothesis strategy.
 
     Examples
     --------
@@ -124,6 +119,10 @@ def chains(
     ...     assert bw.stability(chain).verdict == "stable"
     >>> test_it()
     """
+    wanted = wanted_verdict(stable)
+    if weights is not None:
+        example = "a Hypothesis strategy, such as stencils() or strategies.just({0: 1})"
+        require_type(weights, st.SearchStrategy, "weights", example)
 
     @st.composite
     def chain(draw: st.DrawFn) -> Model:
@@ -131,20 +130,28 @@ def chains(
         tau = draw(st.integers(0, 10)) / 10
         N0 = 3 + draw(st.integers(-5, 5)) / 10  # around the steepest point of the order rate
         model = supply_chain(stencil, tau=tau, N0=N0)
-        if stable and _limit_of_T(model) is None:
-            # Moved towards strategy A, and without a forecast, most stencils have a stable T.
-            stencil = _towards_strategy_a(stencil)
-            model = supply_chain(stencil, tau=0, N0=N0)
-        T = _draw_T(draw, model, stable)
-        model = model.with_params(T=float(f"{T:.3g}"))
-        point = point_of(model)
-        if stable is not None:
-            wanted = STABLE if stable else UNSTABLE
-            assume(decide(point).verdict == wanted)
-        note(f"supply_chain({stencil}, {point.settings()})")
+        if wanted == STABLE and not _can_be_stable(model):
+            if weights is None:
+                stencil = _towards_strategy_a(stencil)
+                model = supply_chain(stencil, N0=N0)
+            model = _with_stabilising_horizon(model)
+        model = model.with_params(T=float(f"{_draw_T(draw, model, wanted):.3g}"))
+        assume(has_verdict(model, wanted))
+        note(f"supply_chain({stencil}, {point_of(model).settings()})")
         return model
 
     return chain()
+
+
+def _can_be_stable(model: Model) -> bool:
+    """Whether a short T makes it stable. That is far quicker to tell than the range of T."""
+    return has_verdict(model.with_params(T=_SHORT_T), STABLE)
+
+
+def _with_stabilising_horizon(model: Model) -> Model:
+    """The chain with a horizon at which it can be stable. Without one, the draw is given up."""
+    candidates = (model.with_params(tau=tau) for tau in _OTHER_HORIZONS)
+    return next(filter(_can_be_stable, candidates), None) or reject()
 
 
 def _limit_of_T(model: Model) -> float | None:
@@ -160,36 +167,12 @@ def _towards_strategy_a(stencil: dict[int, float]) -> dict[int, float]:
     return {offset: float(weight) for offset, weight in blend.items()}
 
 
-def _draw_T(draw: st.DrawFn, model: Model, stable: bool | None) -> float:
+def _draw_T(draw: st.DrawFn, model: Model, wanted: str | None) -> float:
     """An adaptation time on the wanted side of the limit, or any from 0.2 to 5 without one."""
-    limit = None if stable is None else _limit_of_T(model)
+    limit = None if wanted is None else _limit_of_T(model)
     if limit is None or math.isinf(limit):
         return draw(st.integers(-18, 30)) / 10 + 2  # shrinks towards 2
     percent = draw(st.integers(*_PERCENT_FROM_LIMIT))
-    if stable:
+    if wanted == STABLE:
         return limit * (1 - percent / 100)
     return limit * (1 + 2 * percent / 100)
-
-
-def assert_theory_matches_simulation(model: Model) -> None:
-    """Fail, showing the model and both sets of rates, unless `verify(model)` agrees.
-
-    Parameters
-    ----------
-    model : Model
-        A model whose sites are alike, with a value for each parameter.
-
-    Raises
-    ------
-    AssertionError
-        If a simulated wave's rate differs from what the dispersion relation predicts.
-
-    Examples
-    --------
-    >>> import bullwhip as bw
-    >>> bw.testing.assert_theory_matches_simulation(bw.supply_chain("B"))
-    """
-    __tracebackhide__ = True
-    result = verify(model)
-    if not result.agrees:
-        raise AssertionError(f"{result}\n\nfor the model\n{model}")
