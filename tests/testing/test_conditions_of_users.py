@@ -42,7 +42,7 @@ def test_a_wrong_condition_fails_and_shrinks_to_round_values_with_the_wave_that_
     T, c0, k, rate = map(float, re.search(pattern, str(caught.value), re.DOTALL).groups())
     w = np.exp(1j * k)
     roots = np.roots([T, 1, (1 - w) * (c0 + (1 - c0) * w**2) / 2])
-    assert T < 5 - 4 * c0
+    assert T + 4 * c0 < 5
     assert roots.real.max() == pytest.approx(rate, rel=1e-4)
     assert rate > 0
 
@@ -136,7 +136,7 @@ def test_an_argument_of_the_wrong_kind_is_refused_at_once(call, message):
 
 @pytest.mark.parametrize(
     ("stable", "weights"),
-    [(True, {0: 0.4, 1: 0.6}), (True, {0: 0.7, 2: 0.3}), (False, {-1: 0.5, 0: 0.3, 2: 0.2})],
+    [(True, {0: 0.6, 3: 0.4}), (True, {0: 0.7, 2: 0.3}), (False, {-1: 0.5, 0: 0.3, 2: 0.2})],
 )
 def test_chains_keep_the_weights_that_they_are_given(stable, weights):
     for chain in drawn(chains(stable, weights=st.just(weights)), 5):
