@@ -26,7 +26,7 @@ LINES = [
     [*MODEL, "models"],
 ]
 MAY_USE = {folder: line[: n + 1] for line in LINES for n, folder in enumerate(line)}
-MAY_USE["_records.reading"] = [*BASE, "_records.reading"]
+MAY_USE |= {folder: [*BASE, folder] for folder in ("_records.reading", "_simulation.vector")}
 # These join the layers. Each may use all of those, and the ones before it here.
 JOINING = [
     *("_paper_setup", "_style", "_verify", "testing", "_plot", "plot", "paper", "_report"),
@@ -59,13 +59,21 @@ def imported(source, package):
 
 
 @cache
+def homes():
+    """Where each public name is defined."""
+    stub = (ROOT / "bullwhip" / "__init__.pyi").read_text("utf-8")
+    return {f"bullwhip.{name.rpartition('.')[2]}": name for name in imported(stub, "bullwhip")}
+
+
+@cache
 def imports(folder="bullwhip"):
     """Pairs of a module, named from within the folder, and what it imports."""
     pairs = set()
     for path in (ROOT / folder).rglob("*.py"):
         parts = path.relative_to(ROOT).with_suffix("").parts
         names = imported(path.read_text("utf-8"), ".".join(parts[:-1]))
-        pairs |= {(".".join(parts[1:]), name) for name in names}
+        module = ".".join(parts[1:]).removesuffix(".__init__")
+        pairs |= {(module, name) for name in names}
     return sorted(pairs)
 
 
@@ -74,7 +82,7 @@ def lies_in(module, folders):
 
 
 def breaks_a_rule(module, name):
-    library, _, inner = name.partition(".")
+    library, _, inner = homes().get(name, name).partition(".")
     if library in ONLY_IN:
         return not lies_in(module, ONLY_IN[library])
     if library != "bullwhip":
@@ -83,7 +91,7 @@ def breaks_a_rule(module, name):
         return True
     part = max((folder for folder in MAY_USE if lies_in(module, [folder])), key=len)
     if part in JOINING and not lies_in(inner, JOINING):
-        return False  # The public names are theirs to use, too.
+        return False
     return not lies_in(inner, MAY_USE[part])
 
 
@@ -97,9 +105,9 @@ def test_no_files_import_each_other():
     modules = {module for module, _ in imports()}
     uses = {module: set() for module in modules}
     for module, name in imports():
-        inner = name.removeprefix("bullwhip.")
         if name.startswith("bullwhip."):
-            uses[module] |= modules & {inner, inner.rpartition(".")[0]}
+            inner = homes().get(name, name).removeprefix("bullwhip.")
+            uses[module].add(inner if inner in modules else inner.rpartition(".")[0])
     assert "_model.core.law" in uses["_model.core.point"]
     TopologicalSorter(uses).prepare()  # It raises a CycleError that names the files.
 
@@ -136,6 +144,8 @@ def test_every_folder_states_its_job():
         ("_simulation.general.past", "from ..runs.plan import Plan"),
         ("_analysis.finite.gains", "import numba"),
         ("_records.reading.demand", "from ..replay import replay_demand"),
+        ("_simulation.vector.lanes", "from bullwhip._model.core.law import Law"),
+        ("_plot.waves", "from bullwhip import report"),
         ("_plot.waves", "from .._report import report"),
         ("_report.html", "from matplotlib import pyplot"),
         ("_report.html", "from .._cli.common import Output"),

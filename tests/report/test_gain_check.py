@@ -10,7 +10,7 @@ from bullwhip._report.gain_check import check_gains, sine_amplitudes
 def test_the_check_of_the_gains_notices_a_wrong_theory():
     right = bw.response(bw.supply_chain("A", loss=0.01), bw.Line(4))
     wrong = replace(right, model=right.model.with_params(T=2.02))
-    vars(wrong).update(_gains=right._gains, _chain=right._frequency_response)
+    vars(wrong).update(_gains=right._gains, _frequency_response=right._frequency_response)
     assert check_gains(right, 0.25).error < 1e-4
     assert not check_gains(wrong, 0.25).agrees
 
