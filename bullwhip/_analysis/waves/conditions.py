@@ -11,11 +11,12 @@ from bullwhip._analysis.algebra.polynomials import Poly, grouped, split_sign
 from bullwhip._base.results import Printed
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.exact_values import sign
-from bullwhip._model.expressions.printing import display, plain
+from bullwhip._model.expressions.printing import display, equation, plain
 from bullwhip._model.expressions.symbols import k
 
-from .characteristic_polynomial import Characteristic, linearised, require_no_delay
+from .characteristic_polynomial import Characteristic, linearised, pinned, require_no_delay
 from .routh_hurwitz import reduced_minors
 
 
@@ -88,7 +89,10 @@ def stability_conditions(model: Model) -> StabilityConditions:
     undelayed = form.poly.subs(dict.fromkeys(form.lags, 1))
     minors = reduced_minors(undelayed, form.conserved)
     conditions = [_positivity(minor, form, point.law) for minor in minors]
-    return StabilityConditions(model, tuple(c for c in conditions if c is not sp.true))
+    fixed = [equation(symbol, value) for symbol, value in pinned(point)]
+    fixed += [equation(delay, sp.S.Zero) for delay in form.delays]
+    needed = [assuming(condition, fixed) for condition in conditions if condition is not sp.true]
+    return StabilityConditions(model, tuple(needed))
 
 
 def _positivity(minor: Poly, form: Characteristic, law: Law) -> Boolean:

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.polynomials import expanded
+from bullwhip._analysis.algebra.polynomials import by_power, expanded
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import display, equation, plain
 
-from .characteristic_polynomial import linearised
+from .characteristic_polynomial import W, Z, linearised, pinned
 from .conserved_series import moments, series, solve
-from .readable_inequality import Signs, positivity
+from .factor_signs import Signs
+from .readable_inequality import positivity
 
 _CAVEAT = "necessary only: shorter waves may still grow"
 _INCONCLUSIVE = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a higher order decides."
@@ -39,7 +41,8 @@ class LongWave(Printed):
     condition : sympy.logic.boolalg.Boolean
         z₂ > 0, solved for a parameter where that is possible.
     assumptions : tuple of sympy.logic.boolalg.Boolean
-        The signs of the factors that were divided out of the condition.
+        The signs of the factors that were divided out of the condition. `Model.evaluate` warns
+        where the condition is evaluated outside them.
 
     Examples
     --------
@@ -88,7 +91,8 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
     ----------
     model : Model
         A model whose sites are alike. Its parameters need no values, and stay symbols.
-        Where they have values, those give the signs that the condition assumes.
+        The condition assumes a sign only if it follows from their values and domains, or if
+        stability at k = 0 needs it.
     order : int, default 2
         The highest power of ik, from 1 to 16.
 
@@ -130,6 +134,13 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
             "series does not exist.",
             "Use dispersion(model).roots(k) or stability(model).",
         )
+    # At k = 0 the relation is m[1, 0]·z for small z > 0, and has its leading term's sign for
+    # large z. If the two signs differ, a root between them grows.
+    leading = by_power(form.poly, Z)[len(model.fields)].subs({W: 1})
+    signs.require_positive(m[1, 0] * leading, form.names)
+
     _, (z2_top, z2_bottom) = solve(m, 2)
-    condition = positivity(z2_top, z2_bottom, form, signs)
-    return LongWave(model, series(form, order), condition, tuple(signs.assumed))
+    condition, assumptions = positivity(z2_top, z2_bottom, form, signs)
+    fixed = [equation(symbol, value) for symbol, value in pinned(point)]
+    condition = assuming(condition, [*assumptions, *fixed])
+    return LongWave(model, series(form, order), condition, assumptions)

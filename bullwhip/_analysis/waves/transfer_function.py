@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
-from bullwhip._analysis.algebra.polynomials import by_power, factored, grouped
+from bullwhip._analysis.algebra.polynomials import by_power, expanded, factored, grouped
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.results import Printed
+from bullwhip._model.core.jacobian import slopes
 from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.point import Point
+from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.symbols import z
 
-from .characteristic_polynomial import W, linearised
+from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
 
 
 @dataclass(frozen=True, repr=False)
 class TransferFunction(Printed):
     """Away from the ends, each field obeys δ[i] = Σ terms[l] · δ[i+l], with z = iω.
+
+    If every site also reads site u+1, a field f has the further terms end_terms[f, g] · δg[end].
 
     Attributes
     ----------
@@ -25,6 +31,8 @@ class TransferFunction(Printed):
         The model that it was derived from.
     terms : dict of int to sympy.Expr
         For each offset l other than 0, the transfer function from that neighbour, in `z`.
+    end_terms : dict of (str, str) to sympy.Expr
+        For the fields f and g, the transfer function from g at site u+1 to f at any site.
 
     Examples
     --------
@@ -35,6 +43,7 @@ class TransferFunction(Printed):
 
     model: Model
     terms: dict[int, sp.Expr]
+    end_terms: dict[tuple[str, str], sp.Expr] = field(default_factory=dict)
 
     @property
     def expr(self) -> sp.Expr:
@@ -45,23 +54,40 @@ class TransferFunction(Printed):
                 "to the next.",
                 "Use .terms, which has one transfer function for each offset.",
             )
+        if self.end_terms:
+            raise BullwhipError(
+                "Every site also reads site u+1 here, so no single ratio links it to the next.",
+                "Use .terms and .end_terms. While site u+1 rests, the ratio is .terms[1].",
+            )
         return self.terms[1]
 
     def _formulas(self) -> list[sp.Basic]:
-        return [
-            equation(sp.Symbol(f"G_{l}".replace("-", "m")), term) for l, term in self.terms.items()
-        ]
+        named = {_neighbour_gain(l): term for l, term in self.terms.items()}
+        named |= {_end_gain(*pair): term for pair, term in self.end_terms.items()}
+        return [equation(sp.Symbol(name), term) for name, term in named.items()]
+
+    def _recurrence(self, name: str) -> str:
+        terms = [f"{_neighbour_gain(l)}*{name}[i{l:+d}]" for l in self.terms]
+        terms += [f"{_end_gain(f, g)}*{g}[end]" for f, g in self.end_terms if f == name]
+        return f"{name}[i] = {' + '.join(terms) or 0}"
 
     def __str__(self) -> str:
-        formulas = self._formulas()
-        terms = [f"{f.lhs}*x[i{l:+d}]" for f, l in zip(formulas, self.terms, strict=True)]
-        recurrence = " + ".join(terms) if terms else "0"
-        return "\n".join([f"x[i] = {recurrence}", *map(plain, formulas)])
+        recurrences = map(self._recurrence, self.model.fields)
+        return "\n".join([*recurrences, *map(plain, self._formulas())])
 
     def _repr_latex_(self) -> str:
-        return display(
-            self._formulas(), "A site's deviation is the sum of each G times that neighbour's."
-        )
+        note = "A site's deviation is the sum of each G times that neighbour's"
+        if self.end_terms:
+            note += ", and of each H times that of its second field at site u+1"
+        return display(self._formulas(), f"{note}.")
+
+
+def _neighbour_gain(offset: int) -> str:
+    return f"G_{offset}".replace("-", "m")
+
+
+def _end_gain(name: str, source: str) -> str:
+    return f"H_{name}_{source}"
 
 
 def transfer_function(model: Model) -> TransferFunction:
@@ -76,7 +102,7 @@ def transfer_function(model: Model) -> TransferFunction:
     -------
     TransferFunction
         `.terms` has one function of z for each neighbour. `.expr` is the only one, if a site
-        follows just the next.
+        follows just the next. `.end_terms` has those from site u+1, if every site reads it.
 
     Raises
     ------
@@ -87,11 +113,38 @@ def transfer_function(model: Model) -> TransferFunction:
     --------
     >>> import bullwhip as bw
     >>> bw.transfer_function(bw.supply_chain("A"))
-    x[i] = G_1*x[i+1]
+    N[i] = G_1*N[i+1]
+    lam[i] = G_1*lam[i+1]
     G_1 = -W'(N0)/(z*(1 + T*z) - W'(N0))
     """
-    form = linearised(point_of(model), eliminate=False)
+    point = point_of(model)
+    form = linearised(point, eliminate=False)
     parts = {power - form.shift: part for power, part in by_power(form.poly, W).items()}
     own = grouped(parts.pop(0), form.names, form.calls)
     terms = {l: factored(-part, form.names, 1 / own) for l, part in parts.items()}
-    return TransferFunction(model, terms)
+    end_terms = {pair: term / own for pair, term in _forcing_by_end(point, form).items()}
+    return TransferFunction(model, terms, end_terms)
+
+
+def _forcing_by_end(point: Point, form: Characteristic) -> dict[tuple[str, str], sp.Expr]:
+    """What site u+1 adds to the relation, for each field that follows and each that is read.
+
+    (z − M) δ = B δ[end] gives det(z − M) δ = adj(z − M) B δ[end]. The right side is the same at
+    every site, so M stands there at k = 0.
+    """
+    fields = point.law.fields
+    entries = slopes(point.law, point.law.rates)
+    if all(place.offset is not None for _, place in entries):
+        return {}
+    uniform, from_end = sp.zeros(len(fields)), sp.zeros(len(fields))
+    for (name, place), slope in entries.items():
+        matrix = from_end if place.offset is None else uniform
+        term = (slope * sp.exp(-z * delay_of(place))).xreplace(dict(pinned(point)))
+        matrix[fields.index(name), fields.index(place.field)] += term
+    # The relation is the determinant times the denominators that were cleared.
+    cleared = expanded(by_power(form.poly, Z)[len(fields)].subs({W: 1}), form.names)
+    forcing = cleared * (z * sp.eye(len(fields)) - uniform).adjugate() * from_end
+    return {
+        (fields[row], fields[column]): term
+        for (row, column), term in forcing.applyfunc(sp.factor).todok().items()
+    }

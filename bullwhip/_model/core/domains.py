@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -14,6 +13,7 @@ from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import parameter
+from bullwhip._model.expressions.tidying import cancelled
 
 # Values by site are floats, so they meet the identity only to within the rounding of a long sum.
 _IDENTITY_TOLERANCE = 1e-12
@@ -33,6 +33,8 @@ class Domains:
                 self._add(part, text)
 
     def _add(self, part: sp.Basic, text: str) -> None:
+        if part is sp.true or (isinstance(part, sp.Eq) and _always_holds(part)):
+            return
         if isinstance(part, sp.Eq) and self.identity is None:
             self.identity = part
             return
@@ -44,15 +46,20 @@ class Domains:
         raise BullwhipError(
             f"The domain {brief(text)} is not understood.",
             "Bound one name by numbers, as in '0 < T <= 5'. A model may also have one identity, "
-            "such as 'c0 + c1 == 1'.",
+            "such as 'p + q == 1'.",
         )
 
-    def interval(self, name: str) -> tuple[float, float]:
+    def ends(self, name: str) -> tuple[sp.Expr, sp.Expr]:
         """The tightest lower and upper bound, be they strict or not."""
         bounds = self.bounds.get(name, [])
-        lower = [float(bound.rhs) for bound in bounds if isinstance(bound, sp.Gt | sp.Ge)]
-        upper = [float(bound.rhs) for bound in bounds if isinstance(bound, sp.Lt | sp.Le)]
-        return max(lower, default=-math.inf), min(upper, default=math.inf)
+        lower = [bound.rhs for bound in bounds if isinstance(bound, sp.Gt | sp.Ge)]
+        upper = [bound.rhs for bound in bounds if isinstance(bound, sp.Lt | sp.Le)]
+        return max(lower, default=-sp.oo), min(upper, default=sp.oo)
+
+    def interval(self, name: str) -> tuple[float, float]:
+        """The `ends` as floats."""
+        low, high = self.ends(name)
+        return float(low), float(high)
 
     def violated(self, name: str, value: sp.Expr) -> sp.Rel | None:
         """The first bound that this value breaks, if any."""
@@ -73,7 +80,7 @@ class Domains:
                 return {symbol: -excess.xreplace({symbol: 0}) / slope}
         raise BullwhipError(
             f"{plain(self.identity)} cannot be solved for any one parameter.",
-            "Write one of them in terms of the others, as in {0: 'c0^2', 1: '1 - c0^2'}.",
+            "Write one of them in terms of the others, as in 1 - p^2 for q^2 if p^2 + q^2 = 1.",
         )
 
     def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
@@ -108,6 +115,13 @@ class Domains:
             _require_at_each_site(self.identity, arrays, values)
 
 
+def _always_holds(identity: sp.Eq) -> bool:
+    """Whether it restricts nothing, as with the sum of a/(a + b) and b/(a + b)."""
+    excess = identity.lhs - identity.rhs
+    by_sine = {cosine**2: 1 - sp.sin(*cosine.args) ** 2 for cosine in excess.atoms(sp.cos)}
+    return bool(cancelled(excess.xreplace(by_sine)) == 0)
+
+
 def _correction(identity: sp.Eq, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
     """The one new value, if any, that makes the identity exact. Only rounding is corrected."""
     names = sorted(symbol.name for symbol in identity.free_symbols)
@@ -122,9 +136,9 @@ def _correction(identity: sp.Eq, values: Mapping[str, sp.Expr]) -> dict[str, sp.
     if not (total.is_finite and rounding_only(total - target, [*terms.values(), target])):
         listed = ", ".join(f"{name} = {float(value):.12g}" for name, value in terms.items())
         raise BullwhipError(
-            f"The sum {plain(identity.lhs)} is {complex(total).real:.15g}, not "
+            f"{plain(identity.lhs)} is {complex(total).real:.15g}, not "
             f"{plain(identity.rhs)}, for {listed}.",
-            "Change these weights together.",
+            "Change these values together.",
         )
     rounded = key_with_most_digits(terms)
     slope = (identity.lhs - identity.rhs).diff(parameter(rounded))
@@ -146,7 +160,7 @@ def _require_at_each_site(
     if not holds.all():
         site = np.flatnonzero(~holds)[0]
         raise BullwhipError(
-            f"The sum {plain(identity.lhs)} is {total[site]:.15g} at site {site + 1}, "
+            f"{plain(identity.lhs)} is {total[site]:.15g} at site {site + 1}, "
             f"not {plain(identity.rhs)}.",
-            "Change these weights together.",
+            "Change these values together.",
         )

@@ -247,21 +247,18 @@ class Law:
         """The equations with each diff(...) replaced by that field's own equation."""
         done: Equations = {}
 
-        def resolve(name: str, waiting: tuple[str, ...]) -> sp.Expr:
-            """`waiting` has the fields whose equations asked for this one."""
+        def resolve(name: str, path: tuple[Place, ...]) -> sp.Expr:
+            """`path` has the derivatives that led here, of which the last is this field's."""
+            waiting = [place.field for place in path[:-1]]
             if name in waiting:
-                raise BullwhipError(
-                    f"The equation of {name} needs its own diff({name}[i], t), by way of "
-                    f"{' and '.join(waiting)}.",
-                    "Solve it for that derivative first.",
-                )
+                raise _implicit_equation(path[waiting.index(name) + 1 :])
             if name in done:
                 return done[name]
             meanings = {}
             for place in places_in(equations[name]):
                 inside = _inside_factor(place, on_line)
                 if place.rate:
-                    rate = resolve(place.field, (*waiting, name))
+                    rate = resolve(place.field, (*path, place))
                     meanings[place.symbol] = inside * self._shifted_to(place, rate)
                 elif place.masked:
                     meanings[place.symbol] = inside * place._replace(masked=False).symbol
@@ -271,7 +268,7 @@ class Law:
             done[name] = substitute(equations[name], meanings)
             return done[name]
 
-        return {name: self.with_inputs(resolve(name, ())) for name in self.fields}
+        return {name: self.with_inputs(resolve(name, (Place(name, 0),))) for name in self.fields}
 
     def _shifted_to(self, target: Place, rate: sp.Expr) -> sp.Expr:
         """A field's equation, moved to the site and the time of `target`."""
@@ -320,6 +317,24 @@ class Law:
         """Refuse now, and not in some later analysis, what is too large once written out."""
         for expr in self._expressions():
             self.expand(expr)
+
+
+def _implicit_equation(cycle: tuple[Place, ...]) -> BullwhipError:
+    """The error for derivatives that lead from a field's equation back to that equation."""
+    name = cycle[-1].field
+    way = " and ".join(str(place.symbol) for place in cycle)
+    is_elsewhere = sum(place.offset or 0 for place in cycle) or any(p.delay for p in cycle)
+    if not is_elsewhere:
+        return BullwhipError(
+            f"The equation of {name} needs its own diff({name}[i], t), by way of {way}.",
+            "Solve it for that derivative first.",
+        )
+    return BullwhipError(
+        f"The equation of {name} needs its own derivative at another site or time, by way of "
+        f"{way}, and so on without end. No finite stencil does that.",
+        f"Add an actuator lag: make the derivative a field, as in {{{name!r}: 'rate[i]', 'rate': "
+        f"'(... - rate[i])/lag'}}, with this equation for the dots and rate for diff({name}, t).",
+    )
 
 
 def _read_fields(definition: Definition) -> tuple[str, ...]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from types import MappingProxyType
 from typing import Any, NoReturn
 
 import sympy as sp
 from flint import acb
 
-from bullwhip._base.errors import BullwhipError, brief, require_type
+from bullwhip._base.errors import BullwhipError, brief, require_type, warn
 from bullwhip._base.numbers import exact_number
+from bullwhip._model.expressions.conditional import assumptions_in
 from bullwhip._model.expressions.exact_values import (
     PRECISIONS,
     Evaluator,
@@ -199,6 +200,11 @@ class Model:
         BullwhipError
             If a symbol has no value, or the result is not finite.
 
+        Warns
+        -----
+        BullwhipWarning
+            If a derived condition is evaluated at values that break one of its assumptions.
+
         Examples
         --------
         >>> model = Model({"x": "-f(a)*x[i]"}, {"x": 0}, {"f(y)": "y^2"}, {"a": 3})
@@ -217,6 +223,7 @@ class Model:
             if symbol.name in values:
                 wave[symbol] = _wave_value(values.pop(symbol.name), symbol.name)
         model = self.with_params(**values) if values else self
+        _warn_of_broken_assumptions(model._point, expr)
         return _value_at(model._point, _in_own_symbols(expr, self.symbols), wave)
 
     def __repr__(self) -> str:
@@ -302,9 +309,9 @@ def _texts(mapping: Mapping[str, Any] | None, what: str, example: str) -> Pairs:
 
 def _conditions(domains: Iterable[Any] | None) -> Iterable[Any]:
     """The argument `domains` as a list, also if it is a single condition."""
-    if isinstance(domains, str):
+    if isinstance(domains, str | sp.Rel | sp.And):
         return [domains]
-    if not domains:
+    if domains is None or (isinstance(domains, Sized) and not len(domains)):
         return []
     require_type(domains, (list, tuple), "domains", "a list of conditions, such as ['T > 0']")
     return domains
@@ -324,6 +331,24 @@ def _in_own_symbols(expr: sp.Basic, parameters: Mapping[str, sp.Symbol]) -> sp.B
     """Users' symbols mean the model's of the same name, whatever SymPy assumes of them."""
     own = {"z": z, "k": k, **parameters}
     return expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
+
+
+def _warn_of_broken_assumptions(point: Point, expr: sp.Basic) -> None:
+    """Assumptions about what has no value here, or belongs to another model, are passed over."""
+    broken = []
+    for assumption in assumptions_in(expr):
+        try:
+            holds = _value_at(point, assumption, {})
+        except BullwhipError:
+            continue
+        if not holds:
+            broken.append(plain(assumption))
+    if broken:
+        warn(
+            f"This condition was derived for {' and '.join(broken)}, which does not hold at these "
+            "values, so its answer may be wrong. Derive it again from the model with these "
+            "values, which with_params() gives."
+        )
 
 
 def _value_at(point: Point, expr: sp.Basic, wave: Mapping[sp.Symbol, Value]) -> complex | bool:

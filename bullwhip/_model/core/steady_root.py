@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, ctx, fmpq, fmpq_poly
 
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import exact_number
@@ -24,8 +25,13 @@ from bullwhip._model.expressions.exact_values import (
 
 from .domains import Domains
 
+Function = Callable[[Value], Value]
+Bracket = tuple[fmpq, fmpq]
+Samples = list[tuple[fmpq, Value]]  # points in rising order, each with the function's value
+
 _SCAN_BITS = 96  # The scan needs only signs, so half the usual precision does.
 _MOST_BRACKETS = 20  # Bounds the work for a function with many roots, such as a sine.
+_HIGHEST_DEGREE = 32  # A rule of thumb for the polynomials that SymPy multiplies out quickly.
 _ROOTS_SHOWN = 5  # in a message
 _MOST_BISECTIONS = 1024  # Each costs an evaluation, and gains only one bit.
 _GUARD_BITS = 40  # of the working precision, which are left to the rounding in the function
@@ -55,35 +61,113 @@ def enclose_root(
 ) -> Value:
     """A ball around the one steady value of a field: in its domain, or else the positive one.
 
-    Sign changes of the residual are bracketed on a fixed grid, and bisected in ball arithmetic at
-    the current precision. Two roots between neighbouring grid points are missed.
+    A rational function with rational coefficients has all its roots isolated. Any other residual
+    is scanned, which can miss roots where it turns more than once between two grid points.
     """
     name = symbol.name.removesuffix("_eq")
 
     def f(x: Value) -> Value:
         return Evaluator(known | {symbol: x})(residual)
 
+    def slope(x: Value) -> Value:
+        return Evaluator(known | {symbol: x})(residual.diff(symbol))
+
+    coefficients = list(map(Evaluator(known), _numerator(residual, symbol)))
+    if all(isinstance(c, fmpq) for c in coefficients) and any(coefficients):
+        roots = [root for root in _real_roots(fmpq_poly(coefficients)) if is_finite(f(root))]
+    else:
+        roots = _scanned_roots(f, slope, domains.interval(name))
+    allowed = [root for root in roots if domains.violated(name, sp.Float(to_float(root))) is None]
+    return _only_root(allowed, name, is_bounded=name in domains.bounds)
+
+
+@lru_cache(maxsize=256)
+def _numerator(residual: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """The coefficients of a rational function's numerator, from the constant up, or else none."""
+    if not residual.is_rational_function(symbol) or _degree(residual, symbol) > _HIGHEST_DEGREE:
+        return ()
+    # Whatever is free of the symbol stays whole, so that only its powers are multiplied out.
+    constants: dict[sp.Expr, sp.Dummy] = {}
+
+    def hidden(node: sp.Expr) -> sp.Expr:
+        if node.is_Atom:
+            return node
+        if not node.has(symbol):
+            return constants.setdefault(node, sp.Dummy())
+        return node.func(*map(hidden, node.args))
+
+    numerator, _ = hidden(residual).as_numer_denom()
+    restored = {dummy: constant for constant, dummy in constants.items()}
+    return tuple(c.xreplace(restored) for c in reversed(sp.Poly(numerator, symbol).all_coeffs()))
+
+
+def _degree(expr: sp.Expr, symbol: sp.Symbol) -> int:
+    """A bound on the degree of a rational function's numerator and denominator."""
+    if expr == symbol:
+        return 1
+    if expr.is_Pow and expr.has(symbol):
+        return abs(int(expr.exp)) * _degree(expr.base, symbol)
+    return sum(_degree(arg, symbol) for arg in expr.args)
+
+
+def _real_roots(poly: fmpq_poly) -> list[Value]:
+    """Each real root once, and exactly if it is rational."""
     roots = []
-    for low, high in _brackets(f)[:_MOST_BRACKETS]:
-        root = _bisect(f, low, high)
-        if root is not None and domains.violated(name, sp.Float(to_float(root))) is None:
-            roots.append(root)
-    return _only_root(roots, name, is_bounded=name in domains.bounds)
+    for factor, _ in poly.factor()[1]:
+        if factor.degree() == 1:
+            roots.append(-factor[0] / factor[1])
+        else:
+            roots += [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
+    return roots
 
 
-def _brackets(f: Callable[[Value], Value]) -> list[tuple[fmpq, fmpq]]:
-    """The grid points at which f is exactly zero, and then the intervals where it changes sign."""
+def _scanned_roots(f: Function, slope: Function, interval: tuple[float, float]) -> list[Value]:
+    """The roots that show on the grid, bisected in ball arithmetic at the current precision."""
     with precision(_SCAN_BITS):
-        samples = [(x, f(x)) for x in _GRID]
-    finite = [(x, y) for x, y in samples if is_finite(y)]
-    zeros = [(x, x) for x, y in finite if _is_exactly_zero(y)]
+        samples = [(x, y) for x in _GRID if is_finite(y := f(x))]
+
+    def near_interval(brackets: list[Bracket]) -> list[Bracket]:
+        low, high = interval
+        near = [(a, b) for a, b in brackets if to_float(b) >= low and to_float(a) <= high]
+        return near[:_MOST_BRACKETS]
+
+    # Where f turns, it may touch zero, or cross it twice between two grid points.
+    roots = []
+    for low, high in near_interval(_dips(samples)):
+        turn = _bisect(slope, low, high) if sign(slope(low)) * sign(slope(high)) < 0 else None
+        if turn is None or not is_finite(f(turn)):
+            continue
+        if sign(f(turn)) == 0:
+            roots.append(turn)
+        else:
+            samples.append((midpoint(turn), f(turn)))
+    samples.sort(key=lambda sample: sample[0])
+    crossings = [_bisect(f, low, high) for low, high in near_interval(_brackets(samples))]
+    return roots + [root for root in crossings if root is not None]
+
+
+def _dips(samples: Samples) -> list[Bracket]:
+    """The neighbours of each sample at which f comes closest to zero without changing sign."""
+    triples = zip(samples, samples[1:], samples[2:], strict=False)
+    return [
+        (a, b)
+        for (a, left), (_, middle), (b, right) in triples
+        if sign(left) == sign(middle) == sign(right)
+        and sign(abs(left) - abs(middle)) > 0
+        and sign(abs(right) - abs(middle)) >= 0
+    ]
+
+
+def _brackets(samples: Samples) -> list[Bracket]:
+    """The points at which f is exactly zero, and then the intervals where it changes sign."""
+    zeros = [(x, x) for x, y in samples if _is_exactly_zero(y)]
     # A ball around zero has no sign, and is stepped over.
-    signs = [(x, sign(y)) for x, y in finite if _is_exactly_zero(y) or sign(y) != 0]
+    signs = [(x, sign(y)) for x, y in samples if _is_exactly_zero(y) or sign(y) != 0]
     changes = [(a, b) for (a, left), (b, right) in pairwise(signs) if left * right < 0]
     return zeros + changes
 
 
-def _bisect(f: Callable[[Value], Value], low: fmpq, high: fmpq) -> Value | None:
+def _bisect(f: Function, low: fmpq, high: fmpq) -> Value | None:
     """The root between low and high, or None if the sign changes at a pole or a jump."""
     if low == high:
         return low

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,12 +12,9 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import INSIDE, KINKS, is_call, places_in
+from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 
 from .law import Law
-
-# Multiplying out only tidies a formula, and the number of terms grows exponentially with that of
-# the factors. This rule of thumb trades the tidiness of huge formulas for SymPy's time.
-_MOST_TERMS = 2000
 
 
 class SteadyState(NamedTuple):
@@ -35,7 +33,8 @@ def steady_state(law: Law) -> SteadyState:
     """Solve d/dt = 0 for the fields whose steady value is not given, one unknown at a time.
 
     An unknown that enters some equation linearly is eliminated. Failing that, one that is the
-    only unknown of an equation is left as the root of that equation.
+    only unknown of an equation is left as the root of that equation. If there is none either,
+    the equations are combined in pairs.
     """
     values = {}
     unknowns = []
@@ -50,7 +49,11 @@ def steady_state(law: Law) -> SteadyState:
     while unknowns:
         residuals = [at_uniform_state(law, rate, values) for rate in law.rates.values()]
         unused = [residual for residual in residuals if residual not in implicit.values()]
-        if solved := _solve_linear(unused, unknowns):
+        solved = _solve_linear(unused, unknowns)
+        if not solved and all(len(r.free_symbols.intersection(unknowns)) != 1 for r in unused):
+            unused += _combined(unused, unknowns)
+            solved = _solve_linear(unused, unknowns)
+        if solved:
             symbol, solution = solved
             values = {name: substitute(v, {symbol: solution}) for name, v in values.items()}
         else:
@@ -75,6 +78,25 @@ def _solve_linear(
     return None
 
 
+def _combined(residuals: list[sp.Expr], unknowns: list[sp.Symbol]) -> list[sp.Expr]:
+    """Sums of two residuals in which a shared term cancels, such as a reaction's u²v."""
+
+    def coefficients(residual: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        found: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(multiplied_out(residual)):
+            coefficient, part = term.as_independent(*unknowns, as_Add=False)
+            found[part] = found.get(part, sp.S.Zero) + coefficient
+        return found
+
+    sums = []
+    for first, second in combinations(residuals, 2):
+        in_first, in_second = coefficients(first), coefficients(second)
+        for part in in_first:
+            if part in in_second and part.has(*unknowns):
+                sums.append(multiplied_out(in_second[part] * first - in_first[part] * second))
+    return sums
+
+
 def _equation_in_one_unknown(
     residuals: list[sp.Expr], unknowns: list[sp.Symbol]
 ) -> tuple[sp.Symbol, sp.Expr]:
@@ -82,10 +104,17 @@ def _equation_in_one_unknown(
         present = residual.free_symbols.intersection(unknowns)
         if len(present) == 1:
             return present.pop(), residual
-    name = unknowns[0].name.removesuffix("_eq")
+    free = [symbol for symbol in unknowns if not any(r.has(symbol) for r in residuals)]
+    names = [symbol.name.removesuffix("_eq") for symbol in free or unknowns]
+    name = names[0]
+    if free:
+        raise BullwhipError(
+            f"The equations do not fix the steady value of {name}.",
+            f"Give it, as in steady={{{name!r}: '{name}0'}}.",
+        )
     raise BullwhipError(
-        f"The equations do not fix the steady value of {name}.",
-        f"Give it, as in steady={{{name!r}: '{name}0'}}.",
+        f"The steady values of {' and '.join(names)} cannot be solved for one at a time.",
+        f"Give one or more of them, as a number or a formula, as in steady={{{name!r}: ...}}.",
     )
 
 
@@ -104,16 +133,8 @@ def at_uniform_state(law: Law, expr: sp.Expr, values: Mapping[str, sp.Expr]) -> 
 def _simplified(law: Law, argument: sp.Expr) -> sp.Expr:
     """An argument such as p*b + (1 - p)*b as b. The model's identity is used, too."""
     reduced = multiplied_out(argument.xreplace(law.domains.elimination))
+    # Cancelling is for weights such as a/(a + b), whose parameters leave the argument altogether.
+    lowest_terms = cancelled(reduced)
+    if lowest_terms.free_symbols < reduced.free_symbols:
+        reduced = lowest_terms
     return min(reduced, argument, key=sp.count_ops)
-
-
-def multiplied_out(expr: sp.Expr) -> sp.Expr:
-    """Products of sums as sums of products, unless that would explode."""
-    return sp.expand_mul(expr) if _term_count(expr) <= _MOST_TERMS else expr
-
-
-def _term_count(expr: sp.Expr) -> int:
-    """How many terms multiplying out would make, at most."""
-    if expr.is_Mul:
-        return int(sp.prod(_term_count(factor) for factor in expr.args))
-    return max(1, sum(map(_term_count, expr.args)))

@@ -81,9 +81,9 @@ def require_fit(law: Law, topology: object) -> None:
     upstream, _ = law.reach
     if upstream > 0 and not isinstance(topology, Ring | Line):
         raise BullwhipError(
-            "This model reads sites upstream, as a weight at a negative offset or a limited buffer "
-            "does.",
-            "A network's shares tell only where goods go, so use offsets of 0 or more, or a Line.",
+            f"This model reads sites upstream, as far as i-{upstream}.",
+            "A network links each site only to those downstream, so use a Line or a Ring, or a "
+            "model that reads no site before i.",
         )
     if isinstance(topology, Ring) and topology.u < law.width:
         raise BullwhipError(

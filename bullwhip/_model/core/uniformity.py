@@ -17,7 +17,8 @@ def _why_not_uniform(point: Point) -> str | None:
     if reason := point.why_not_steady(for_all_values=True):
         return reason
     if not point.steady_at_ends(point.law.width):
-        return "The ends of a chain do not keep the uniform state, as when a buffer is too small."
+        example = ", as when a buffer is too small" if "buffer" in point.law.parameters else ""
+        return f"The rules for the ends of a chain do not keep the uniform state{example}."
     return None
 
 

@@ -15,8 +15,8 @@ import sympy as sp
 
 from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model
-from bullwhip._model.core.steady_state import multiplied_out
 from bullwhip._model.expressions.printing import source_text
+from bullwhip._model.expressions.tidying import multiplied_out
 
 from .strategy import Strategy
 

@@ -165,6 +165,10 @@ def _take_strategy(document: Document) -> Strategy | str:
         return entry
     if isinstance(entry, dict) and "weights" in entry:
         _refuse_unknown_keys(entry, _STRATEGY_KEYS, "A strategy")
+        if "market" in document:
+            if "market" in entry:
+                raise BullwhipError("The market's weight is given twice.", "Keep one.")
+            entry["market"] = document.pop("market")
         weights = _weights(entry.pop("weights"))
         return Strategy(weights, **entry)
     return Strategy(_weights(entry), market=document.pop("market", 0))

@@ -13,10 +13,10 @@ import sympy as sp
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import key_with_most_digits, rounding_only, whole_number
-from bullwhip._model.core.steady_state import multiplied_out
 from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import display, equation, plain, source_text
 from bullwhip._model.expressions.symbols import Place, parameter
+from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 from bullwhip._model.expressions.tokens import normalise
 
 _Terms = dict[int | None, sp.Expr]  # weights by offset, where None is the market, as in `Place`
@@ -124,7 +124,12 @@ def _exact_terms(weights: Mapping[Any, Any], market: object) -> _Terms:
 def _summing_to_one(terms: _Terms, is_text: bool) -> _Terms:
     """The terms, corrected if only rounding keeps their sum from 1. Any other sum is refused."""
     excess = multiplied_out(sp.Add(*terms.values()) - 1)
-    if excess == 0 or not excess.is_number:
+    if not excess.is_number:
+        in_lowest_terms = cancelled(excess)
+        if in_lowest_terms.is_number and in_lowest_terms != 0:
+            raise _wrong_sum(terms, in_lowest_terms, is_text)
+        return terms
+    if excess == 0:
         return terms
     numeric = {offset: term for offset, term in terms.items() if term.is_number and term != 0}
     if not rounding_only(excess, list(numeric.values())):

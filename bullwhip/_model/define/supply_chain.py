@@ -108,7 +108,7 @@ def supply_chain(
 
 def _merged(params: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[str, Any]:
     """The values that were given in either way, in a new dict."""
-    if not params:
+    if params is None:
         return dict(keywords)
     require_type(params, Mapping, "params", "a mapping, such as {'T': 2}")
     given = {str(name): value for name, value in params.items()}

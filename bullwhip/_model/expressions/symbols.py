@@ -16,6 +16,8 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief, unknown
 
+from . import parameter_symbol
+
 z = sp.Symbol("z")
 k = sp.Symbol("k", real=True)
 
@@ -107,7 +109,7 @@ def places_in(expr: sp.Basic) -> list[Place]:
 
 def parameter(name: str) -> sp.Symbol:
     """The symbol of a parameter. All parameters are real."""
-    return sp.Symbol(name, real=True)
+    return parameter_symbol.Symbol(name, real=True)
 
 
 def function(name: str, orders: tuple[int, ...]) -> type[sp.Function]:
