@@ -97,7 +97,7 @@ def _verdict_sentence(result: Stability, kind: str, is_paper_chain: bool) -> str
         "unstable": f"is unstable: small disturbances grow{fastest}.",
         "stable": f"is stable: small disturbances die out{whatever}.",
         "amplifying": "is stable, but amplifies: disturbances grow on their way through it.",
-        "marginal": "is on the edge of stability: nothing small grows, but not all is damped.",
+        "marginal": "is on the edge of stability: nothing grows exponentially, but not all decays.",
         "undecided": "has no verdict: the test cannot tell whether small disturbances grow.",
     }
     return f"This {subject} {predicates[kind]}"

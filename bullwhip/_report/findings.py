@@ -98,7 +98,8 @@ class Findings:
         assert self.topology is not None
         from .sites import Sites
 
-        return Sites(self.model, self.topology, is_stable=self.stability.verdict == "stable")
+        may_settle = self.stability.verdict in ("stable", "marginal")
+        return Sites(self.model, self.topology, may_settle)
 
     @cached_property
     def dispersion(self) -> Dispersion | BullwhipError:
@@ -212,7 +213,7 @@ class Findings:
             return None
         from .gain_check import check_gains
 
-        return attempt(check_gains, self.sites.response, decay=-self.stability.growth_rate)
+        return attempt(check_gains, self.sites.response, decay=-self.sites.response._root.real)
 
     def value(self, expr: sp.Basic | tuple[sp.Basic, ...]) -> Any:
         """An expression's value, or None if it has none with these parameters."""

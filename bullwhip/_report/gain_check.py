@@ -13,6 +13,7 @@ from bullwhip._base.numbers import Array
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import point_of
 from bullwhip._model.sites.lattice import lattice
+from bullwhip._model.sites.leader import left_at_rest
 from bullwhip._model.sites.signals import Noise, Sine
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import simulate
@@ -60,6 +61,8 @@ def check_gains(response: Response, decay: float) -> GainCheck:
     model = response.model
     topology = response.topology
     point = point_of(model)
+    if left_at_rest(point.law, [str(response.input)]):
+        raise BullwhipError("A run moves only one field of site u+1, but the chain reads several.")
     log10_gain = response.log10_peak_gain.max()
     if log10_gain > _MOST_LOG10_GAIN:
         raise BullwhipError("The gains are too large to be measured.", "Check a shorter chain.")

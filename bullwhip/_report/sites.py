@@ -24,10 +24,10 @@ _LARGEST_EXPONENT = 300  # of a gain that is printed as a float, since floats en
 class Sites:
     """Each site's steady state, and the peak gain from the downstream end to it."""
 
-    def __init__(self, model: Model, topology: Topology, is_stable: bool) -> None:
+    def __init__(self, model: Model, topology: Topology, may_settle: bool) -> None:
         self.model = model
         self.topology = topology
-        self.is_stable = is_stable
+        self.may_settle = may_settle
         self.labels = topology.labels.tolist()
         steady = lattice(point_of(model), topology).steady[:, :-1]  # without site u+1
         self.steady = dict(zip(model.fields, steady, strict=True))
@@ -36,7 +36,7 @@ class Sites:
     def response(self) -> Response | BullwhipError:
         if isinstance(self.topology, Ring):
             return BullwhipError("A ring has no end to drive.")
-        if not self.is_stable:
+        if not self.may_settle:
             return BullwhipError("Only a stable chain settles to a response.")
         return attempt(self._response_with_peaks)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,11 +12,15 @@ from bullwhip._analysis.numeric.irreducible_blocks import moving_unknowns, selec
 from bullwhip._analysis.numeric.time_marching import spectral_bound
 from bullwhip._base.numbers import Array
 from bullwhip._model.sites.lattice import Lattice
+from bullwhip._model.sites.leader import felt_orders
 from bullwhip._model.sites.signals import Target
 
 from .gains import Gains
 
 _LOG_ZERO = -1e9  # stands for the logarithm of 0 where differences are taken
+# Of the slowest rate. At this frequency a gain differs from its trend at 0 by about the square of
+# this, while a root at 0 magnifies rounding by about its inverse.
+_NEAR_ZERO = 1e-6
 
 
 class _Resolution(NamedTuple):
@@ -45,11 +50,26 @@ _FIRST_PASS = 8  # Every eighth frequency is tried first, since one that is ampl
 
 
 class FrequencyResponse:
-    """A stable system's gains over frequency. The rightmost `root` makes the narrowest peak."""
+    """A stable system's gains over frequency. The rightmost `root` makes the narrowest peak.
 
-    def __init__(self, sites: Lattice, root: complex) -> None:
+    With `has_zero_roots`, the system is stable but for roots at z = 0, and `root` is the next one.
+    """
+
+    def __init__(self, sites: Lattice, root: complex, has_zero_roots: bool = False) -> None:
         self.sites = sites
         self.root = root
+        self.has_zero_roots = has_zero_roots
+
+    def gains(self, targets: Iterable[Target]) -> Gains:
+        """The gains of the system in which these targets are driven."""
+        law = self.sites.point.law
+        prescribed = [name for name, site in targets if site is None and name in law.fields]
+        orders = [n for name in prescribed for n in felt_orders(law, name, prescribed).values()]
+        reads_an_integral = min(orders, default=0) < 0
+        if not (self.has_zero_roots or reads_an_integral):
+            return Gains(self.sites, prescribed)
+        slowest = np.fmin(abs(self.root), self.scale)
+        return Gains(self.sites, prescribed, float(_NEAR_ZERO * slowest / np.sqrt(self.sites.u)))
 
     @property
     def _resolution(self) -> _Resolution:
@@ -89,9 +109,8 @@ class FrequencyResponse:
 
     def amplifies(self) -> bool:
         """Whether a gain for the last field at site u+1 exceeds both 1 and its value at ω = 0."""
-        name = self.sites.point.law.fields[-1]
-        gains = Gains(self.sites, [name])
-        target = Target(name)
+        target = Target(self.sites.point.law.fields[-1])
+        gains = self.gains([target])
         [[lasting]] = gains.logs(np.zeros(1), target)
         level = np.maximum(lasting[:, -1], 0) + _AMPLIFIED
         grid = self.grid()
@@ -104,7 +123,9 @@ class FrequencyResponse:
 
         def sample(frequencies: Array) -> Array:
             parts = gains.logs(frequencies, target)
-            return np.vstack([np.maximum(part[:, :-1, output], _LOG_ZERO) for part in parts])
+            return np.vstack(
+                [np.clip(part[:, :-1, output], _LOG_ZERO, -_LOG_ZERO) for part in parts]
+            )
 
         omega = self.grid()
         logs = sample(omega)
@@ -147,4 +168,4 @@ def _vertices(omega: Array, logs: Array) -> tuple[Array, Array]:
     has_vertex = (n == best) & (curvature < 0)
     step = np.divide(-slope, 2 * curvature, out=np.zeros_like(slope), where=has_vertex)
     top = logs[best, sites] + slope * step / 2
-    return np.where(top > _LOG_ZERO, top, -np.inf), omega[best] + step
+    return np.where(np.abs(top) < -_LOG_ZERO, top, np.copysign(np.inf, top)), omega[best] + step

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, xlogy
 
 from bullwhip._analysis.numeric.banded_solver import Banded
 from bullwhip._analysis.numeric.block_substitution import BlockSubstitution
@@ -19,21 +19,27 @@ from bullwhip._model.core.topology import Line
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 from bullwhip._model.sites.lattice import Lattice
+from bullwhip._model.sites.leader import derivative_orders
 from bullwhip._model.sites.signals import Target
 
 _CELLS = 4_000_000  # Unknowns times frequencies times drives in one pass, which bounds the memory.
 # Past this many sites, one banded solve per frequency takes over from a step per site.
 _LONG_LINE = 50
 _MAX_DECADES = 100  # by which the units may differ within a stencil, so that nothing overflows
+_RESOLVED_GAIN = 1e-8  # of a site's largest. Close to a root, a smaller one may be all rounding.
 
 
 class Gains:
     """|δ / drive| for the solution of T(iω) δ = drive.
 
-    `prescribed` names the fields that signals set at site u+1, in place of their equations.
+    `prescribed` names the fields that signals set at site u+1, in place of their equations. Their
+    derivatives and integrals there move with them. Where z = 0 is a root, T(0) is singular, and
+    the gains below the frequency `lowest` follow from their trend.
     """
 
-    def __init__(self, sites: Lattice, prescribed: Collection[str]) -> None:
+    def __init__(self, sites: Lattice, prescribed: Collection[str], lowest: float = 0) -> None:
+        self.prescribed = prescribed
+        self.lowest = lowest
         self.sites = sites
         self.point = sites.point
         self.u = sites.u
@@ -67,6 +73,42 @@ class Gains:
 
         The last site is u+1. If `independent`, each site has its own drive, and the squares add.
         """
+        if not (np.abs(omega) < self.lowest).any():
+            yield from self._solved(omega, target, independent)
+            return
+        powers = self.powers_at_zero(target, independent)
+        solvable = np.maximum(np.abs(omega), self.lowest)
+        ratios = np.abs(omega) / solvable
+        for logs in self._solved(solvable, target, independent):
+            own, ratios = np.split(ratios, [len(logs)])
+            yield logs + xlogy(powers, own[:, None, None])
+
+    def powers_at_zero(self, target: Target, independent: bool = False) -> Array:
+        """The n in gain ∝ ω^n as ω → 0, by site and field. Where n < 0, a lasting drive piles up.
+
+        They are only sought where z = 0 is a root, and else left at 0.
+        """
+        if not self.lowest:
+            return np.zeros((self.u + 1, self.fields))
+        omega = self.lowest * np.array([1, 10])
+        slower, faster = np.vstack([*self._solved(omega, target, independent)])
+        is_resolved = faster > faster.max(axis=1, keepdims=True) + np.log(_RESOLVED_GAIN)
+        with np.errstate(invalid="ignore"):
+            powers = np.rint((faster - slower) / np.log(10))
+            return np.where(np.isfinite(powers) & (is_resolved | (powers > 0)), powers, 0)
+
+    def _drives_by_z(self, target: Target, drives: Array, z: Array) -> Array:
+        """The drives by column, z and drive, with z^n on each n-th derivative of the target."""
+        law = self.point.law
+        by_z = np.repeat(drives[:, None].astype(complex), len(z), axis=1)
+        if target.site is None and target.name in law.fields:
+            for name, order in derivative_orders(law, target.name, self.prescribed).items():
+                # An integral has no value at z = 0, which is only asked for if nothing reads it.
+                factors = np.power(z, order, out=np.zeros_like(z), where=z != 0)
+                by_z[self.size + law.fields.index(name)] = factors[:, None]
+        return by_z
+
+    def _solved(self, omega: Array, target: Target, independent: bool) -> Iterator[Array]:
         drive = self.drive(target)
         if independent:
             drives = np.equal.outer(np.arange(len(drive)), np.flatnonzero(drive))
@@ -78,10 +120,12 @@ class Gains:
         passes = min(len(omega), 1 + drives.size * len(omega) // _CELLS)
         shape = -1, self.u + 1, self.fields
         for part in np.array_split(omega, passes):
+            z = 1j * part
+            by_z = self._drives_by_z(target, drives, z)
             if along_line:
-                yield np.reshape([self._line.log_moduli(1j * w, drive) for w in part], shape)
+                yield np.reshape([*map(self._line.log_moduli, z, by_z[..., 0].T)], shape)
                 continue
-            logs = self._blocks.log_moduli(1j * part, drives)[: self.size + self.fields]
+            logs = self._blocks.log_moduli(z, by_z)[: self.size + self.fields]
             with np.errstate(divide="ignore"):
                 total = logsumexp(2 * logs, axis=2) / 2 if independent else logs[..., 0]
             yield total.T.reshape(shape)

@@ -55,8 +55,30 @@ def finite_growth(sites: Lattice, sign_only: bool = False, guess: complex = NO_R
     blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
     conserving = _conserving(sites, blocks)
     batches = [*blocks.distinct_matrices(np.setdiff1d(blocks.active, list(conserving)))]
+    return _largest_growth([*batches, *conserving.values()], sign_only, guess)
+
+
+def growth_apart_from_zero(sites: Lattice, sign_only: bool = False) -> Growth | None:
+    """The largest Re z among the roots other than z = 0. None if no root lies there.
+
+    Floats cannot tell 0 from a root close to it, so the caller must know that some are exactly 0.
+    """
+    blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
+    batches = []
+    for batch in blocks.distinct_matrices(blocks.active):
+        if not batch.is_affordable:
+            return None
+        zeros = np.array([_roots_at_zero(batch.only(system)) for system in range(len(batch))])
+        for alike in grouped(zeros):
+            batches.append(dataclasses.replace(batch[alike], conserved=int(zeros[alike[0]])))
+    if not any(batch.conserved for batch in batches):
+        return None
+    return _largest_growth(batches, sign_only, NO_ROOT)
+
+
+def _largest_growth(batches: list[CharacteristicMatrix], sign_only: bool, guess: complex) -> Growth:
     growth = largest([])
-    for characteristic in [*batches, *conserving.values()]:
+    for characteristic in batches:
         if characteristic.size == characteristic.conserved and not characteristic.longest.any():
             continue
         if characteristic.size <= BATCHED_SIZE:
@@ -76,7 +98,7 @@ def _conserving(sites: Lattice, blocks: Blocks) -> dict[int, CharacteristicMatri
     point = sites.point
     fields = len(point.law.fields)
     for group in closed_groups(sites.topology):
-        if not conserves(point):
+        if not conserves(sites.point_at(int(group[0]))):
             break
         unassigned = characteristic_of(point).conserved
         labels = blocks.labels[group[:, None] * fields + np.arange(fields)]

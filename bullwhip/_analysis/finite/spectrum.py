@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from bullwhip._analysis.numeric.growth import NO_ROOT
-from bullwhip._analysis.waves.characteristic_polynomial import linearised
+from bullwhip._analysis.numeric.growth import NO_ROOT, Growth
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
+from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, linearised
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line, Ring, Topology
@@ -13,7 +14,7 @@ from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.lattice import lattice
 
 from .line_spectrum import Spectrum, continued_spectrum, exact_spectrum
-from .site_spectrum import finite_growth
+from .site_spectrum import finite_growth, growth_apart_from_zero
 
 MAX_SITES = 1_000_000  # Memory and time grow in proportion.
 # The short line from which the roots of a long one are followed has this many unknowns, whose roots
@@ -34,14 +35,20 @@ def spectrum(point: Point, topology: Topology, sign_only: bool = False) -> Spect
             f"The linear theory of {topology} is too large: the limit is {MAX_SITES:,} sites.",
             "Use fewer, or simulate().",
         )
-    guess = NO_ROOT
-    if isinstance(topology, Line) and is_uniform(point, topology):
+    is_like_line = isinstance(topology, Line) and is_uniform(point, topology)
+    is_delayed = bool(point.law.delays)
+    exact = None
+    if is_like_line:
         linearised(point)  # It refuses a model that has no linear theory at its values.
-        is_delayed = bool(point.law.delays)
-        if not is_delayed:
-            exact = exact_spectrum(point, topology)
-            if exact is not None:
-                return exact
+        exact = None if is_delayed else exact_spectrum(point, Line(topology.u))
+    if exact is None or exact.verdict == UNDECIDED:
+        beside_zero = _spectrum_beside_zero(point, topology, sign_only)
+        if beside_zero is not None:
+            return beside_zero
+    if exact is not None:
+        return exact
+    guess = NO_ROOT
+    if is_like_line:
         # The rightmost root of a long line is close to that of a short one.
         law = point.law
         short = max(_SHORT_UNKNOWNS // len(law.fields), _SHORT_STENCILS * sum(law.reach))
@@ -55,5 +62,23 @@ def spectrum(point: Point, topology: Topology, sign_only: bool = False) -> Spect
     growth = finite_growth(lattice(point, topology), sign_only, guess)
     if growth.high == -math.inf:  # Nothing moves but a conserved total.
         return Spectrum(growth.verdict, False, 0j)
+    return _as_spectrum(growth)
+
+
+def _spectrum_beside_zero(point: Point, topology: Topology, sign_only: bool) -> Spectrum | None:
+    """The spectrum of a law with z = 0 at every k, as where each site keeps count of a pipeline.
+
+    No count could tell the side of such a root, but the law says that it is exactly 0. None for
+    any other law, and where the ends leave no such root.
+    """
+    if not characteristic_of(point).taylor(0).is_zero():
+        return None
+    others = growth_apart_from_zero(lattice(point, topology), sign_only)
+    if others is None:
+        return None
+    return Spectrum(MARGINAL, False, 0j) if others.verdict == STABLE else _as_spectrum(others)
+
+
+def _as_spectrum(growth: Growth) -> Spectrum:
     bounds = None if growth.is_sharp else (growth.low, growth.high)
     return Spectrum(growth.verdict, False, complex(growth.rate, growth.root.imag), bounds)

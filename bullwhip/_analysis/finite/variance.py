@@ -12,6 +12,7 @@ from bullwhip._analysis.numeric.log_quadrature import log_integral
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array
 from bullwhip._model.sites.lattice import Lattice
+from bullwhip._model.sites.leader import felt_orders
 from bullwhip._model.sites.signals import Noise, Signal, Sine, Target
 
 from .frequency_response import FrequencyResponse
@@ -46,7 +47,7 @@ def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> A
             "as in {'lam': Noise(0.01)}.",
             "For a recorded demand, use replay_demand().",
         )
-    gains = Gains(chain.sites, [target.name for target in drive if target.site is None])
+    gains = chain.gains(drive)
     total = np.full((chain.sites.u + 1, len(fields)), -np.inf)
     for target, signal in drive.items():
         if isinstance(signal, Noise) and signal.sd:
@@ -64,6 +65,7 @@ def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> A
 def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold: float) -> Array:
     """ln of (1/π) ∫ |G|² S dω, with the spectrum S = hold · sinc²(ω hold/2) of held noise."""
     law = gains.point.law
+    _require_no_derivative(gains, target)
     independent = target.site is None and target.name in law.noise
     if independent and gains.u > MAX_NOISY_SITES:
         raise BullwhipError(
@@ -74,6 +76,7 @@ def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold
         )
     # Their variance is known, and its integral would converge slowly.
     prescribed = ~gains.moving[gains.size : gains.size + gains.fields]
+    wanders = gains.powers_at_zero(target, independent) < 0  # as a random walk does
     period = 2 * np.pi / hold
     cut = period * np.clip(np.ceil(_CUT_PER_SCALE * chain.scale / period), *_CUT_PERIODS)
 
@@ -84,6 +87,7 @@ def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold
         spectrum = np.where(x < cut, hold * np.sinc(x / period) ** 2, 2 / (hold * cut**2))
         logs = 2 * np.vstack([*gains.logs(omega, target, independent)])
         logs[:, -1, prescribed] = -np.inf
+        logs[:, wanders] = -np.inf
         return logs + np.log(np.maximum(spectrum, TINY) / np.pi)[:, None, None]
 
     grid = chain.grid()
@@ -91,9 +95,23 @@ def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold
     ends = np.array([0, *grid[_PANEL_ENDS], abs(chain.root.imag), *tail])
     ends = np.unique([*ends[ends < cut], cut, 2 * cut])
     logs = log_integral(log_density, ends, gains.size)
+    logs[wanders] = np.inf
     if target.site is None and target.name in law.fields:
         logs[-1, law.fields.index(target.name)] = 0
     return logs
+
+
+def _require_no_derivative(gains: Gains, target: Target) -> None:
+    """Refuse a noise on a field whose time derivative the chain reads."""
+    if target.site is not None:
+        return
+    for name, order in felt_orders(gains.point.law, target.name, gains.prescribed).items():
+        if order > 0:
+            raise BullwhipError(
+                f"A Noise makes {target.name}[end] jump, so its derivative {name}[end], which the "
+                "chain reads, has no finite spread.",
+                f"Put the Noise on {name}, or drive {target.name} with a Sine.",
+            )
 
 
 def warn_if_nonlinear(sites: Lattice, std: Array) -> None:

@@ -84,9 +84,13 @@ class BlockSubstitution:
         return stages
 
     def log_moduli(self, z: Array, drives: Array) -> Array:
-        """ln |x| by column, z and drive. A drive sets an input, or adds to an unknown's d/dt."""
-        shape = len(self.moving), len(z), drives.shape[1]
-        x = np.array(np.broadcast_to(drives[:, None], shape), complex)
+        """ln |x| by column, z and drive. A drive sets an input, or adds to an unknown's d/dt.
+
+        `drives` runs over column and drive, or over column, z and drive.
+        """
+        shape = len(self.moving), len(z), drives.shape[-1]
+        by_z = drives if drives.ndim == len(shape) else drives[:, None]
+        x = np.array(np.broadcast_to(by_z, shape), complex)
         scales = np.where(x != 0, 0, _LOG_ZERO)
         with np.errstate(all="ignore"):
             for stage in self._stages:

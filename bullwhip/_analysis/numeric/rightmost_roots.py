@@ -347,6 +347,7 @@ def growth_of(
     if (
         characteristic.size <= BATCHED_SIZE
         and not characteristic.longest.any()
+        and not characteristic.conserved
         and len(characteristic) > 1
     ):
         best, doubtful = _by_eigenvalues(characteristic)

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from bullwhip._analysis.finite.frequency_response import FrequencyResponse
 from bullwhip._analysis.finite.gains import Gains
-from bullwhip._analysis.finite.site_spectrum import closed_groups
+from bullwhip._analysis.finite.site_spectrum import closed_groups, growth_apart_from_zero
 from bullwhip._analysis.finite.spectrum import spectrum
 from bullwhip._analysis.finite.variance import log_variances, warn_if_nonlinear
-from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
+from bullwhip._analysis.waves.positions import note_on_positions
 from bullwhip._base.errors import BullwhipError, brief, require_type, warn
 from bullwhip._base.numbers import Array, real_array
 from bullwhip._base.results import Tabular
@@ -26,6 +27,7 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.lattice import lattice
+from bullwhip._model.sites.leader import derivative_orders, felt_orders, warn_if_left_at_rest
 from bullwhip._model.sites.signals import Noise, Signal, Target, read_drive
 
 from .stability import Stability
@@ -74,10 +76,12 @@ class Response(Tabular):
     input: str | tuple[str, Any]
     output: str
     _root: complex = field(compare=False)
+    _has_zero_roots: bool = field(default=False, compare=False)
 
     @cached_property
     def _frequency_response(self) -> FrequencyResponse:
-        return FrequencyResponse(lattice(point_of(self.model), self.topology), self._root)
+        sites = lattice(point_of(self.model), self.topology)
+        return FrequencyResponse(sites, self._root, self._has_zero_roots)
 
     @cached_property
     def _target(self) -> Target:
@@ -85,15 +89,15 @@ class Response(Tabular):
 
     @cached_property
     def _gains(self) -> Gains:
-        driven_at_end = [self._target.name] if self._target.site is None else []
-        return Gains(self._frequency_response.sites, driven_at_end)
+        return self._frequency_response.gains([self._target])
 
     @property
     def _output_index(self) -> int:
         return self.model.fields.index(self.output)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Response, (self.model, self.topology, self.input, self.output, self._root)
+        roots = self._root, self._has_zero_roots
+        return Response, (self.model, self.topology, self.input, self.output, *roots)
 
     def log10_gain(self, omega: ArrayLike) -> Array:
         """The decimal logarithm of `gain`, which stays finite where that overflows.
@@ -205,6 +209,7 @@ class Response(Tabular):
         [1.78, 1.33]
         """
         signals = read_drive(point_of(self.model).law, self.topology, drive)
+        _warn_of_leader(point_of(self.model).law, signals)
         logs = log_variances(self._frequency_response, signals)
         warn_if_nonlinear(self._frequency_response.sites, _exp(logs / 2))
         columns = {name: logs[:-1, n] / 2 for n, name in enumerate(self.model.fields)}
@@ -217,7 +222,7 @@ class Response(Tabular):
 
     def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
         gains = [
-            gain if math.isfinite(gain) else f"10^{log:.2f}"
+            f"10^{log:.2f}" if math.isinf(gain) and math.isfinite(log) else gain
             for gain, log in zip(self.peak_gain.tolist(), self.log10_peak_gain, strict=True)
         ]
         rows = zip(self.topology.labels.tolist(), gains, self.peak_period.tolist(), strict=True)
@@ -228,6 +233,8 @@ class Response(Tabular):
         else:
             source = self.input
         text = f"Gain from {source} to {self.output}, on {self.topology}:"
+        if note := note_on_positions(point_of(self.model).law):
+            text = f"{note}\n{text}"
         return text, ["site", "peak gain", "at the period"], rows
 
 
@@ -240,12 +247,32 @@ def _read_input(law: Law, topology: Topology, key: Any) -> Target:
 
 
 def _require_felt(law: Law, target: Target) -> None:
-    if target.site is None and target.name in law.fields and target.name not in law.read_at_end:
+    if target.site is not None or target.name not in law.fields:
+        return
+    if target.name not in law.read_at_end and not felt_orders(law, target.name, [target.name]):
         others = " or ".join(f"input={name!r}" for name in law.read_at_end)
         advice = f"Use {others}" if others else "Number the sites so that the leader is i+1"
         raise BullwhipError(
             f"No equation reads {target.name} at site u+1, so every gain would be 0.",
             f"{advice}, or disturb one site with input=({target.name!r}, 1).",
+        )
+
+
+def _warn_of_leader(law: Law, targets: Iterable[Target]) -> None:
+    """Warn of a field that rests at site u+1, though it is tied to one that moves there."""
+    driven = [name for name, site in targets if site is None and name in law.fields]
+    derived = [name for source in driven for name in derivative_orders(law, source, driven)]
+    warn_if_left_at_rest(law, [*driven, *derived])
+
+
+def _require_settling(result: Response) -> None:
+    """Refuse an output in which a root at z = 0 adds up the input."""
+    powers = result._gains.powers_at_zero(result._target)
+    if (powers[:-1, result._output_index] < 0).any():
+        raise BullwhipError(
+            "This chain never settles to a response, since it is marginal: under a lasting input, "
+            f"{result.output} drifts without bound.",
+            "Use simulate(), or choose another input or output.",
         )
 
 
@@ -260,12 +287,21 @@ def _require_open(topology: Topology) -> None:
         )
 
 
-def _slowest_root(model: Model, topology: Topology) -> complex:
-    """The leading root of a chain that settles to a response. Any other chain is refused."""
+def _slowest_root(model: Model, topology: Topology) -> tuple[complex, bool]:
+    """The leading root of a chain that may settle to a response, and whether others lie at z = 0.
+
+    Those do no harm unless the input excites them. Any other chain is refused.
+    """
     point = point_of(model)
     verdict, exact, root, bounds = spectrum(point, topology)
+    if verdict == MARGINAL:
+        others = growth_apart_from_zero(lattice(point, topology))
+        if others is not None and others.verdict == STABLE and math.isfinite(others.high):
+            return complex(others.sure_rate, np.nan_to_num(others.root.imag)), True
     if verdict != STABLE:
-        result = Stability(model, topology, verdict, exact, root.real, 0.0, _bounds=bounds)
+        result = Stability(
+            model, topology, verdict, exact, root.real, abs(root.imag), _bounds=bounds
+        )
         headline = str(result).splitlines()[0]
         if verdict != UNDECIDED:
             raise BullwhipError(
@@ -280,7 +316,7 @@ def _slowest_root(model: Model, topology: Topology) -> complex:
             "beside the fastest.",
             "Move the steady state to where the sites react to each other.",
         )
-    return root
+    return root, False
 
 
 def response(
@@ -291,6 +327,9 @@ def response(
     output: str | None = None,
 ) -> Response:
     """The linear response of a line or a network to what drives it.
+
+    A field that is the derivative or the integral of the input, as a is in dv/dt = a, moves with
+    it at site u+1.
 
     Parameters
     ----------
@@ -312,12 +351,13 @@ def response(
     Raises
     ------
     BullwhipError
-        If the chain is closed, is marginal or unstable, or does not read the input.
+        If the chain is closed, is unstable, or does not read the input. A marginal chain is
+        refused too, unless only roots at z = 0 make it so, and they leave the output bounded.
 
     Warns
     -----
     BullwhipWarning
-        If its stability is undecided.
+        If its stability is undecided, or another field rests at site u+1 that is tied to the input.
 
     Examples
     --------
@@ -332,6 +372,10 @@ def response(
     target = _read_input(law, topology, key)
     output = look_up("field", model.fields[-1] if output is None else output, model.fields)
     _require_felt(law, target)
-    root = _slowest_root(model, topology)
+    root, has_zero_roots = _slowest_root(model, topology)
     key = (target.name, key[1]) if isinstance(key, tuple) else target.name
-    return Response(model, topology, key, output, root)
+    result = Response(model, topology, key, output, root, has_zero_roots)
+    if has_zero_roots:
+        _require_settling(result)
+    _warn_of_leader(law, [target])
+    return result

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bullwhip._analysis.finite.frequency_response import FrequencyResponse
-from bullwhip._analysis.finite.site_spectrum import closed_groups, largest_component
+from bullwhip._analysis.finite.site_spectrum import closed_groups
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
@@ -27,11 +27,7 @@ from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.network import Network
 
-# Printing should be quick, and gains are slow to find in a large system. So it leaves them out for
-# a strongly connected component of more suppliers than this,
-_MAX_PRINTED_COMPONENT = 5000
-# and for a chain longer than this, once the infinite chain has shown it to be convective.
-_MAX_PRINTED_SITES = 1000
+from .wording import between, describe, direction_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,142 +141,17 @@ class Stability(Printed):
     @property
     def direction(self) -> str | None:
         """Where the crests move: "upstream" or "downstream". None if the pattern stands."""
-        return None if self.wavenumber == math.pi else _direction(self.phase_speed)
+        return None if self.wavenumber == math.pi else direction_of(self.phase_speed)
 
     def __str__(self) -> str:
         return self._describe(on_gains=" response() tells by how much.")
 
     def _describe(self, on_gains: str) -> str:
         """The printed text. `on_gains` follows a sentence which says that the chain amplifies."""
-        where = "" if self.topology is None else f" on {self.topology}"
-        proof = ""
-        if self.verdict != UNDECIDED:
-            proof = " (proven)" if self.exact else " (numerical)"
-        if self.wavenumber is None:
-            sentences = self._about_sites(on_gains)
-        else:
-            sentences = self._about_waves(self.wavenumber)
-        return f"{self.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
+        return describe(self, on_gains)
 
     def _repr_html_(self) -> str:
         return "<p>" + html.escape(str(self)).replace("\n", "<br>") + "</p>"
-
-    def _about_waves(self, k: float) -> list[str]:
-        """The printed sentences for a result with a wave number. Some may be empty."""
-        if self.verdict == MARGINAL and characteristic_of(self._point).idle:
-            return [
-                "no wave grows, but one branch has z = 0 at every k: some pattern, once there, "
-                "stays for ever."
-            ]
-        return [self._wave_headline(k), self._motion(), self._disagreement()]
-
-    def _wave_headline(self, k: float) -> str:
-        rate = self.growth_rate
-        if self.verdict == UNSTABLE:
-            return f"{describe_waves(k)} grow fastest, at the rate {rate:.6g}."
-        if self.verdict == MARGINAL:
-            order = "" if k else " at the usual order"
-            return f"no wave grows, but {describe_waves(k)} do not decay{order}."
-        if self.verdict == STABLE:
-            slowest = f", the slowest at the rate {-rate:.6g}" if rate else ""
-            return f"every wave decays{slowest}."
-        if is_delayed(self._point):
-            return (
-                "the values lie too close to a stability limit, or the delay is too long, "
-                "for the numerical test."
-            )
-        return "the values lie on a stability limit, as far as 2,000 digits can tell."
-
-    def _motion(self) -> str:
-        if self.verdict == UNDECIDED or self.phase_speed is None:
-            return ""
-        speed = abs(self.phase_speed)
-        if not self.wavenumber:
-            if self.direction is None:
-                return ""
-            return f"Long waves travel {self.direction} at the speed {speed:.4g}."
-        if self.verdict == STABLE:
-            return ""
-        if self.direction is None:
-            return "Their pattern stands in place."
-        packets = ""
-        if self.group_speed:
-            packets = f", packets {_direction(self.group_speed)} at {abs(self.group_speed):.4g}"
-        return f"Their crests move {self.direction} at the speed {speed:.4g}{packets}."
-
-    def _disagreement(self) -> str:
-        if self.long_wave_verdict in (None, UNDECIDED, self.verdict) or self.verdict == UNDECIDED:
-            return ""
-        said = f"The long-wave test disagrees: it says {self.long_wave_verdict}"
-        if self.verdict == UNSTABLE or self.long_wave_verdict == STABLE:
-            return f"{said}, because it cannot see these shorter waves."
-        return f"{said}, of waves that do not fit on this ring."
-
-    def _about_sites(self, on_gains: str) -> list[str]:
-        """The printed sentences for a result without a wave number. Some may be empty."""
-        if self.verdict == UNDECIDED and self._bounds:
-            return [
-                f"the largest growth rate lies {_between(self._bounds)}. simulate() may tell more."
-            ]
-        return [self._site_headline(), self._estimate(), self._amplification(on_gains)]
-
-    def _site_headline(self) -> str:
-        rate = self.growth_rate
-        if self.verdict == UNSTABLE:
-            how = " in place (absolute instability)" if self.kind else ""
-            speed = "" if self._bounds else f", at the rate {rate:.6g}"
-            return f"a disturbance grows{how}{speed}."
-        if self.verdict == STABLE:
-            speed = "" if self._bounds else f", at the rate {-rate:.6g} or faster"
-            return f"every disturbance dies out in the end{speed}."
-        if self.verdict == MARGINAL:
-            return "no disturbance grows exponentially, but one does not die out."
-        return f"the largest growth rate, about {rate:.2g}, is too close to 0 to tell its sign."
-
-    def _estimate(self) -> str:
-        if self._bounds is None:
-            return ""
-        about = "" if math.isnan(self.growth_rate) else f"is about {self.growth_rate:.2g}, and "
-        return f"The largest growth rate {about}lies {_between(self._bounds)}."
-
-    def _amplification(self, on_gains: str) -> str:
-        topology = self.topology
-        if topology is None or self.verdict == UNSTABLE:
-            return ""
-        if largest_component(topology) > _MAX_PRINTED_COMPONENT and not closed_groups(topology):
-            return "Whether it amplifies takes longer to find: ask for .kind."
-        if self.kind != "convective":
-            if self._amplifies:
-                return f"But it amplifies some frequencies.{on_gains}"
-            return ""
-        infinite = self._infinite_chain
-        is_driven = self.model.fields[-1] in self._point.law.read_at_end
-        is_short_stretch = infinite is not None and topology.u <= _MAX_PRINTED_SITES
-        if is_driven and is_short_stretch and self._amplifies is False:
-            return (
-                "What enters at its end does not grow, but the infinite chain is unstable, so "
-                "other disturbances or a longer chain may (convective instability)."
-            )
-        way = "upstream" if infinite is None else _direction(infinite.group_speed)
-        if way is None:
-            way = "along the chain"
-        return (
-            "But the chain amplifies (convective instability): a disturbance grows as it travels "
-            f"{way}, until it leaves.{on_gains}"
-        )
-
-
-def describe_waves(k: float) -> str:
-    """The waves of one wave number, in words."""
-    if k > 0:
-        return f"waves {2 * math.pi / k:.4g} sites long (k = {k:.6g})"
-    return "the longest waves"
-
-
-def _direction(speed: float | None) -> str | None:
-    if speed is None or not abs(speed) > 0:
-        return None
-    return "upstream" if speed < 0 else "downstream"
 
 
 def stability(model: Model, topology: Topology | None = None) -> Stability:
@@ -385,11 +256,6 @@ def _site_by_site(model: Model, topology: Topology) -> Stability:
     if bounds is not None and verdict != UNDECIDED:
         warn(
             f"The verdict on {topology} holds, but its growth rate is only known to lie "
-            f"{_between(bounds)}: the leading mode could not be singled out."
+            f"{between(bounds)}: the leading mode could not be singled out."
         )
     return Stability(model, topology, verdict, exact, root.real, abs(root.imag), _bounds=bounds)
-
-
-def _between(bounds: tuple[float, float]) -> str:
-    low, high = bounds
-    return f"between {low:.3g} and {high:.3g}" if math.isfinite(low) else f"below {high:.3g}"

@@ -19,7 +19,7 @@ from bullwhip._model.expressions.symbols import look_up
 from .edges import Bounds, Interval, Span
 from .exact_range import ExactSearch, enters_algebraically
 from .sampled_range import SampledSearch
-from .stability import describe_waves
+from .wording import describe_waves
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,19 +8,23 @@ import numpy as np
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import at_uniform_state
+from bullwhip._model.expressions.derivative import derivative
+from bullwhip._model.expressions.exact_values import rational
 
 from .characteristic_polynomial import Pinned, characteristic_of, pinned
 
-# The probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
-_PROBE_DISTANCE = 0.01
+# A probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
+# The later ones serve where the equations are not defined that far out, or on that side.
+_PROBE_DISTANCES = (1e-2, -1e-2, 1e-5, -1e-5, 1e-8, -1e-8)
 _RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
 
 
-def conserves(point: Point) -> bool:
-    """Whether each root z = 0 at k = 0 has a conserved total. True where that cannot be tested.
+def conserves(point: Point) -> bool | None:
+    """Whether each root z = 0 at k = 0 has a conserved total. None where that cannot be tested.
 
     Such a total leaves the Jacobian of the uniform equations singular off the steady state too,
     so its rank is taken at a probe nearby.
@@ -30,18 +34,33 @@ def conserves(point: Point) -> bool:
         return True
     state, rates = _uniform_rates(point.law, pinned(point))
     vanishing_rates = len(point.law.fields) - len(rates)
-    if vanishing_rates >= count or point.site_values:
+    if vanishing_rates >= count:
         return True
+    for distance in _PROBE_DISTANCES:
+        slopes = _slopes_nearby(point, distance)
+        if slopes is not None:
+            return len(state) - _rank(slopes) >= count
+    return None
+
+
+def _slopes_nearby(point: Point, distance: float) -> Array | None:
+    """The Jacobian of the uniform equations at a probe, or None if it has no value there."""
+    state, rates = _uniform_rates(point.law, pinned(point))
     try:
-        nearby = point.steady() + _PROBE_DISTANCE * np.sqrt(np.arange(2, len(state) + 2))
-        there = dict(zip(state, map(sp.Rational, nearby.tolist()), strict=True))
-        slopes = point.floats([rate.diff(x).xreplace(there) for rate in rates for x in state])
+        nearby = point.finite_steady() + distance * np.sqrt(np.arange(2, len(state) + 2))
+        there = dict(zip(state, map(rational, map(sp.Rational, nearby.tolist())), strict=True))
+        formulas = [derivative(rate, x, point.law.expand) for rate in rates for x in state]
+        slopes = point.floats(formulas, there)
     except BullwhipError:
-        return True
-    if not np.isfinite(slopes).all():
-        return True
-    rank = np.linalg.matrix_rank(slopes.reshape(len(rates), -1), rtol=_RANK_TOLERANCE)
-    return bool(len(state) - rank >= count)
+        return None
+    return slopes.reshape(len(rates), -1) if np.isfinite(slopes).all() else None
+
+
+def _rank(slopes: Array) -> int:
+    """Each row is scaled to 1 first, since a slope that vanishes at rest is tiny nearby."""
+    sizes = np.abs(slopes).max(axis=1, keepdims=True)
+    scaled = slopes / np.where(sizes > 0, sizes, 1)
+    return int(np.linalg.matrix_rank(scaled, rtol=_RANK_TOLERANCE))
 
 
 @lru_cache(maxsize=256)

@@ -100,8 +100,8 @@ class Dispersion(Printed):
         lost = np.isnan(roots).any(axis=1)
         if lost.any():
             warn(
-                f"At k = {waves.ravel()[lost][0]:.6g} the delay crowds too many roots together to "
-                "confirm the rightmost ones, so they are NaN."
+                f"At k = {waves.ravel()[lost][0]:.6g} the delay puts too many roots close together "
+                "to confirm the rightmost ones, so they are NaN."
             )
         return roots.reshape(*waves.shape, len(self.model.fields))
 

@@ -6,7 +6,7 @@ cos k (see `routh_hurwitz`), so the verdict is a matter of signs on −1 ≤ cos
 
     unstable    some minor is negative for some wave,
     stable      every minor is positive for every wave,
-    marginal    no wave grows, but some wave does not decay.
+    marginal    no wave grows exponentially, but some wave does not decay.
 
 Three cases need more care.
 
@@ -68,7 +68,12 @@ def decide(point: Point, ring: int | None = None) -> Decision:
         decision = DelayedCriterion(point, ring).decide()
     else:
         decision = _decide_exactly(point, form, ring)
-    if decision.verdict == STABLE and not conserves(point):
+    if decision.verdict != STABLE:
+        return decision
+    is_conserved = conserves(point)
+    if is_conserved is None:
+        return Decision(UNDECIDED)
+    if not is_conserved:
         # A root z = 0 was left out that no conserved quantity accounts for.
         return decision._replace(verdict=MARGINAL, long_waves=MARGINAL, neutral=(0.0,))
     return decision

@@ -10,6 +10,7 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._model.expressions.builtin_functions import BUILTINS
+from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.parse import SPECIAL_FORMS, Scope, parse
 from bullwhip._model.expressions.substitution import rebuilt, substitute
 from bullwhip._model.expressions.symbols import distinct, is_call, look_up, valid_name
@@ -92,7 +93,7 @@ class Expander:
             defined = self._functions[look_up("function", call.defined_as, self._functions)]
             expr = self.expand(defined.expr)
             for variable, order in zip(defined.variables, call.orders, strict=True):
-                if order:
-                    expr = expr.diff(variable, order)
+                for _ in range(order):
+                    expr = derivative(expr, variable)
             self._bodies[call.func] = sp.Lambda(defined.variables, expr)
         return self._bodies[call.func]

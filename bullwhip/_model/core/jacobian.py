@@ -11,6 +11,7 @@ from flint import fmpq
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
+from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.exact_values import Value, is_finite, precision, to_float
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import INSIDE, KINKS, Place, calls_in, is_call, places_in
@@ -78,7 +79,7 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
                 descend(node.args[n], outer * at_rest(node.fdiff(n + 1)))
         else:
             for symbol in node.free_symbols & places.keys():
-                terms[symbol].append(outer * at_rest(node.diff(symbol)))
+                terms[symbol].append(outer * at_rest(derivative(node, symbol, law.expand)))
 
     try:
         descend(expr, sp.S(1))

@@ -57,8 +57,8 @@ class Lattice(SiteEquations):
         if unused:
             warn(
                 f"{unused[0]} stands in no equation, so only its values at the ends count, and the "
-                "sites do not rest at theirs. To make them differ, vary a parameter of the "
-                "equations, such as Nc in a supply chain."
+                "sites do not rest at theirs. To make them differ, vary a parameter that "
+                "stands in the equations."
             )
 
     def _solve_for_steady_state(self) -> Array:
@@ -75,9 +75,10 @@ class Lattice(SiteEquations):
         root = find_root(rates, jacobian, self.rest.T.ravel(), block=len(self.point.law.fields))
         if root is None:
             raise BullwhipError(
-                f"No steady state was found on {self.topology}: no stocks and rates seem to "
-                "balance every site. Most often, some site would have to deliver more than it can.",
-                "Lower the losses or the conversion, raise a capacity, or shorten the chain. "
+                f"No steady state was found on {self.topology}: no values of "
+                f"{', '.join(self.point.law.fields)} seem to balance every site. Most often, some "
+                "site would have to pass on more than it can.",
+                "Lower any losses, raise any limits, make the sites more alike, or use fewer. "
                 "simulate() still runs if initial= gives every field.",
             )
         return np.ascontiguousarray(as_state(root))

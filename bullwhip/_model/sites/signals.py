@@ -25,6 +25,8 @@ from bullwhip._model.expressions.symbols import look_up
 
 _SINE_PHASE_STEP = 0.1  # radians in one time step, which makes some 60 steps to a period
 _SINE_COARSENING = 10  # Steps this much longer sample a period only six times.
+_MOST_PARTS = 100  # of a Series' shortest gap. Times that need a finer grid count as irregular.
+_KNOT_ROUNDING = 1e-11  # relative, since that gap is rounded to twelve digits
 
 
 class Pieces(NamedTuple):
@@ -64,7 +66,10 @@ class Signal:
         return self._longest_step()
 
     def _jump_spacing(self) -> float | None:
-        """A time whose multiples hold all jumps and kinks, so that steps can end on them."""
+        """A time whose multiples hold all jumps and kinks, so that steps can end on them.
+
+        Irregular ones have none, and give their shortest gap.
+        """
         return None
 
 
@@ -297,11 +302,24 @@ class Series(Signal):
         return float(f"{shortest_gap:.12g}")  # Rounded, so that 0.3 - 0.2 gives 0.1.
 
     def _jump_spacing(self) -> float | None:
-        return self._longest_step() if len(self.times) > 1 else None
+        if len(self.times) < 2:
+            return None
+        times, _ = self._arrays
+        gap = self._longest_step()
+        return gap / _common_denominator(times[times > 0] / gap)
 
     def __repr__(self) -> str:
         span = f"{len(self.times)} values from t = {self.times[0]:g} to {self.times[-1]:g}"
         return f"Series({span}, hold={self.hold})"
+
+
+def _common_denominator(ratios: Array) -> int:
+    """The least n that makes every ratio a whole number, or 1 if no grid holds them all."""
+    for n in range(1, _MOST_PARTS + 1):
+        multiples = n * ratios
+        if (np.abs(multiples - np.rint(multiples)) <= _KNOT_ROUNDING * multiples).all():
+            return n
+    return 1
 
 
 def _time_before(time: float) -> float:

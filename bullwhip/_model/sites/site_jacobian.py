@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
+from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.symbols import KINKS, Place
 
@@ -150,4 +151,4 @@ def _require_smooth(sites: SiteEquations, name: str, gradient: _Gradient, mask: 
 
 @lru_cache(maxsize=4096)
 def _derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    return expr.diff(symbol)
+    return derivative(expr, symbol)

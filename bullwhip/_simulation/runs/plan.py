@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology, require_fit
+from bullwhip._model.sites.leader import warn_if_left_at_rest
 from bullwhip._model.sites.signals import Signal, Target, read_drive
 from bullwhip._simulation.general.past import Past
 from bullwhip._simulation.stencil.stencil_source import fits_stencil_kernel
@@ -186,7 +187,9 @@ def _seed(given: int | None) -> int:
     return whole_number(given, "The seed", 0, LARGEST_SEED)
 
 
-def _warn_of_unread(law: Law, targets: Iterable[Target]) -> None:
+def _warn_of_unread(law: Law, targets: Collection[Target]) -> None:
+    driven = [name for name, site in targets if site is None and name in law.fields]
+    warn_if_left_at_rest(law, driven)
     for name, site in targets:
         if site is None and name in law.fields and name not in law.read_at_end:
             others = " or ".join(map(repr, law.read_at_end))

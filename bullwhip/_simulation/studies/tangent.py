@@ -79,7 +79,11 @@ def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
         if change != 0:
             x = sp.Dummy(real=True)
             slope = node.func(*node.args[:n], x, *node.args[n + 1 :]).diff(x)
-            terms.append(sp.powsimp(slope).xreplace({x: arg}) * change)
+            term = sp.powsimp(slope).xreplace({x: arg}) * change
+            is_radicand = node.is_Pow and n == 0 and not node.exp.is_integer
+            if is_radicand and arg.has(sp.Min, sp.Max):  # Where it is cut off at 0, term is 0/0.
+                term = sp.Piecewise((term, arg > 0), (0, True))
+            terms.append(term)
     return sp.Add(*terms)
 
 
