@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from matplotlib import rc_context
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -31,6 +34,28 @@ _DPI = 200  # Sharp in print at that size, in files that are still small.
 # Many journals refuse the Type 3 fonts that matplotlib embeds by default.
 _TRUE_TYPE_FONTS = 42
 _SUPPLY_CHAIN_FIELDS = {"N": "stock", "lam": "delivery rate"}
+# These settings concern the session, and not a picture's looks.
+_SESSION_SETTINGS = ("backend", "interactive", "toolbar", "webagg.", "date.epoch")
+_SETTINGS_LOCK = threading.RLock()
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """Matplotlib's defaults in place of the user's settings, to draw and save a picture of ours.
+
+    The settings are global, so threads take turns, and only those that differ are touched.
+    """
+    current: Any = matplotlib.rcParams
+    defaults: Any = matplotlib.rcParamsDefault
+    ours = {key: defaults[key] for key in defaults if not key.startswith(_SESSION_SETTINGS)}
+    ours["pdf.fonttype"] = _TRUE_TYPE_FONTS
+    with _SETTINGS_LOCK:
+        users = {key: current[key] for key in ours if current[key] != ours[key]}
+        try:
+            current.update({key: ours[key] for key in users})
+            yield
+        finally:
+            current.update(users)
 
 
 def styles(n: int) -> dict[str, Any]:
@@ -55,13 +80,13 @@ def new_figure(width: float = _WIDTH, height: float = _HEIGHT) -> Figure:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write a figure in the format that the path's suffix names."""
+    """Write a figure, drawn with `own_settings`, in the format that the path's suffix names."""
     kind = as_path(path).suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf", "svg"):
         raise BullwhipError(
             f"Cannot tell a picture's format from {path}.", "End it in .png, .pdf or .svg."
         )
-    with replacing(path) as draft, rc_context({"pdf.fonttype": _TRUE_TYPE_FONTS}):
+    with replacing(path) as draft, own_settings():
         figure.savefig(draft, format=kind, dpi=_DPI)
 
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
 from typing import Any
 
 # difflib takes time quadratic in a name's length, and no known name is this long.
 _COMPARED_LETTERS = 100
+_QUIET = ContextVar("quiet", default=False)
 
 
 def _message(cause: str, remedy: str) -> str:
@@ -121,8 +124,20 @@ class BullwhipWarning(UserWarning):
     """
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop our warnings in this thread. `warnings.catch_warnings` would reach into all others."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if _QUIET.get():
+        return
     package = str(Path(__file__).parents[1])
     frame = _getframe()
     level = 1

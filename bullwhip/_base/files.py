@@ -4,18 +4,28 @@ from __future__ import annotations
 
 import codecs
 import csv
+import errno
+import io
 import os
 import secrets
+import stat
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from . import limits
 from .errors import BullwhipError, brief, require_type
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 PathLike = str | os.PathLike[str]
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_OWNER_ONLY = 0o600
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")  # A spreadsheet runs a cell that begins so.
 # The mark of UTF-32 LE begins with that of UTF-16 LE, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -40,23 +50,73 @@ def as_path(path: PathLike) -> Path:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A draft to write to, which then takes the file's place in one step."""
-    target = as_path(path)
-    draft = target.parent / f".{secrets.token_hex(8)}{target.suffix}"
+    """A draft to write to, which then takes the file's place in one step.
+
+    The file keeps its permissions, and a symbolic link keeps pointing to it.
+    """
+    file = as_path(path)
     try:
-        draft.touch()
+        if file.exists() and not file.is_file():
+            drafting = _draft_for_stream(file)
+        else:
+            drafting = _draft_beside(Path(os.path.realpath(file)))
+        with drafting as draft:
+            yield draft
+    except OSError as error:
+        remedy = "Choose a file in a folder that exists and can be written to."
+        if error.errno in _NO_ROOM:
+            remedy = "Make room, or choose a file on another disk."
+        raise BullwhipError(f"Cannot write {file}: {error.strerror or error}.", remedy) from None
+
+
+@contextmanager
+def _draft_beside(file: Path) -> Iterator[Path]:
+    try:
+        old = file.stat()
+    except FileNotFoundError:
+        old = None
+    draft = file.parent / f".{secrets.token_hex(8)}{file.suffix}"
+    try:
+        if old is None:
+            draft.touch()
+        else:
+            draft.touch(_OWNER_ONLY)  # The old file may be private.
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise BullwhipError(
-            f"Cannot write {target}: {error.strerror or error}.",
-            "Choose a file in a folder that exists and can be written to.",
-        ) from None
+        if old is not None:
+            _hand_on_permissions(old, draft)
+        draft.replace(file)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _hand_on_permissions(old: os.stat_result, draft: Path) -> None:
+    """As far as the system allows: only root can give a file away, and some disks have no modes."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(old.st_mode))
+
+
+@contextmanager
+def _draft_for_stream(file: Path) -> Iterator[Path]:
+    """A pipe or a device must stay what it is, so it is written to."""
+    with file.open("wb") as stream, tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, file.name)
+        yield draft
+        stream.write(draft.read_bytes())
+
+
+def write_netcdf(path: PathLike, dataset: xr.Dataset, **options: Any) -> None:
+    """A netCDF-4 file. It is put together in memory, since HDF5 crashes if a write fails."""
+    with replacing(path) as draft:
+        image = io.BytesIO()
+        dataset.to_netcdf(image, engine="h5netcdf", **options)
+        draft.write_bytes(image.getbuffer())
 
 
 def write_csv(path: PathLike, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

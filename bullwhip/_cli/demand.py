@@ -106,10 +106,11 @@ def _replay_data(result: bw.DemandReplay) -> dict[str, Any]:
 def _save_picture(
     first: bw.DemandReplay, shown: bw.DemandReplay | bw.DemandComparison, path: str
 ) -> None:
-    from bullwhip._style import new_figure, save_figure  # It loads matplotlib.
+    from bullwhip._style import new_figure, own_settings, save_figure  # It loads matplotlib.
 
-    figure = new_figure(*_INCHES)
-    top, bottom = figure.subplots(2)
-    bw.plot.demand(first, ax=top)
-    bw.plot.demand(shown, "N", ax=bottom)
-    save_figure(figure, path)
+    with own_settings():
+        figure = new_figure(*_INCHES)
+        top, bottom = figure.subplots(2)
+        bw.plot.demand(first, ax=top)
+        bw.plot.demand(shown, "N", ax=bottom)
+        save_figure(figure, path)

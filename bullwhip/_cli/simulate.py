@@ -69,7 +69,8 @@ def _refuse_given(options: dict[str, Any], reason: str) -> None:
     """Refuse the first of these options that the user has given."""
     for name, value in options.items():
         if value is not None and value != ():
-            raise BullwhipError(f"--{name.replace('_', '-')} {reason}.")
+            flag = "month_first" if name == "day_first" and not value else name
+            raise BullwhipError(f"--{flag.replace('_', '-')} {reason}.")
 
 
 def _run(arguments: dict[str, Any], out: str | None) -> bw.Run:
@@ -90,13 +91,15 @@ def _run_text(run: bw.Run) -> str:
 
 
 def _save_picture(run: bw.Run, arguments: dict[str, Any], path: str) -> None:
-    from bullwhip._style import new_figure, save_figure  # It loads matplotlib.
+    from bullwhip._style import new_figure, own_settings, save_figure  # It loads matplotlib.
 
-    figure = new_figure(*_INCHES)
-    left, right = figure.subplots(1, 2)
-    bw.plot.space_time(_last_stretch(run, arguments), ax=left)
-    bw.plot.profile(run, ax=right)
-    save_figure(figure, path)
+    last_stretch = _last_stretch(run, arguments)
+    with own_settings():
+        figure = new_figure(*_INCHES)
+        left, right = figure.subplots(1, 2)
+        bw.plot.space_time(last_stretch, ax=left)
+        bw.plot.profile(run, ax=right)
+        save_figure(figure, path)
 
 
 def _last_stretch(run: bw.Run, arguments: dict[str, Any]) -> bw.Run:

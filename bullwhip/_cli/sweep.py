@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from os.path import realpath
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,7 +12,7 @@ import sympy as sp
 import bullwhip as bw
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, missing_extra
-from bullwhip._base.files import replacing, write_csv
+from bullwhip._base.files import as_path, write_csv, write_netcdf
 from bullwhip._base.numbers import whole_number
 from bullwhip._base.results import table
 from bullwhip._model.core.values import exact_value
@@ -44,7 +45,7 @@ def run_sweep(
 ) -> None:
     """Run the grid, print it and save it. The arguments are the command's options."""
     require_writable(out, [".csv", ".nc"])
-    if out is not None and out == store:
+    if out and store and realpath(as_path(out)) == realpath(as_path(store)):
         raise BullwhipError("--out would overwrite the --store.", "Give them different names.")
     texts = read_assignments(over, "--over", "T=1:3:21")
     axes = {name: _read_axis(name, text) for name, text in texts.items()}
@@ -73,8 +74,7 @@ def _show_and_save(grid: xr.Dataset, output: Output, out: str | None) -> None:
     if out is not None and out.lower().endswith(".csv"):
         write_csv(out, headers, rows)
     elif out is not None:
-        with replacing(out) as draft:
-            grid.to_netcdf(draft, engine="h5netcdf")
+        write_netcdf(out, grid)
     output.close()
 
 

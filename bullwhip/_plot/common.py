@@ -24,8 +24,10 @@ _MAX_LARGE_MARKERS = 60
 def expect(result: object, attribute: str, source: str) -> None:
     """Refuse a result that lacks an attribute by which those of `source` are known."""
     if not hasattr(result, attribute):
+        kind = type(result).__name__
+        article = "an" if kind[0].lower() in "aeiou" else "a"
         raise BullwhipError(
-            f"This plot cannot show a {type(result).__name__}.", f"Pass the result of {source}."
+            f"This plot cannot show {article} {kind}.", f"Pass the result of {source}."
         )
 
 

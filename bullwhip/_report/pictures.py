@@ -20,7 +20,7 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.expressions.printing import latex_name
-from bullwhip._style import new_figure
+from bullwhip._style import new_figure, own_settings
 
 from .attempt import attempt
 from .blocks import Block, Picture, Prose, Text
@@ -64,6 +64,7 @@ def _picture(ax: Axes, description: str, caption: str) -> Picture:
     return Picture(stream.getvalue(), description, Prose(caption))
 
 
+@own_settings()
 def growth_curve(findings: Findings) -> Block:
     """Re z over k, with the measured rates if there are any."""
     if isinstance(findings.dispersion, BullwhipError):
@@ -81,6 +82,7 @@ def growth_curve(findings: Findings) -> Block:
     return _picture(ax, "The growth rate of a wave over its wave number", caption)
 
 
+@own_settings()
 def gain_curve(response: Response) -> Block:
     """The gain over the frequency, at a few sites."""
     field = latex_name(response.output)
@@ -107,14 +109,17 @@ def space_time(findings: Findings) -> Iterator[Block]:
     shown = attempt(experiment.close_up, run)
     if isinstance(shown, BullwhipError):
         shown = run
-    yield _picture(
-        plot.space_time(shown, ax=_axes()),
-        "The first field in colour, over sites and time",
-        f"${field}$ at each site, {'during' if shown is run else 'just after'} that run. "
-        "The colours span whatever range occurs, however small.",
-    )
+    with own_settings():
+        picture = _picture(
+            plot.space_time(shown, ax=_axes()),
+            "The first field in colour, over sites and time",
+            f"${field}$ at each site, {'during' if shown is run else 'just after'} that run. "
+            "The colours span whatever range occurs, however small.",
+        )
+    yield picture
 
 
+@own_settings()
 def stability_map(findings: Findings) -> Block:
     """The stable region over two parameters."""
     names = _map_parameters(findings)

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.files import PathLike, as_path, write_csv
 from bullwhip._base.numbers import whole_number
+from bullwhip._model.define.supply_chain import as_strategy
 from bullwhip._paper_setup import Setup
 from bullwhip._simulation.runs.progress import progress_bar
-from bullwhip._style import save_figure
+from bullwhip._style import own_settings, save_figure
 
 from ._figures import FIGURES, Drawing
 from ._schematic import schematic
@@ -110,6 +111,7 @@ def write_figures(
     """
     folder = as_path(out)
     setup = Setup(suppliers, t_end, seed)
+    strategy = as_strategy(strategy)  # Bad input is refused before the folder is made.
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -119,7 +121,8 @@ def write_figures(
     written = []
     with progress_bar(_COUNT, "figure", progress) as bar:
         for number in range(1, _COUNT + 1):
-            written += _write(_draw(number, strategy, setup), folder / f"figure{number}")
+            with own_settings():
+                written += _write(_draw(number, strategy, setup), folder / f"figure{number}")
             bar.update()
     return written
 

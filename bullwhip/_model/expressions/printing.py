@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -20,7 +20,25 @@ from .symbols import index_text, is_call, k, place_of, places_in, spelled_out, v
 _DECIMAL_PLACES = 20
 
 
-class SourcePrinter(StrPrinter):
+class FixedPrinter(Printer):
+    """The base of all our printers: it ignores what `sympy.init_printing` has set.
+
+    Texts define models and kernels, so another order of terms would change stores and roundings.
+    """
+
+    _global_settings: ClassVar[dict[str, object]] = {}
+
+
+class _SympyPrinter(FixedPrinter, StrPrinter):
+    pass
+
+
+def sympy_text(expr: sp.Basic) -> str:
+    """What `str` gives under SymPy's default settings."""
+    return str(_SympyPrinter().doprint(expr))
+
+
+class SourcePrinter(FixedPrinter, StrPrinter):
     """Prints what the parser reads."""
 
     def _print_Float(self, expr: sp.Float) -> str:
@@ -134,7 +152,7 @@ def _decimal(number: sp.Rational) -> str | None:
     return f"{minus}{whole}.{places}"
 
 
-class _AsInPapers(Printer):
+class _AsInPapers(FixedPrinter):
     """The order of terms and factors, and the decimals, that plain text and LaTeX share."""
 
     def _as_ordered_terms(self, expr: sp.Add, order: object = None) -> list[sp.Expr]:

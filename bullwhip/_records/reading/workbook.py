@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, unknown
@@ -54,8 +57,7 @@ def _read_sheets(data: bytes, name: str | None) -> dict[str, list[Row]]:
         raise BullwhipError(
             "Unpacked, this workbook is too large.", "Save the demand's sheet as CSV."
         )
-    # openpyxl warns about styles, which do not matter.
-    with warnings.catch_warnings(action="ignore"):
+    with _without_openpyxl_warnings():
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         if name is None:
             chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -64,6 +66,23 @@ def _read_sheets(data: bytes, name: str | None) -> dict[str, list[Row]]:
         else:
             raise unknown("sheet", name, map(repr, book.sheetnames), "The workbook")
         return {sheet.title: _read_rows(sheet) for sheet in chosen}
+
+
+@contextmanager
+def _without_openpyxl_warnings() -> Iterator[None]:
+    """openpyxl warns about styles and extensions, which do not matter.
+
+    One narrow filter is put in and taken out. `warnings.catch_warnings` swaps the whole list, and
+    in threads may put back the wrong one.
+    """
+    filters: Any = warnings.filters
+    ignore = ("ignore", None, UserWarning, re.compile(r"openpyxl\."), 0)
+    filters.insert(0, ignore)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # Another thread may have reset the filters.
+            filters.remove(ignore)
 
 
 def _read_rows(sheet: Worksheet) -> list[Row]:

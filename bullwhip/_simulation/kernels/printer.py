@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
+from bullwhip._model.expressions.printing import FixedPrinter
 from bullwhip._simulation.vector import vector_math
 
 _SAME_NAME = [function.__name__ for function in vector_math.FUNCTIONS]
@@ -28,7 +29,7 @@ from bullwhip._simulation.vector.vector_math import (
 TAKEN = {"abs", "nan", "where", *_IMPORTED, *keyword.kwlist}  # names that printed code uses
 
 
-class KernelPrinter(AbstractPythonCodePrinter):
+class KernelPrinter(FixedPrinter, AbstractPythonCodePrinter):
     """Every number is a float, however large an integer is, and nothing branches."""
 
     def __init__(self) -> None:

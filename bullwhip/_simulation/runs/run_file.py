@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bullwhip._base.errors import BullwhipError
-from bullwhip._base.files import PathLike, as_path, replacing
+from bullwhip._base.files import PathLike, as_path, write_netcdf
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.model import Model, as_document
 from bullwhip._model.core.topology import Topology
@@ -51,9 +51,8 @@ def write_run(run: RunContents, path: PathLike) -> None:
     # Labels may be of any kind, so they travel with the topology, and the sites are numbered.
     coordinates = {"t": run._times, "i": np.arange(1, run.topology.u + 1)}
     dataset = xr.Dataset(_variables(run), coordinates, _attributes(run))
-    with replacing(path) as draft:
-        encoding = {name: {"fletcher32": True} for name in dataset.variables}
-        dataset.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+    encoding = {name: {"fletcher32": True} for name in dataset.variables}
+    write_netcdf(path, dataset, encoding=encoding)
 
 
 def _variables(run: RunContents) -> dict[str, tuple[tuple[str, ...], Array]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
@@ -14,7 +13,7 @@ import sympy as sp
 import xarray as xr
 
 from bullwhip._base import limits
-from bullwhip._base.errors import BullwhipError, brief, require_type
+from bullwhip._base.errors import BullwhipError, brief, quietly, require_type
 from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.core.model import Model, require_model
@@ -27,7 +26,8 @@ from bullwhip._simulation.runs.progress import progress_bar
 from .arguments import SIMULATE_ARGUMENTS, require_known
 from .batches import BUILT_IN, GridPoint, Measure, Result, Task, batch_size
 from .executors import finished_batches, open_pool
-from .sweep_store import Store, describe
+from .sweep_description import describe
+from .sweep_store import Store
 
 Measures = Mapping[str, Measure]
 Axes = dict[str, list[sp.Expr]]  # each parameter's exact values
@@ -111,7 +111,7 @@ def sweep(
         results: dict[int, Result] = {}
         if store is not None:
             description = describe(task, first, axes, seed_list)
-            kept = stack.enter_context(closing(Store(store, description)))
+            kept = stack.enter_context(closing(Store(store, description, task.measures)))
             results = kept.results()
         bar = stack.enter_context(closing(progress_bar(len(points), "run", progress, len(results))))
         pool = stack.enter_context(open_pool(executor, workers))
@@ -141,7 +141,7 @@ def _check_ahead(task: Task, grid: list[dict[str, sp.Expr]], seed: int) -> Plan:
     for values in grid:
         task.model.with_params(**values)
     first = task.plan(grid[0], seed)
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         task.plan(grid[-1], seed)
     return first
 

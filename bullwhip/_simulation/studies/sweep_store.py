@@ -2,133 +2,53 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 import json
+import math
+import re
 import sqlite3
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from types import CodeType, FunctionType
-from typing import TYPE_CHECKING, Any
+from contextlib import closing, contextmanager, suppress
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from bullwhip._base.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.files import PathLike, as_path
-from bullwhip._model.core.model import as_document
-from bullwhip._model.sites.network import topology_as_document
-from bullwhip._model.sites.signals import drive_as_document
 
-if TYPE_CHECKING:
-    from bullwhip._simulation.runs.plan import Plan
-    from bullwhip._simulation.runs.run import Run
-
-    from .batches import Result, Task
+from .batches import Measure, Result
+from .sweep_description import Description, compare, with_own_state_marked
 
 APPLICATION = int.from_bytes(b"bwsw")  # marks an SQLite file as ours
 VERSION = 1
 _LOCK_SECONDS = 60  # for which another process that writes to the store is awaited
-# Levels to which a measure is looked into. Stores hold the digest, so this cannot change.
-_DEEPEST = 5
+_FAILED_WRITES = ("SQLITE_FULL", "SQLITE_IOERR")
+# Python writes words that JSON lacks. A number too large for a float is read back as infinite.
+_IN_JSON = {"NaN": "null", "Infinity": "9e999"}
+_STRING_OR_WORD = re.compile(r'"(?:\\.|[^"\\])*"|NaN|Infinity')
 
 
-def describe(
-    task: Task, first: Plan, axes: Mapping[str, list[Any]], seeds: list[int]
-) -> dict[str, Any]:
-    """Everything that a sweep's numbers depend on, as plain data."""
-    initial = task.arguments.get("initial")
-    if not initial:
-        initial = {}
-    if isinstance(initial, Mapping):
-        starts = initial
-        continued = None
-    else:
-        starts = {"run": first.state}
-        continued = _handed_on(initial)
-    return {
-        "model": as_document(task.model.with_params(**dict.fromkeys(axes))),
-        "topology": repr(task.topology),
-        "links": _digest(json.dumps(topology_as_document(task.topology)).encode()),
-        "over": [[name, [str(value) for value in values]] for name, values in axes.items()],
-        "seeds": seeds,
-        "times": [first.start, first.t_end, first.measure_from],
-        "method": first.method,
-        "tolerances": [first.rtol, first.atol],
-        "continued run": continued,
-        "dt": _optional_float(task.arguments.get("dt")),
-        "save_every": _optional_float(task.arguments.get("save_every")),
-        "drive": drive_as_document({target.key: signal for target, signal in first.drive.items()}),
-        "initial": {str(name): _array_digest(values) for name, values in starts.items()},
-        "measures": sorted(task.measures),
-        # Byte code differs between Pythons, so it is only compared within one.
-        f"measures' code in Python {sys.version_info[0]}.{sys.version_info[1]}": {
-            name: _digest(repr(_fingerprint(measure)).encode())
-            for name, measure in task.measures.items()
-        },
-    }
+def _as_json(value: object) -> str:
+    return _STRING_OR_WORD.sub(lambda match: _IN_JSON.get(match[0], match[0]), json.dumps(value))
 
 
-def _optional_float(value: float | None) -> float | None:
-    return None if value is None else float(value)
-
-
-def _handed_on(run: Run) -> list[Any]:
-    """What a continuation takes from a run, beside its last state."""
-    past = run._past
-    if past is None:
-        return [run.method, run.dt]
-    digests = _array_digest(past.times), _array_digest(past.values)
-    return [run.method, run.dt, past.names, past.born, *digests]
-
-
-def _array_digest(values: ArrayLike) -> str:
-    return _digest(np.asarray(values, "<f8").tobytes())
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def _fingerprint(value: object, depth: int = 0) -> object:
-    """What a measure computes, as far as can be seen: its code and the plain values it reads."""
-    if depth > _DEEPEST:
-        return None
-    inner = functools.partial(_fingerprint, depth=depth + 1)
-    if isinstance(value, FunctionType):
-        read = [value.__globals__.get(name) for name in value.__code__.co_names]
-        closed = [cell.cell_contents for cell in value.__closure__ or ()]
-        # A list or a dictionary that it reads may be a log of its own calls.
-        constants = [
-            v
-            for v in (*read, *closed)
-            if isinstance(v, int | float | str | tuple | np.ndarray | np.generic)
-        ]
-        return inner((value.__code__, value.__defaults__, tuple(constants)))
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names, inner(value.co_consts)
-    if isinstance(value, functools.partial):
-        return inner((value.func, value.args, tuple(sorted(value.keywords.items()))))
-    if isinstance(value, tuple):
-        return [inner(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value if isinstance(value, int | float | str | None) else type(value).__name__
+def _read_result(text: str) -> Result:
+    return {name: math.nan if value is None else value for name, value in json.loads(text).items()}
 
 
 class Store:
     """Each point is committed as it arrives, so a kill loses only the runs under way."""
 
-    def __init__(self, path: PathLike, description: dict[str, Any]) -> None:
+    def __init__(
+        self, path: PathLike, description: Description, measures: Mapping[str, Measure]
+    ) -> None:
         self.path = as_path(path)
+        self._description = json.loads(_as_json(description))
+        self._measures = measures
         with self._explained():
             self._database = sqlite3.connect(self.path, timeout=_LOCK_SECONDS, isolation_level=None)
         try:
             with self._explained():
-                self._claim(json.loads(json.dumps(description)))
-        except BullwhipError:
-            self.close()
+                self._claim()
+        except BaseException:
+            self._database.close()
             raise
 
     @contextmanager
@@ -137,21 +57,25 @@ class Store:
         try:
             yield
         except (sqlite3.Error, ValueError, TypeError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith(_FAILED_WRITES):
+                raise BullwhipError(
+                    f"Cannot write to the store {self.path}: {error}. It keeps its earlier points.",
+                    "Make room on its disk, or move it to another, and repeat the call.",
+                ) from None
             raise BullwhipError(
                 f"Cannot use {self.path} as a sweep's store: {error}. It is another kind of file, "
                 "damaged, or not writable.",
                 "Name a new file in a folder that exists.",
             ) from None
 
-    def _claim(self, description: dict[str, Any]) -> None:
+    def _claim(self) -> None:
         """Set up a new file, or check that an old one holds the same sweep."""
         self._database.execute("BEGIN IMMEDIATE")
         has_tables = self._value("SELECT count(*) FROM sqlite_master") > 0
         if not has_tables and self.path.stat().st_size == 0:
-            self._create(description)
+            self._create()
         self._check_format()
-        stored = json.loads(self._value("SELECT description FROM sweep"))
-        differing = [key for key, value in description.items() if stored.get(key, value) != value]
+        differing, unchecked = compare(self._stored(), self._description, self._measures)
         if differing:
             raise BullwhipError(
                 f"{self.path} holds a different sweep, and was left as it is. What differs: "
@@ -159,14 +83,23 @@ class Store:
                 "Repeat the original call, or name a new file.",
             )
         self._database.execute("COMMIT")
+        if unchecked and self._value("SELECT count(*) FROM points") > 0:
+            warn(
+                f"The points in {self.path} are used, but it cannot be checked that these measures "
+                f"are unchanged: {', '.join(unchecked)}. If they have changed, name a new file."
+            )
 
-    def _create(self, description: dict[str, Any]) -> None:
+    def _stored(self) -> Description:
+        stored = json.loads(self._value("SELECT description FROM sweep"))
+        return dict(json.loads(_as_json(stored)))  # An older store may hold NaN.
+
+    def _create(self) -> None:
         execute = self._database.execute
         execute(f"PRAGMA application_id = {APPLICATION}")
         execute(f"PRAGMA user_version = {VERSION}")
         execute("CREATE TABLE sweep (description TEXT)")
         execute("CREATE TABLE points (number INTEGER PRIMARY KEY, measures TEXT)")
-        execute("INSERT INTO sweep VALUES (?)", [json.dumps(description)])
+        execute("INSERT INTO sweep VALUES (?)", [_as_json(self._description)])
 
     def _check_format(self) -> None:
         if self._value("PRAGMA application_id") != APPLICATION:
@@ -188,14 +121,19 @@ class Store:
         """The measures of the finished points, by their numbers."""
         with self._explained():
             rows = self._database.execute("SELECT * FROM points")
-            return {number: json.loads(text) for number, text in rows}
+            return {number: _read_result(text) for number, text in rows}
 
     def add(self, points: Mapping[int, Result]) -> None:
-        rows = [(number, json.dumps(measures)) for number, measures in points.items()]
+        rows = [(number, _as_json(measures)) for number, measures in points.items()]
         with self._explained():
             self._database.execute("BEGIN IMMEDIATE")
             self._database.executemany("INSERT OR IGNORE INTO points VALUES (?, ?)", rows)
             self._database.execute("COMMIT")
 
     def close(self) -> None:
-        self._database.close()
+        # If the marks cannot be written, the store is only stricter than it need be.
+        with closing(self._database), suppress(sqlite3.Error):
+            stored = self._stored()
+            marked = with_own_state_marked(stored, self._description, self._measures)
+            if marked != stored:
+                self._database.execute("UPDATE sweep SET description = ?", [_as_json(marked)])

@@ -33,8 +33,8 @@ def test_a_failed_save_leaves_the_old_file(run, tmp_path, monkeypatch):
     run.save("run.nc")
     before = (tmp_path / "run.nc").read_bytes()
 
-    def fill_the_disk(self, path, **options):
-        path.write_bytes(b"half")
+    def fill_the_disk(self, file, **options):
+        file.write(b"half")
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
