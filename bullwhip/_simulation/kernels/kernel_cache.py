@@ -18,7 +18,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, lru_cache
 from importlib import resources
 from pathlib import Path
@@ -30,9 +30,11 @@ import numba
 import platformdirs
 from llvmlite import binding
 
+from bullwhip._base.errors import BullwhipError
 from bullwhip._simulation.vector import loops
 
 from .compiler_process import CompilerProcess, own_engine
+from .interrupts import keeping_interrupts
 
 KEEP = 500  # kernels on disk; those unused for longest go first
 FEW = 32  # kernels that a process may make before it takes care to give their memory back
@@ -42,6 +44,8 @@ _IN_MEMORY = 64  # kernels; loading one again from the disk is far cheaper than 
 _ABANDONED_AFTER = 24 * 3600  # seconds, after which no process can still be writing a draft
 _KEY_DIGITS = 32  # 128 bits, so that two kernels never share a name by chance
 _NUMBA_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DISABLE_JIT")
+# With these, numba keeps machine code beside its source, where the checksum covers it, or nowhere.
+_BESIDE_THE_SOURCE = {"CACHE_DIR": "", "CACHE_LOCATOR_CLASSES": "InTreeCacheLocator"}
 
 _LOCK = threading.Lock()
 _MADE = itertools.count()
@@ -65,8 +69,10 @@ def cache_folder() -> Path:
 
 
 @lru_cache(maxsize=_IN_MEMORY)
+@keeping_interrupts()
 def _kernel(source: str) -> Kernel:
     """Load the kernel, or else compile it into the cache, or else compile it without one."""
+    _require_compiler()
     folder = cache_folder() / _key(source)
     save_memory = next(_MADE) >= FEW
     # numba raises all kinds of errors for a cache that it cannot read or write.
@@ -82,6 +88,16 @@ def _kernel(source: str) -> Kernel:
     with suppress(Exception):
         return fill(source, str(folder.parent))
     return _compile(source, None)
+
+
+def _require_compiler() -> None:
+    numba.config.reload_config()  # as numba does before it compiles
+    if numba.config.DISABLE_JIT:
+        raise BullwhipError(
+            "NUMBA_DISABLE_JIT is set, but a simulation is made of vector instructions that plain "
+            "Python cannot run.",
+            "Unset NUMBA_DISABLE_JIT, and start Python again.",
+        )
 
 
 def _key(source: str) -> str:
@@ -163,11 +179,25 @@ def _compile(source: str, folder: Path | None) -> Kernel:
     gc.disable()  # Searching numba's many new objects would take a tenth of the time.
     try:
         options = loops.OPTIONS | {"cache": folder is not None}
-        if getattr(module, "CALLBACK", False):
-            return numba.cfunc(module.SIGNATURE, **options)(module.advance)
-        options |= {"nogil": True, "no_cfunc_wrapper": True}
-        return numba.njit(module.SIGNATURE, **options)(module.advance)
+        with _numba_settings(_BESIDE_THE_SOURCE):
+            if getattr(module, "CALLBACK", False):
+                return numba.cfunc(module.SIGNATURE, **options)(module.advance)
+            options |= {"nogil": True, "no_cfunc_wrapper": True}
+            return numba.njit(module.SIGNATURE, **options)(module.advance)
     finally:
         del sys.modules[module.__name__]
         if collecting:
             gc.enable()
+
+
+@contextmanager
+def _numba_settings(settings: dict[str, str]) -> Iterator[None]:
+    """Override those of the settings that this numba has, and give the user's back afterwards."""
+    users = {name: getattr(numba.config, name) for name in settings if hasattr(numba.config, name)}
+    try:
+        for name in users:
+            setattr(numba.config, name, settings[name])
+        yield
+    finally:
+        for name, value in users.items():
+            setattr(numba.config, name, value)

@@ -22,8 +22,17 @@ from bullwhip._simulation.stencil.stencil_source import fits_stencil_kernel
 from .initial_state import Initial, initial_state
 from .method import RK4, Integration, choose_method
 from .run import Run
-from .step_size import jumps_within_steps, step_for
-from .times import STEP_SLACK, adaptive_frame_spacing, count_steps, measuring_start, steps_per_frame
+from .step_size import jumps_within_steps, step_between_frames, step_for
+from .times import (
+    STEP_SLACK,
+    adaptive_frame_spacing,
+    count_steps,
+    divides,
+    frames_fit,
+    measuring_start,
+    steps_per_frame,
+    warn_of_rounding,
+)
 
 Drive = Mapping[Any, Signal]  # by a field's name, or by a pair (name, a site's label)
 
@@ -107,6 +116,7 @@ def plan(
     model: Model,
     topology: Topology,
     t_end: float,
+    fit_step: bool = True,
     *,
     method: str = RK4,
     dt: float | None = None,
@@ -118,7 +128,10 @@ def plan(
     rtol: float | None = None,
     atol: float | None = None,
 ) -> Plan:
-    """Check the arguments of `simulate`, and fill in those that were left out."""
+    """Check the arguments of `simulate`, and fill in those that were left out.
+
+    Without `fit_step`, an automatic step stays as it is, and `save_every` is rounded to it.
+    """
     point = point_of(model)
     require_fit(point.law, topology)
     t_end = positive_number(t_end, "t_end")
@@ -129,6 +142,7 @@ def plan(
         drive = earlier.drive if drive is None else drive
         seed = earlier.seed if seed is None else seed
 
+    step_is_given = dt is not None
     method, dt, rtol, atol = choose_method(Integration(method, dt, rtol, atol), earlier)
     targets = read_drive(point.law, topology, {} if drive is None else drive)
     _warn_of_unread(point.law, targets)
@@ -138,10 +152,17 @@ def plan(
     signals = targets.values()
     disturbed = state if initial else None
     dt = step_for(point, topology, method, dt=dt, signals=signals, span=span, state=disturbed)
+    spacing = None if rtol else _frame_spacing(save_every, span)
+    if spacing and fit_step and not step_is_given and frames_fit(spacing, span, state.nbytes):
+        dt = step_between_frames(dt, spacing, signals)
     steps, remainder = count_steps(span, dt)
     measure_from = measuring_start(measure_from, start, t_end)
     if rtol is None:
         every = steps_per_frame(save_every, dt, steps, state.nbytes)
+        if spacing and step_is_given and not divides(dt, spacing):
+            warn_of_rounding(spacing, dt, every)
+        elif save_every and not spacing and remainder:
+            every = steps + 1  # Rounding down would add a frame just before the last.
         save_every = every * dt
     else:
         every = 1
@@ -179,6 +200,14 @@ def _start_time(earlier: Run | None, t_end: float) -> float:
             "Give a later one.",
         )
     return earlier.t_end
+
+
+def _frame_spacing(save_every: float | None, span: float) -> float | None:
+    """`save_every`, if it asks for any frame between the first and the last."""
+    if save_every is None:
+        return None
+    spacing = positive_number(save_every, "save_every")
+    return spacing if spacing < span and not math.isclose(spacing, span) else None
 
 
 def _seed(given: int | None) -> int:

@@ -15,6 +15,7 @@ from bullwhip._base.numbers import Array
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import point_of
 
+from .drift import Drift, drift
 from .emerging_wave import Wave, emerging_wave
 from .run_file import RunContents, read_run, write_run
 
@@ -99,6 +100,19 @@ class Run(RunContents, Printed):
         return float(np.max(highest - lowest))
 
     @cached_property
+    def _drift(self) -> Drift:
+        return drift(self)
+
+    @property
+    def drift(self) -> float:
+        """The first field's change per unit of time, if `amplitude` is a drift and no oscillation.
+
+        It is 0 if there is no such drift, and NaN if the run is too short to tell, or has fewer
+        than ten measured frames.
+        """
+        return self._drift.rate
+
+    @cached_property
     def _wave(self) -> Wave:
         measured = self._frames[:, self._times >= self.measure_from]
         return emerging_wave(point_of(self.model), self.topology, measured, self._past)
@@ -142,6 +156,12 @@ class Run(RunContents, Printed):
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
             f"{self.amplitude:.6g}; {len(self._times)} frames",
         ]
+        if abs(self.drift) > 0:
+            lines.append(
+                f"That is a drift that has not settled, and no oscillation: {self.model.fields[0]} "
+                f"at site {self.topology.labels[self._drift.column]} changes by {self.drift:.3g} "
+                "per unit of time."
+            )
         first = self._frames[:, :1]
         if not self.drive and np.allclose(self._frames, first, _STILL_RTOL, _STILL_ATOL):
             lines.append(

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
-from bullwhip._base.errors import DivergedError, Interrupted
+from bullwhip._base.errors import Interrupted
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal
 
+from .divergence import diverged
 from .job import Job
 from .method import RK4
 from .plan import Plan, plan
@@ -63,8 +64,9 @@ def simulate(
     seed : int, optional
         Of the noise. By default one is drawn, and recorded in the run.
     save_every : float, optional
-        The time between frames, rounded to whole steps if those are fixed. By default up to
-        about 1000 frames are saved.
+        The time between frames, by default that of up to about 1000 frames. A fixed step that
+        is automatic or carried over is shortened to divide it. With a given `dt`, it is rounded
+        to whole steps.
     measure_from : float, optional
         The time from which the amplitude and the wave are measured. By default halfway.
     progress : bool, optional
@@ -91,7 +93,8 @@ def simulate(
     Warns
     -----
     BullwhipWarning
-        If the step distorts the result, or no equation reads a driven field.
+        If the step distorts the result, `save_every` is rounded, or no equation reads a driven
+        field.
 
     References
     ----------
@@ -138,7 +141,7 @@ def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | N
         raise Interrupted(f"Stopped at t = {run.t_end:g}.", run, remedy=remedy) from None
     run = job.result()
     if not finite:
-        raise _diverged(run)
+        raise diverged(run, plan.point)
     return run
 
 
@@ -148,17 +151,3 @@ def _job(plan: Plan) -> Job:
     from .general_job import GeneralJob
 
     return GeneralJob(plan)
-
-
-def _diverged(run: Run) -> DivergedError:
-    if run.rtol:
-        quality = "finite or smooth"
-        attempt = "method='rk4'"
-    else:
-        quality = "finite"
-        attempt = f"a step below dt = {run.dt:g}"
-    return DivergedError(
-        f"The run stopped being {quality} after t = {run.t_end:g}.",
-        run,
-        remedy=f"If the equations should stay bounded and defined, try {attempt}.",
-    )

@@ -21,7 +21,7 @@ from bullwhip._model.sites.signals import Noise, Signal
 from bullwhip._simulation.stencil.time_loop import METHODS, Method
 
 from .stiffness import fastest_rate
-from .times import STEP_SLACK
+from .times import STEP_SLACK, divides
 
 _SLACK = 1e-9  # keeps rounding from tipping a comparison, or the floor of a whole number
 _ROUND_SLACK = 1e-8  # exceeds what _SLACK in a decimal logarithm lets a power of ten overshoot
@@ -140,6 +140,22 @@ def _jump_grid(signals: Collection[Signal]) -> Fraction | None:
         return None
     scale = math.lcm(*(spacing.denominator for spacing in spacings))
     return Fraction(math.gcd(*(int(spacing * scale) for spacing in spacings)), scale)
+
+
+def step_between_frames(dt: float, save_every: float, signals: Collection[Signal]) -> float:
+    """The longest step up to dt that divides `save_every`, and ends on the jumps if dt does."""
+    if divides(dt, save_every):
+        return dt
+    fewest = math.ceil(save_every / dt)
+    grid = _jump_grid(signals)
+    if grid is not None and divides(dt, float(grid)):
+        # If save_every is p/q spacings of the jumps, a spacing needs a multiple of q steps.
+        least = math.ceil(float(grid) * fewest / save_every - _SLACK)
+        ratio = Fraction(save_every / float(grid)).limit_denominator(_FINEST_GRID * least)
+        parts = ratio.denominator * math.ceil(least / ratio.denominator)
+        if divides(float(grid / parts), save_every):
+            return float(grid / parts)
+    return save_every / fewest
 
 
 def step_for(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bullwhip._base import limits
-from bullwhip._base.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import positive_number, real_number
 
 # In steps: a time this close to the end of a step is taken to lie on it, despite rounding.
@@ -13,6 +13,7 @@ STEP_SLACK = 1e-6
 # span / dt counts as whole within this many steps, plus the rounding that grows with their number.
 _WHOLE_ABSOLUTE = 1e-9
 _WHOLE_RELATIVE = 1e-14
+_DIVIDES = 1e-9  # relative. A ratio of times this close to a whole number was meant to be one.
 _DEFAULT_FRAMES = 1000  # enough for a picture
 _DEFAULT_SHARE = 8  # Frames that nobody asked for take about one part in so many of the limit.
 _MOST_FRAMES = 1e18  # only keeps an absurd count finite, so that it can be refused
@@ -67,6 +68,23 @@ def steps_per_frame(save_every: float | None, dt: float, steps: int, frame_bytes
             remedy,
         )
     return every
+
+
+def divides(dt: float, time: float) -> bool:
+    """Whether the time is a whole number of steps."""
+    return abs(math.remainder(time, dt)) <= _DIVIDES * time
+
+
+def frames_fit(save_every: float, span: float, frame_bytes: int) -> bool:
+    """Whether frames this close together stay within the limit on memory."""
+    return span / save_every + 2 <= limits.FRAME_BYTES // frame_bytes
+
+
+def warn_of_rounding(save_every: float, dt: float, every: int) -> None:
+    warn(
+        f"save_every = {save_every:.10g} is no whole number of steps of dt = {dt:.10g}, so frames "
+        f"are saved every {every * dt:.10g}. Make it a multiple of dt, or leave dt out."
+    )
 
 
 def frame_count(steps: int, every: int) -> int:

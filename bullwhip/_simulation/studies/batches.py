@@ -30,6 +30,7 @@ from bullwhip._simulation.vector.loops import LANES
 Measure = Callable[[Run], Any]
 Result = dict[str, float]  # A run that diverges has no measures.
 BUILT_IN = ("amplitude", "wavelength", "wave_speed")
+DRIFT = "drift"  # also built in, unless the user has a measure or a parameter of that name
 
 _IDLE = 35  # site updates that fit in the time for which each stage waits for the one before
 _WORTH_A_KERNEL = 5e7  # stages, whose waiting takes as long as compiling for lanes does
@@ -52,11 +53,14 @@ class Task:
     t_end: float
     arguments: dict[str, Any]
     measures: dict[str, Measure]
+    fit_step: bool = True  # as in `plan`
 
     def plan(self, values: dict[str, sp.Expr], seed: int) -> Plan:
         model = self.model.with_params(**values)
         try:
-            return plan(model, self.topology, self.t_end, seed=seed, **self.arguments)
+            return plan(
+                model, self.topology, self.t_end, self.fit_step, seed=seed, **self.arguments
+            )
         except BullwhipError as error:
             where = ", ".join(f"{name} = {float(value):g}" for name, value in values.items())
             cause = f"At {where}: {error.cause}" if where else error.cause
@@ -138,6 +142,7 @@ def _side_by_side(task: Task, plans: list[Plan], stop: threading.Event | None) -
 
 def _measured(task: Task, run: Run, wave: Wave) -> Result:
     results = dict(zip(BUILT_IN, (run.amplitude, *wave), strict=True))
+    results[DRIFT] = run.drift
     for name, measure in task.measures.items():
         value = measure(run)
         if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":

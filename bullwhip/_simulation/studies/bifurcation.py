@@ -29,7 +29,7 @@ from .arguments import SIMULATE_ARGUMENTS, require_known
 from .motion import PEAKS, Motion, motion
 from .segments import on_a_grid, segment
 
-_ARGUMENTS = ("drive", "field", "site", "nudge", "tolerance", "progress", *SIMULATE_ARGUMENTS)
+_ARGUMENTS = ("field", "site", "nudge", "tolerance", "progress", *SIMULATE_ARGUMENTS)
 _TAKEN = (*Motion._fields, "direction", "peak", "hysteresis")  # names in every result
 _SEGMENT_VALUES = 2**22  # in the frames of one segment: 32 MiB
 _SAMPLES_PER_STEP = 20  # in the longest step of an adaptive method, which may span much of a loop

@@ -24,7 +24,7 @@ from bullwhip._simulation.runs.plan import LARGEST_SEED, Plan
 from bullwhip._simulation.runs.progress import progress_bar
 
 from .arguments import SIMULATE_ARGUMENTS, require_known
-from .batches import BUILT_IN, GridPoint, Measure, Result, Task, batch_size
+from .batches import BUILT_IN, DRIFT, GridPoint, Measure, Result, Task, batch_size
 from .executors import finished_batches, open_pool
 from .sweep_description import describe
 from .sweep_store import Store
@@ -80,9 +80,10 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        Over the swept parameters and `seed`: `amplitude`, `wavelength` and `wave_speed` as in a
-        `Run`, `direction` (−1 upstream, 1 downstream), `diverged`, and each of the `measures`.
-        Where a run diverged, the numbers are NaN.
+        Over the swept parameters and `seed`: `amplitude`, `wavelength`, `wave_speed` and `drift`
+        as in a `Run`, `direction` (−1 upstream, 1 downstream), `diverged`, and each of the
+        `measures`. Where a run diverged, the numbers are NaN. Where abs(`drift`) > 0, the
+        amplitude is a drift that has not settled, and no oscillation.
 
     Raises
     ------
@@ -155,6 +156,8 @@ def _dataset(
     }
     columns["direction"] = np.sign(columns["wave_speed"])
     columns["diverged"] = np.array([not result for result in results])
+    if DRIFT not in axes:
+        columns[DRIFT] = np.array([result.get(DRIFT, np.nan) for result in results])
 
     swept = {name: [float(value) for value in values] for name, values in axes.items()}
     coordinates = swept | {"seed": seeds}

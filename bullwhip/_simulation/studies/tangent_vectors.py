@@ -15,6 +15,7 @@ from bullwhip._model.core.law import Law
 from bullwhip._model.sites.dataflow import RECALL, dataflow
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._simulation.general.past import Past
+from bullwhip._simulation.runs.divergence import find_fault
 from bullwhip._simulation.runs.plan import Plan
 from bullwhip._simulation.runs.run import Run
 
@@ -105,18 +106,25 @@ class TangentVectors:
                 self.steps = steps // 2
                 continue
             if tried is None:
-                now = self.base.start + self.done * self.base.dt
-                raise DivergedError(
-                    f"The run or its tangent equations stopped being finite after t = {now:g}.",
-                    remedy="If the equations should stay bounded and have a slope, try a step "
-                    f"below dt = {self.base.dt:g}.",
-                )
+                raise self._diverged()
             self._accept(tried, steps)
             lowest, highest = tried.run._extremes
             low = np.minimum(low, lowest)
             high = np.maximum(high, highest)
             bar.update(steps)
         return np.array([low, high])
+
+    def _diverged(self) -> DivergedError:
+        base = self.base
+        now = base.start + self.done * base.dt
+        cause = f"The run or its tangent equations stopped being finite after t = {now:g}."
+        if fault := find_fault(base.point, base.topology, self.state, base.dt):
+            return DivergedError(f"{cause} {fault.cause}", remedy=fault.remedy)
+        return DivergedError(
+            cause,
+            remedy="If the equations should stay bounded and have a slope, try a step below "
+            f"dt = {base.dt:g}.",
+        )
 
     def _try(self, steps: int) -> _Segment | None:
         """None if the state or the vectors leave the finite numbers."""
