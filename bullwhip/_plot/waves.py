@@ -23,11 +23,13 @@ if TYPE_CHECKING:
 
 _WAVES = 721  # from 0 to π in quarters of a degree, which takes in π/2, π/3 and the like
 _CURVE_ID = "growth"  # marks a curve, so that the next one on these axes gets another style
+_MARGINAL_COLOUR = "#B2DF8A"
 _VERDICT_COLOURS = {
     "stable": "#A6CEE3",
     "unstable, but long waves decay": ORANGE,
     "unstable": "#555555",
-    "marginal or undecided": "white",
+    "marginal": _MARGINAL_COLOUR,
+    "undecided": "white",
 }
 
 
@@ -95,7 +97,7 @@ def growth_rate(
 
 
 def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The true stable region, with the long-wave test's line beside its edge.
+    """The true stable region, with the long-wave test's line beside its edge, and any marginal one.
 
     Parameters
     ----------
@@ -135,16 +137,23 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     draw_edges(
         "long_wave_low", "long_wave_high", color=RED, linestyle="--", label="long-wave limit"
     )
+    has_marginal = "marginal_low" in line and bool(line["marginal_low"].notnull().any())
+    if has_marginal:
+        draw_edges("marginal_low", "marginal_high", color=GREY, linewidth=2, label="onset of growth")
     bottom, top = ax.get_ylim()
     if np.isfinite(bounds[0]):
         bottom = bounds[0]
     if np.isfinite(bounds[1]):
         top = bounds[1]
-    lows = np.clip(line["low"].values.T, bottom, top)
-    highs = np.clip(line["high"].values.T, bottom, top)
-    for n, (low, high) in enumerate(zip(lows, highs, strict=True)):
-        label = "stable" if n == 0 else None
-        ax.fill_between(x, low, high, color=BLUE, alpha=0.15, linewidth=0, label=label)
+
+    def shade(low: str, high: str, label: str, **style: Any) -> None:
+        lows, highs = (np.clip(line[edge].values.T, bottom, top) for edge in (low, high))
+        for n, (below, above) in enumerate(zip(lows, highs, strict=True)):
+            ax.fill_between(x, below, above, linewidth=0, label=None if n else label, **style)
+
+    shade("low", "high", "stable", color=BLUE, alpha=0.15)
+    if has_marginal:
+        shade("marginal_low", "marginal_high", "marginal", color=_MARGINAL_COLOUR, alpha=0.5)
     ax.set(xlabel=math_name(axis), ylabel=math_name(line.attrs["parameter"]), ylim=(bottom, top))
     ax.margins(x=0)
     ax.legend(frameon=False)
@@ -205,4 +214,6 @@ def _verdict_masks(grid: xr.Dataset) -> list[Array]:
     stable = grid["verdict"].values.T == "stable"
     unstable = grid["verdict"].values.T == "unstable"
     long_waves_decay = grid["long_wave_verdict"].values.T == "stable"
-    return [stable, unstable & long_waves_decay, unstable & ~long_waves_decay, ~(stable | unstable)]
+    marginal = grid["verdict"].values.T == "marginal"
+    undecided = ~(stable | unstable | marginal)
+    return [stable, unstable & long_waves_decay, unstable & ~long_waves_decay, marginal, undecided]

@@ -105,8 +105,8 @@ def _search(
         found = stable_range(chain_with(weights), "T")
         if not found.intervals:
             continue
-        _, limit = found.intervals[0]
-        _, neutral_wave = found.wavenumbers[0]
+        _, limit = found.intervals[-1]
+        _, neutral_wave = found.wavenumbers[-1]
         if limit > best_limit:
             best = weights
             best_limit = limit

@@ -1,4 +1,4 @@
-"""Intervals of a parameter and their edges, as the exact and the sampled search give them."""
+"""Intervals of a parameter and their edges, as each method for a stable range gives them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from flint import fmpq
 
 from bullwhip._analysis.algebra.real_roots import simple_between
 from bullwhip._base.numbers import exact_number
-from bullwhip._model.expressions.exact_values import rational
+from bullwhip._model.expressions.exact_values import rational, to_float
 
 Interval = tuple[float, float]
 Bounds = tuple[float | None, float | None]  # None is no bound
@@ -31,6 +31,25 @@ class Span(NamedTuple):
     @property
     def interval(self) -> Interval:
         return self.low.value, self.high.value
+
+
+NO_THEORY = "undefined"  # a kind of stretch, beside the four verdicts
+
+
+class Stretch(NamedTuple):
+    """A span with one verdict throughout, or with `NO_THEORY`."""
+
+    kind: str
+    span: Span
+
+
+def spans_of(stretches: list[Stretch], kind: str) -> list[Span]:
+    return [stretch.span for stretch in stretches if stretch.kind == kind]
+
+
+def inner_value(interval: Interval) -> float:
+    """A value well inside an interval, whose ends may be infinite."""
+    return to_float(simple_value(*map(exact_bound, interval)))
 
 
 def exact_bound(bound: float) -> fmpq | None:

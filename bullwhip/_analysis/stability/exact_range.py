@@ -2,14 +2,15 @@
 
 Stability is only lost where the last Routh–Hurwitz minor f(cos k, p) gains a zero with |cos k| ≤ 1:
 at cos k = ±1, or where f and its derivative vanish together. Between such values of p, the verdict
-at one point holds for all.
+at one point holds for all. Where f vanishes whatever p is, the model is marginal at best, and the
+minors of the relation in z + ε tell where a wave starts to grow.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from flint import arb, fmpq, fmpq_poly
 
 from bullwhip._analysis.algebra.polynomials import Poly, by_power, number, univariate
 from bullwhip._analysis.algebra.real_roots import cosine_roots, real_roots
-from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 from bullwhip._analysis.waves.characteristic_polynomial import (
     FIRST_GENERATOR,
     Z,
@@ -28,7 +29,7 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
     linearised,
     rounded,
 )
-from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
+from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors, shifted_minors
 from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point, written_out
@@ -37,7 +38,7 @@ from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.expressions.exact_values import midpoint, precision, to_float
 
-from .edges import Edge, Span, exact_bound, simple_value
+from .edges import Edge, Span, Stretch, exact_bound, simple_value
 
 # Roots are found to 38 digits, so that the tolerances below lie far under a float's resolution
 # and far above the roots' errors.
@@ -49,6 +50,8 @@ _COEFFICIENT_BITS = 80
 _SAME_VALUE = fmpq(1, 10**22)
 # At a root of its discriminant, an extreme below this share of a polynomial's size is a zero.
 _TOUCHING = fmpq(1, 10**25)
+# A ring's cosines have 77 digits, so a monic polynomial that vanishes at one comes out below this.
+_ROUNDED_ZERO = fmpq(1, 10**65)
 # A step that no user would type, so that it is unlikely to land on a pole.
 _ODD_STEP = fmpq(1, 97)
 # Each wave of a ring costs an exact search for roots.
@@ -127,41 +130,90 @@ class ExactSearch:
     def _at(self, value: fmpq) -> Point:
         return self.point.with_values({self.name: number(value)})
 
-    def stable(self, ring: Topology | None) -> list[Span]:
-        """The stable intervals on a ring, or on the infinite chain."""
-        critical: list[_Critical] = []
+    def stretches(self, ring: Topology | None) -> list[Stretch]:
+        """The stretches in which no wave is known to grow, on a ring or on the infinite chain."""
         if ring is None:
-            witnesses = [_LONGEST_WAVE, _SHORTEST_WAVE]
-            for factor, _ in self.minors[-1].factor()[1]:
-                critical += self._critical_values(factor)
+            waves = [_LONGEST_WAVE, _SHORTEST_WAVE]
+            cuts = self._distinct(self._critical_on_infinite_chain())
         else:
             cosines = ring_cosines(ring.u)
-            witnesses = cosines[:1] + cosines[-1:]
-            for cosine in cosines:
-                critical += self._neutral(self.minors[-1], cosine)
-            if minors := uniform_minors(self.poly, self.conserved):
-                critical += self._neutral(minors[-1], _LONGEST_WAVE)
-        cuts = self._distinct(critical)
-        witnesses += [cut.cosine for cut in cuts if cut.cosine is not None and cut.cosine != 1]
-        cells = self._unrefuted_cells(cuts, witnesses)
-        return [span for span, value in cells if self._is_stable(value, ring)]
+            waves = cosines[:1] + cosines[-1:]
+            cuts = self._distinct(self._critical_on_ring(cosines))
+        waves += [cut.cosine for cut in cuts if cut.cosine is not None and cut.cosine != 1]
+        # The sign of a minor that vanishes would be that of the error in cos k.
+        witnesses = [cosine for cosine in waves if not self._is_always_neutral(cosine)]
+        found: list[Stretch] = []
+        for span, value in self._unrefuted_cells(cuts, witnesses):
+            kind = self._verdict(value, ring)
+            if kind == MARGINAL and found and found[-1].kind == MARGINAL:
+                before = found[-1].span
+                if before.high.value == span.low.value:  # No wave can grow at one value alone.
+                    span = Span(found.pop().span.low, span.high)
+            if kind != UNSTABLE:
+                found.append(Stretch(kind, span))
+        return found
+
+    def stable(self, ring: Topology | None) -> list[Span]:
+        """The stable intervals alone."""
+        return [span for kind, span in self.stretches(ring) if kind == STABLE]
 
     def long_wave_stable(self) -> list[Span] | None:
         """The intervals that pass the long-wave test, or None if it does not apply."""
         if self.conserved != 1:
             return None
         cuts = self._distinct(self._neutral(self.minors[-1], _LONGEST_WAVE))
-        return [span for span, _ in self._unrefuted_cells(cuts, [_LONGEST_WAVE])]
+        return [
+            span
+            for span, value in self._unrefuted_cells(cuts, [_LONGEST_WAVE])
+            if all(self._in_cosine(minor, value)(_LONGEST_WAVE) for minor in self.minors)
+        ]
 
-    def _is_stable(self, value: fmpq, ring: Topology | None) -> bool:
+    def _critical_on_infinite_chain(self) -> list[_Critical]:
+        tests = self.minors[-1:]
+        if tests[0].is_zero():
+            tests = [terms[0] for terms in self._shifted_minors]
+        factors = [factor for test in tests for factor, _ in test.factor()[1]]
+        return [cut for factor in factors for cut in self._critical_values(factor)]
+
+    def _critical_on_ring(self, cosines: list[fmpq]) -> list[_Critical]:
+        critical = []
+        for cosine in cosines:
+            tests = self.minors[-1:]
+            if self._is_always_neutral(cosine):
+                tests = [term for terms in self._shifted_minors for term in terms]
+            critical += [cut for test in tests for cut in self._neutral(test, cosine)]
+        tests = uniform_minors(self.poly, self.conserved)[-1:]
+        if tests and tests[0].is_zero():
+            shifted = shifted_minors(self.poly.subs({COS: 1}))
+            tests = [term for minor in shifted for term in by_power(minor, Z).values()]
+        return critical + [cut for test in tests for cut in self._neutral(test, _LONGEST_WAVE)]
+
+    @cached_property
+    def _shifted_minors(self) -> list[list[Poly]]:
+        """The minors of the relation in z + ε, each as its coefficients in rising powers of ε."""
+        return [list(by_power(minor, Z).values()) for minor in shifted_minors(self.poly)]
+
+    @cached_property
+    def _fixed_factor(self) -> fmpq_poly:
+        """The monic factor of the last minor that is free of p, or 0 if the minor is."""
+        common = fmpq_poly(0)
+        for part in by_power(self.minors[-1], self.index).values():
+            common = common.gcd(univariate(part, COS))
+        return common
+
+    def _is_always_neutral(self, cosine: fmpq) -> bool:
+        """Whether the last minor vanishes for this wave at every p."""
+        return bool(abs(self._fixed_factor(cosine)) <= _ROUNDED_ZERO)
+
+    def _verdict(self, value: fmpq, ring: Topology | None) -> str:
         verdict = decide(self._at(value), None if ring is None else ring.u).verdict
-        if verdict == UNDECIDED:
+        if verdict == UNDECIDED and not self.minors[-1].is_zero():
             raise BullwhipError(
                 f"The other parameters lie on a stability limit for every {self.name}, as far "
                 "as their digits can tell.",
                 "Move one of them slightly.",
             )
-        return verdict == STABLE
+        return verdict
 
     def _neutral(self, poly: Poly, cosine: fmpq) -> list[_Critical]:
         """The values of p at which a polynomial vanishes for one wave."""
@@ -222,7 +274,7 @@ class ExactSearch:
     def _unrefuted_cells(
         self, cuts: list[_Critical], witnesses: list[fmpq]
     ) -> Iterator[tuple[Span, fmpq]]:
-        """The intervals between cuts in which the waves `witnesses` decay, each with a value in it.
+        """The intervals between cuts in which no wave of `witnesses` grows, each with a value.
 
         Most intervals fall to one such wave, which is cheaper than a verdict on all waves.
         """
@@ -232,7 +284,7 @@ class ExactSearch:
             value = simple_value(low, high)
             minors = [self._in_cosine(minor, value) for minor in self.minors]
             for n, cosine in enumerate(witnesses):
-                if any(minor(cosine) <= 0 for minor in minors):
+                if any(minor(cosine) < 0 for minor in minors):
                     # The same wave often refutes the next interval too, so it goes first.
                     witnesses.insert(0, witnesses.pop(n))
                     break

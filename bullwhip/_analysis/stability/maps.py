@@ -15,6 +15,7 @@ from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 
 from .edges import Bounds
+from .progress import progress
 from .stability import Stability, stability
 from .stable_range import free_parameter, stable_range
 
@@ -64,8 +65,9 @@ def neutral_line(
     xarray.Dataset
         The model is stable between `low` and `high`, and the long-wave test says so between
         `long_wave_low` and `long_wave_high`. `low_wavenumber` and `high_wavenumber` are the waves
-        that are neutral at the edges. The dimension `interval` has room for split ranges, and NaN
-        fills what is missing.
+        that are neutral at the edges. Between `marginal_low` and `marginal_high` nothing grows
+        exponentially, but something does not decay. The dimension `interval` has room for split
+        ranges, and NaN fills what is missing.
 
     Warns
     -----
@@ -85,9 +87,11 @@ def neutral_line(
             f"A neutral line needs two different parameters, but both are {axis}.",
             "Name another one in over.",
         )
-    ranges = [
-        stable_range(model.with_params(**{axis: value}), name, bounds, topology) for value in values
-    ]
+    ranges = []
+    with progress(f"values of {axis}", len(values)) as tick:
+        for value in values:
+            ranges.append(stable_range(model.with_params(**{axis: value}), name, bounds, topology))
+            tick()
     for value, found in zip(values, ranges, strict=True):
         if found.undecided:
             warn(f"What is undecided does not count as stable. At {axis} = {value:g}: {found}")
@@ -96,11 +100,13 @@ def neutral_line(
     long_wave_intervals = [
         () if found.long_wave_intervals is None else found.long_wave_intervals for found in ranges
     ]
-    width = max(1, *map(len, intervals), *map(len, long_wave_intervals))
+    marginal = [found.marginal for found in ranges]
+    width = max(1, *map(len, [*intervals, *long_wave_intervals, *marginal]))
     tables = {
         ("low", "high"): _padded(intervals, width),
         ("low_wavenumber", "high_wavenumber"): _padded([r.wavenumbers for r in ranges], width),
         ("long_wave_low", "long_wave_high"): _padded(long_wave_intervals, width),
+        ("marginal_low", "marginal_high"): _padded(marginal, width),
     }
     variables = {}
     for (low, high), table in tables.items():
@@ -162,13 +168,15 @@ def stability_map(
     errors: list[tuple[Model, BullwhipError]] = []
 
     def cell(model: Model) -> Stability:
+        tick()
         try:
             return stability(model, topology)
         except BullwhipError as error:
             errors.append((model, error))
             return Stability(model, topology, UNDECIDED, False, np.nan, np.nan)
 
-    grid = [[cell(model) for model in row] for row in models]
+    with progress("cells", xs.size * ys.size) as tick:
+        grid = [[cell(model) for model in row] for row in models]
     if errors:
         failed, first_error = errors[0]
         if len(errors) == xs.size * ys.size:

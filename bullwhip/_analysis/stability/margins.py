@@ -1,4 +1,4 @@
-"""Margins of stability: numbers that are positive exactly where a model is stable."""
+"""Margins of stability: numbers that are positive where no mode grows, and negative where one does."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from numpy.polynomial import chebyshev
 
 from bullwhip._analysis.algebra.polynomials import univariate
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 from bullwhip._analysis.waves.characteristic_polynomial import (
+    characteristic_of,
     generator_values,
     is_delayed,
     linearised,
@@ -21,7 +22,7 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
 from bullwhip._analysis.waves.conservation import conserves
 from bullwhip._analysis.waves.delayed_verdict import DelayedCriterion
 from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
-from bullwhip._analysis.waves.verdict import wavenumber
+from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.expressions.exact_values import PRECISIONS, is_finite, is_sharp, to_float
@@ -33,6 +34,8 @@ _NEGLIGIBLE_COEFFICIENT = 1e-15
 # Rounding moves a multiple root off the real axis. This is generous, since a point too many only
 # costs an evaluation.
 _NEARLY_REAL = 1e-3
+# A scaled minor that touches 0 comes out below this at a turning point that is found in floats.
+_VANISHING = 1e-24
 
 
 class Margin(NamedTuple):
@@ -40,6 +43,7 @@ class Margin(NamedTuple):
 
     value: float
     wavenumber: float | None = None
+    is_neutral: bool = False  # Some mode does not decay, even if the value is positive.
 
 
 UNDEFINED = Margin(-1.0)  # no steady state or no linear theory, so no stability either
@@ -57,12 +61,25 @@ def margin(point: Point, topology: Topology | None) -> Margin:
     """The margin of all modes: the lowest scaled minor, or else one from the growth rates."""
     if topology is not None and not has_waves(point, topology):
         return _spectral_margin(point, topology)
-    if not conserves(point):
-        return Margin(-1.0, 0.0)
     u = None if topology is None else topology.u
     if is_delayed(point):
-        return Margin(*DelayedCriterion(point, u).margin())
-    return _hurwitz_margin(point, None if u is None else ring_cosines(u))
+        found = Margin(*DelayedCriterion(point, u).margin())
+    else:
+        found = _hurwitz_margin(point, None if u is None else ring_cosines(u))
+        if abs(found.value) < _VANISHING:
+            found = _settled(found, decide(point, u).verdict)
+    if found.value > 0 and (characteristic_of(point).idle or not conserves(point)):
+        return found._replace(is_neutral=True)
+    return found
+
+
+def _settled(found: Margin, verdict: str) -> Margin:
+    """A vanishing minor puts a root on the axis, and does not tell whether another lies beyond."""
+    if verdict == MARGINAL:
+        return Margin(0.0, found.wavenumber, is_neutral=True)
+    if verdict == UNSTABLE:
+        return Margin(-_VANISHING, found.wavenumber)
+    return found if verdict == STABLE else Margin(math.nan)
 
 
 def long_wave_margin(point: Point) -> Margin:
@@ -79,8 +96,10 @@ def long_wave_margin(point: Point) -> Margin:
 def _spectral_margin(point: Point, topology: Topology) -> Margin:
     """−Re z of the leading root. If only bounds on it are known, the one that proves the sign."""
     found = spectrum(point, topology, sign_only=True)
-    if found.verdict == UNDECIDED or (found.verdict == MARGINAL and not found.exact):
+    if found.verdict == UNDECIDED:
         return Margin(math.nan)
+    if found.verdict == MARGINAL:
+        return Margin(0.0, is_neutral=True)
     low = high = found.root.real
     if found.bounds is not None:
         low, high = found.bounds
@@ -92,7 +111,7 @@ def _spectral_margin(point: Point, topology: Topology) -> Margin:
 @lru_cache(maxsize=1024)
 def _minors(point: Point) -> _Minors | Margin:
     """The minors at these values, or the margin that says why there are none."""
-    form = linearised(point)
+    form = linearised(point).active
     values = generator_values(point, form, PRECISIONS[0])
     if not all(map(is_sharp, values)):
         values = generator_values(point, form, PRECISIONS[1])

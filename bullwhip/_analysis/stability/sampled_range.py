@@ -1,6 +1,6 @@
 """The stable values of a parameter, where no algebra lists their edges.
 
-That is so inside a function, as for N0 in W'(N0), with delays, and off the uniform ring. Then a
+That is so inside a function, as for N0 in W'(N0), beside a delay, and off the uniform ring. Then a
 margin of stability is sampled, and each local extreme of it is followed, in case it crosses 0.
 """
 
@@ -10,19 +10,20 @@ from collections.abc import Callable
 from functools import cache
 
 from bullwhip._analysis.finite.spectrum import has_waves
-from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line, Topology
-from bullwhip._model.expressions.exact_values import TooManyDigits, to_float
+from bullwhip._model.expressions.exact_values import TooManyDigits
 from bullwhip._model.sites.network import Network
 
-from .edges import Interval, Span, exact_bound, simple_value
+from .edges import Edge, Interval, Span, Stretch, inner_value, spans_of
 from .margins import FAINT, UNDEFINED, Margin, long_wave_margin, margin
+from .progress import progress
 from .samples import EXACT, NUMERICAL, ONE_WAY_LINE, Density, samples
-from .sign_changes import NO_THEORY, SignChanges, Stretch
+from .sign_changes import SignChanges
 
 # How far inside an edge a verdict confirms it, as a share of the interval or of the parameter's
 # size. Nearer, the verdict may be undecided; farther, a larger error of the edge would pass.
@@ -30,11 +31,7 @@ _CONFIRMING_STEP = 1e-3
 
 
 class SampledSearch:
-    """Finds stable intervals from the sign of a margin of stability.
-
-    `stable` also fills `undefined` and `undecided`: the stretches without a linear theory, and
-    those without a verdict.
-    """
+    """Finds stretches from the sign of a margin. `stretches` leaves its `samples` behind."""
 
     def __init__(self, point: Point, name: str, low: float, high: float) -> None:
         self.point = point
@@ -44,41 +41,33 @@ class SampledSearch:
         if present is not None and low < present < high:
             self.centre = present
         else:
-            self.centre = to_float(simple_value(exact_bound(low), exact_bound(high)))
-        self.undefined: list[Interval] = []
-        self.undecided: list[Interval] = []
+            self.centre = inner_value(self.bounds)
+        self.samples: list[float] = []
         self._errors: dict[float, BullwhipError] = {}
 
-    def stable(self, topology: Topology | None) -> list[Span]:
-        """The stable intervals on these sites, or on the infinite chain."""
+    def stretches(self, topology: Topology | None) -> list[Stretch]:
+        """The stretches on these sites, or on the infinite chain."""
         density = self._density(topology)
-        stretches, blurred = self._search(lambda point: margin(point, topology), density)
-        stable = _spans(stretches, STABLE)
-        self.undefined = [span.interval for span in _spans(stretches, NO_THEORY)]
-        self.undecided = [span.interval for span in _spans(stretches, UNDECIDED)]
+        found, blurred, self.samples = self._search(lambda point: margin(point, topology), density)
+        edges = _edge_values(spans_of(found, STABLE) + spans_of(found, MARGINAL))
         for value in blurred:
-            nearest = min(_edge_values(stable), key=lambda edge: abs(edge - value))
-            self.undecided.append((min(value, nearest), max(value, nearest)))
-        if not self.point.law.delays:
-            return stable
-
-        onsets = _edge_values(_spans(stretches, UNSTABLE))
-        confirmed = []
-        for span in stable:
-            if self._is_confirmed(span.interval, onsets, topology):
-                confirmed.append(span)
-            else:
-                self.undecided.append(span.interval)
-        self.undecided.sort()
-        return confirmed
+            nearest = min(edges, key=lambda edge: abs(edge - value), default=value)
+            low, high = sorted([value, nearest])
+            found.append(Stretch(UNDECIDED, Span(Edge(low), Edge(high))))
+        if self.point.law.delays:
+            onsets = _edge_values(spans_of(found, UNSTABLE))
+            for n, (kind, span) in enumerate(found):
+                if kind in (STABLE, MARGINAL):
+                    found[n] = Stretch(self._confirmed(kind, span.interval, onsets, topology), span)
+        return sorted(found, key=lambda stretch: stretch.span.interval)
 
     def long_wave_stable(self) -> list[Span] | None:
         """The intervals that pass the long-wave test, or None if it does not apply."""
         if characteristic_of(self.point).conserved != 1:
             return None
         density = NUMERICAL if self.point.law.delays else EXACT
-        stretches, _ = self._search(long_wave_margin, density)
-        return _spans(stretches, STABLE)
+        stretches, _, _ = self._search(long_wave_margin, density)
+        return spans_of(stretches, STABLE)
 
     def _at(self, value: float) -> Point:
         return self.point.with_values({self.name: value})
@@ -95,11 +84,14 @@ class SampledSearch:
 
     def _search(
         self, measure: Callable[[Point], Margin], density: Density
-    ) -> tuple[list[Stretch], list[float]]:
-        """The stretches of one margin, and the undecided values that lie beside their edges."""
+    ) -> tuple[list[Stretch], list[float], list[float]]:
+        """The stretches of one margin, the undecided values beside edges, and all values tried."""
+        tried = []
 
         @cache
         def margin_at(value: float) -> Margin:
+            tried.append(value)
+            tick()
             try:
                 return measure(self._at(value))
             except TooManyDigits:
@@ -109,21 +101,25 @@ class SampledSearch:
                 return UNDEFINED
 
         values = samples(self.point, self.name, self.centre, self.bounds, density)
-        values = [x for x in values if margin_at(x) is not FAINT]
-        if all(margin_at(x) is UNDEFINED for x in values):
-            if self.centre in self._errors:
-                raise self._errors[self.centre]
-            raise BullwhipError(
-                f"The model has no usable linear theory for any {self.name} that was tried.",
-                "Check the other parameters and the bounds.",
-            )
         changes = SignChanges(margin_at, self.centre, numerical=density is NUMERICAL)
-        stretches = changes.stretches(values, self.bounds)
-        return stretches, changes.blurred
+        with progress(f"values of {self.name}") as tick:
+            values = [x for x in values if margin_at(x) is not FAINT]
+            if all(margin_at(x) is UNDEFINED for x in values):
+                raise self._no_theory()
+            stretches = changes.stretches(values, self.bounds)
+        return stretches, changes.blurred, sorted(x for x in tried if margin_at(x) is not FAINT)
 
-    def _is_confirmed(
-        self, interval: Interval, onsets: list[float], topology: Topology | None
-    ) -> bool:
+    def _no_theory(self) -> BullwhipError:
+        if self.centre in self._errors:
+            return self._errors[self.centre]
+        return BullwhipError(
+            f"The model has no usable linear theory for any {self.name} that was tried.",
+            "Check the other parameters and the bounds.",
+        )
+
+    def _confirmed(
+        self, kind: str, interval: Interval, onsets: list[float], topology: Topology | None
+    ) -> str:
         """With delays, a margin sees only some waves. The verdict near each onset sees them all."""
         low, high = interval
         size = abs(self.centre) if self.centre else 1.0
@@ -136,15 +132,12 @@ class SampledSearch:
         if not values and low < self.centre < high:
             values.append(self.centre)
         u = None if topology is None else topology.u
-        return all(
-            decide(point, u).verdict == STABLE
+        agrees = all(
+            decide(point, u).verdict == kind
             for point in map(self._at, values)
             if has_waves(point, topology) and is_delayed(point)
         )
-
-
-def _spans(stretches: list[Stretch], kind: str) -> list[Span]:
-    return [stretch.span for stretch in stretches if stretch.kind == kind]
+        return kind if agrees else UNDECIDED
 
 
 def _edge_values(spans: list[Span]) -> list[float]:

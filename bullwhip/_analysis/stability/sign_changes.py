@@ -5,17 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import groupby, pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from bullwhip._analysis.numeric.outcomes import STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 
-from .edges import Edge, Interval, Span
+from .edges import NO_THEORY, Edge, Interval, Span, Stretch
 from .margins import UNDEFINED, Margin
-
-NO_THEORY = "undefined"  # a kind of stretch, beside STABLE, UNSTABLE and UNDECIDED
 
 # Edges and minima are placed to this relative error, a few hundred roundings of a float.
 _TOLERANCE = 1e-13
@@ -40,11 +37,7 @@ _TOUCHING = 1e-20
 # If the ends of a bracket are within this factor of its middle, it is not on its way to zero.
 _FLAT = 1.01
 _GOLDEN_SECTION = 0.382  # (3 − √5)/2
-
-
-class Stretch(NamedTuple):
-    kind: str  # STABLE, UNSTABLE, UNDECIDED or NO_THEORY
-    span: Span
+_INNER_FIRST = {STABLE: 0, MARGINAL: 1}  # An edge is approached from the side that is listed first.
 
 
 class SignChanges:
@@ -70,6 +63,7 @@ class SignChanges:
         return [
             Stretch(self._kind(run[0]), Span(low, high))
             for run, (low, high) in zip(runs, pairwise(edges), strict=True)
+            if low.value < high.value
         ]
 
     def _kind(self, x: float) -> str:
@@ -78,7 +72,9 @@ class SignChanges:
             return NO_THEORY
         if math.isnan(margin.value):
             return UNDECIDED
-        return STABLE if margin.value > 0 and x not in self._touching else UNSTABLE
+        if margin.is_neutral or x in self._touching:
+            return MARGINAL
+        return STABLE if margin.value > 0 else UNSTABLE
 
     def _runs(self, values: list[float]) -> list[list[float]]:
         return [list(run) for _, run in groupby(values, self._kind)]
@@ -99,32 +95,34 @@ class SignChanges:
         return golden_section(lambda x: self.margin(x).value / scale, a, b, c)
 
     def _without_edge_values(self, values: list[float]) -> list[float]:
-        """One undecided value between a stable and an unstable one just lies on their edge."""
+        """One undecided or marginal value between a stable and an unstable one is their edge."""
         on_edges = {
             x
             for before, x, after in zip(values, values[1:], values[2:], strict=False)
-            if self._kind(x) == UNDECIDED
+            if self._kind(x) in (UNDECIDED, MARGINAL)
             and {self._kind(before), self._kind(after)} == {STABLE, UNSTABLE}
         }
         return [x for x in values if x not in on_edges]
 
     def _edge(self, a: float, b: float) -> Edge:
         """The edge between two values of different kinds, by Brent's method or by bisection."""
-        inner, outer = (a, b) if self._kind(a) == STABLE else (b, a)
+        inner, outer = sorted([b, a], key=lambda x: _INNER_FIRST.get(self._kind(x), math.inf))
         kind, beyond = self._kind(inner), self._kind(outer)
         tolerance = _TOLERANCE * (abs(inner) + self._near_zero + _TINY)
-        if self.numerical and (kind, beyond) == (STABLE, UNSTABLE):
+        changes_sign = self.margin(inner).value > 0 > self.margin(outer).value
+        if self.numerical and beyond == UNSTABLE and changes_sign:
             zero = brentq(self._margin_or_zero, a, b, xtol=_BRENT_TOLERANCE * tolerance)
             # It stops at any undecided value, so look whether there are many of those.
             beside = zero + _SHARP_EDGE * (abs(zero) + self._near_zero) * np.sign(inner - outer)
-            if self._kind(beside) == STABLE:
+            if self._kind(beside) == kind:
                 value = _rounded(zero, _BRENT_ERROR * tolerance, _BRENT_DIGITS)
                 return Edge(value, self.margin(beside).wavenumber)
             outer = zero
             self.blurred.append(zero)
 
         digits = _DIGITS
-        if kind != STABLE or (self.numerical and beyond != UNSTABLE):
+        is_decided = beyond in (MARGINAL, UNSTABLE)
+        if kind not in _INNER_FIRST or (self.numerical and not is_decided):
             tolerance *= _ROUGH_TOLERANCE
             digits = _ROUGH_DIGITS
         elif self.numerical:
@@ -135,8 +133,10 @@ class SignChanges:
                 inner = middle
             else:
                 outer = middle
-        k = self.margin(inner).wavenumber if beyond == UNSTABLE else None
-        return Edge(_rounded(outer, tolerance, digits), k)
+        k = self.margin(inner).wavenumber if is_decided else None
+        # A marginal stretch holds its own edges, and may be one value.
+        value = inner if kind == MARGINAL else outer
+        return Edge(_rounded(value, tolerance, digits), k)
 
     def _margin_or_zero(self, x: float) -> float:
         return np.nan_to_num(self.margin(x).value)

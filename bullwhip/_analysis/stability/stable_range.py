@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from bullwhip._analysis.finite.spectrum import has_waves
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, pinned
+from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, brief
-from bullwhip._base.numbers import number_pair
+from bullwhip._base.numbers import number_pair, real_number
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
@@ -16,15 +21,21 @@ from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import look_up
 
-from .edges import Bounds, Interval, Span
+from .crossings import Uncountable
+from .delay_range import DelayWindows, is_only_delay
+from .edges import NO_THEORY, Bounds, Interval, Span, Stretch, inner_value, spans_of
 from .exact_range import ExactSearch, enters_algebraically
 from .sampled_range import SampledSearch
+from .verdict_at import verdict_at
 from .wording import describe_waves
 
 
 @dataclass(frozen=True, repr=False)
 class StableRange(Printed):
     """The values of one parameter at which a model is stable.
+
+    ``value in result`` is true if the value lies within the bounds, or on one, and `stability`
+    calls the model stable there. It asks for that verdict, so it is right at an edge too.
 
     Attributes
     ----------
@@ -45,9 +56,13 @@ class StableRange(Printed):
         What z₂ alone would give, or None where that test does not apply.
     exact : bool
         If true, every edge is a root of a polynomial and none can be missing. Otherwise the
-        edges come from a search.
+        edges are numerical: the crossings of a delay, or the result of a search.
     undecided : tuple of (float, float)
-        The stretches in which the numerical method of that search could not tell.
+        The stretches in which the numerical method could not tell.
+    marginal : tuple of (float, float)
+        The stretches in which nothing grows exponentially, but something does not decay.
+    samples : tuple of float
+        The values that a search tried, in rising order. It is empty if there was no search.
 
     Examples
     --------
@@ -55,6 +70,8 @@ class StableRange(Printed):
     >>> found = bw.stable_range(bw.supply_chain("A"), "T")
     >>> found.intervals, found.exact
     (((0.0, 1.0),), True)
+    >>> 0.5 in found, 1 in found
+    (True, False)
     """
 
     model: Model
@@ -67,6 +84,21 @@ class StableRange(Printed):
     exact: bool
     undecided: tuple[Interval, ...] = ()
     _undefined: tuple[Interval, ...] = ()
+    marginal: tuple[Interval, ...] = ()
+    samples: tuple[float, ...] = ()
+    _sampled_waves: int = 0
+
+    def __contains__(self, value: object) -> bool:
+        is_infinite = isinstance(value, float) and not math.isfinite(value)
+        if is_infinite or not self.bounds[0] <= real_number(value, self.name) <= self.bounds[1]:
+            return False
+        try:
+            return verdict_at(self._at(value), self.topology) == STABLE
+        except BullwhipError:  # The value is outside the domain, or has no linear theory.
+            return False
+
+    def _at(self, value: object) -> Point:
+        return point_of(self.model).with_values({self.name: value})
 
     def _phrase(self, intervals: tuple[Interval, ...]) -> str:
         if not intervals:
@@ -84,22 +116,9 @@ class StableRange(Printed):
         return f"{low:.7g} < {self.name} < {high:.7g}"
 
     def __str__(self) -> str:
-        point = point_of(self.model)
-        where = "" if self.topology is None else f" on {self.topology}"
-        if self.bounds != point.law.domains.interval(self.name):
-            where += f", between {self.bounds[0]:g} and {self.bounds[1]:g}"
-        how = "" if self.exact else " (by search)"
-        lines = [f"stable for {self._phrase(self.intervals)}{where}{how}"]
-        for interval, waves in zip(self.intervals, self.wavenumbers, strict=True):
-            for edge, k in zip(interval, waves, strict=True):
-                if k is not None:
-                    neutral = "all waves" if math.isnan(k) else describe_waves(k)
-                    lines.append(f"  at {edge:.7g}, {neutral} turn")
-        if not self.intervals and characteristic_of(point).idle:
-            lines.append(
-                "  one branch has z = 0 at every k, so the model is marginal at best. Leave out "
-                "the field that only follows the others, or see stability_map()"
-            )
+        lines = [self._headline(), *self._edge_lines()]
+        for interval in self.marginal:
+            lines.append(f"  marginal for {self._phrase((interval,))}: {self._neutral(interval)}")
         if self._undefined:
             missing = self._phrase(self._undefined)
             lines.append(f"  no steady state with a linear theory was found for {missing}")
@@ -109,7 +128,51 @@ class StableRange(Printed):
             allowed = self._phrase(self.long_wave_intervals)
             if allowed != self._phrase(self.intervals):
                 lines.append(f"  the long-wave test alone would allow {allowed}")
+        if self.samples:
+            lines.append(
+                f"  {len(self.samples)} values from {self.samples[0]:.4g} to {self.samples[-1]:.4g} "
+                "were sampled; a stretch between or beyond them can be missed"
+            )
         return "\n".join(lines)
+
+    def _headline(self) -> str:
+        where = "" if self.topology is None else f" on {self.topology}"
+        if self.bounds != point_of(self.model).law.domains.interval(self.name):
+            where += f", between {self.bounds[0]:g} and {self.bounds[1]:g}"
+        if self.exact:
+            how = ""
+        elif self.samples:
+            how = " (by search)"
+        elif self._sampled_waves > 1:
+            how = " (from the crossing delays, followed over k)"
+        else:
+            how = " (from the crossing delays)"
+        return f"stable for {self._phrase(self.intervals)}{where}{how}"
+
+    def _edge_lines(self) -> list[str]:
+        """A line for each edge with a neutral wave. Two intervals may share one."""
+        lines = {}
+        for interval, waves in zip(self.intervals, self.wavenumbers, strict=True):
+            for edge, k in zip(interval, waves, strict=True):
+                if k is not None:
+                    neutral = "all waves" if math.isnan(k) else describe_waves(k)
+                    lines[edge] = f"  at {edge:.7g}, {neutral} are neutral"
+        return list(lines.values())
+
+    def _neutral(self, interval: Interval) -> str:
+        """What does not decay in a marginal stretch."""
+        middle = inner_value(interval)
+        points = [self._at(middle), self._at(inner_value((middle, interval[1])))]
+        if not has_waves(points[0], self.topology):
+            return "no disturbance grows exponentially, but one does not die out"
+        calm = "no wave grows exponentially, but"
+        if characteristic_of(points[0]).idle:
+            return f"{calm} one branch is neutral, with z = 0 at every k"
+        u = None if self.topology is None else self.topology.u
+        first, second = (set(decide(point, u).neutral) for point in points)
+        if not first or first != second:  # The neutral wave moves with the parameter.
+            return f"{calm} some wave is neutral"
+        return f"{calm} {' and '.join(map(describe_waves, sorted(first)))} are neutral"
 
 
 def stable_range(
@@ -131,7 +194,7 @@ def stable_range(
     Returns
     -------
     StableRange
-        The stable intervals, with the wave that is neutral at each edge.
+        The stable intervals, with the wave that is neutral at each edge, and the marginal ones.
 
     Raises
     ------
@@ -143,7 +206,7 @@ def stable_range(
     >>> import bullwhip as bw
     >>> bw.stable_range(bw.supply_chain("D", c0=0.7), "T")
     stable for T < 1.599151
-      at 1.599151, waves 2.982 sites long (k = 2.10669) turn
+      at 1.599151, waves 2.982 sites long (k = 2.10669) are neutral
       the long-wave test alone would allow T < 2.2
     """
     point = point_of(model)
@@ -153,13 +216,8 @@ def stable_range(
     low, high = _within_domain(point, name, bounds)
     if topology is None and model.symbols[name] in dict(pinned(point)):
         require_uniform(point.with_values({name: None}))
-    exact = enters_algebraically(point, name, topology)
-    if exact:
-        search: ExactSearch | SampledSearch = ExactSearch(point, name, low, high)
-    else:
-        search = SampledSearch(point, name, low, high)
-    stable = search.stable(topology)
-    long_wave_stable = search.long_wave_stable() if topology is None else None
+    found = _stretches(point, name, (low, high), topology)
+    stable = spans_of(found.stretches, STABLE)
     return StableRange(
         model,
         name,
@@ -167,11 +225,40 @@ def stable_range(
         (low, high),
         intervals=_intervals(stable),
         wavenumbers=tuple((span.low.wavenumber, span.high.wavenumber) for span in stable),
-        long_wave_intervals=None if long_wave_stable is None else _intervals(long_wave_stable),
-        exact=exact,
-        undecided=tuple(search.undecided) if isinstance(search, SampledSearch) else (),
-        _undefined=tuple(search.undefined) if isinstance(search, SampledSearch) else (),
+        long_wave_intervals=None if found.long_waves is None else _intervals(found.long_waves),
+        exact=found.exact,
+        undecided=_intervals(spans_of(found.stretches, UNDECIDED)),
+        _undefined=_intervals(spans_of(found.stretches, NO_THEORY)),
+        marginal=_intervals(spans_of(found.stretches, MARGINAL)),
+        samples=found.samples,
+        _sampled_waves=found.sampled_waves,
     )
+
+
+class _Found(NamedTuple):
+    """What one of the three methods finds, and what it sampled."""
+
+    stretches: list[Stretch]
+    long_waves: list[Span] | None
+    exact: bool = False
+    samples: tuple[float, ...] = ()
+    sampled_waves: int = 0
+
+
+def _stretches(point: Point, name: str, bounds: Interval, topology: Topology | None) -> _Found:
+    """By the crossings of a delay, by algebra, or else by a search."""
+    if is_only_delay(point, name):
+        with suppress(Uncountable):
+            delay = DelayWindows(point, name, bounds, topology)
+            return _Found(delay.stretches, delay.long_wave_stable, sampled_waves=delay.sampled_waves)
+    if enters_algebraically(point, name, topology):
+        algebra = ExactSearch(point, name, *bounds)
+        long_waves = algebra.long_wave_stable() if topology is None else None
+        return _Found(algebra.stretches(topology), long_waves, exact=True)
+    search = SampledSearch(point, name, *bounds)
+    stretches = search.stretches(topology)
+    long_waves = search.long_wave_stable() if topology is None else None
+    return _Found(stretches, long_waves, samples=tuple(search.samples))
 
 
 def _intervals(spans: list[Span]) -> tuple[Interval, ...]:

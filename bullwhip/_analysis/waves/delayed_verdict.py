@@ -138,8 +138,6 @@ class DelayedCriterion:
 
     def margin(self) -> Margin:
         """A number that is positive where the sampled waves decay, and a wave that sets it."""
-        if self.branches.idle:
-            return -1.0, None
         found: list[Margin] = []
         if self.u is None and self.z2:
             if self.z2 < 0:
