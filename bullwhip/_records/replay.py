@@ -17,7 +17,7 @@ from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import Array, positive_number, whole_number
 from bullwhip._base.results import Tabular
 from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, model_at, point_of
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Line, Ring
 from bullwhip._model.define.supply_chain import is_supply_chain, labelled_models
 from bullwhip._model.expressions.symbols import places_in
@@ -175,8 +175,8 @@ def replay_demand(
     steady_rate = float(sites.steady[1, -1])
     unit, scaling = _unit(record, baseline, steady_rate)
     swings = record.values / unit - steady_rate
-    run = _run(sites, swings, seed)
-    predicted, doubts = _predicted_variances(sites, swings)
+    run = _run(model, sites, swings, seed)
+    predicted, doubts = _predicted_variances(model, sites, swings)
 
     cautions = [*_beyond_orders(sites, record, unit), *_market_stock(point.law), *doubts]
     for caution in cautions:
@@ -259,9 +259,8 @@ def _require_room(record: Demand, sites: Lattice) -> None:
         )
 
 
-def _run(sites: Lattice, swings: Array, seed: int | None) -> Run:
+def _run(model: Model, sites: Lattice, swings: Array, seed: int | None) -> Run:
     """Steps end on the periods' borders. Without a seed, the model's own noise is silent."""
-    model = model_at(sites.point)
     periods = len(swings)
     drive: dict[str, Signal] = {"lam": Series(np.arange(periods), swings, hold=True)}
     if seed is None:
@@ -299,7 +298,7 @@ def _tiers(sites: Lattice, run: Run, swings: Array, predicted: Array, unit: floa
     )
 
 
-def _predicted_variances(sites: Lattice, swings: Array) -> tuple[Array, list[str]]:
+def _predicted_variances(model: Model, sites: Lattice, swings: Array) -> tuple[Array, list[str]]:
     """Of each rate in the linear theory or, where that has no answer, NaN and the reason."""
     unknown = np.full(sites.u, math.nan)
     try:
@@ -311,7 +310,7 @@ def _predicted_variances(sites: Lattice, swings: Array) -> tuple[Array, list[str
     # Delays have no matrix exponential. But a run of tiny swings is linear too.
     size = np.abs(sites.steady[1]).max() or 1
     shrink = _TINY_SWING * size / (np.abs(swings).max() or 1)
-    variances = _run(sites, shrink * swings, None).data["lam"].values[:-1].var(axis=0)
+    variances = _run(model, sites, shrink * swings, None).data["lam"].values[:-1].var(axis=0)
     if variances.max() > (_LINEAR_SWING * size) ** 2:
         return unknown, ["No ratio is predicted: the linear theory's passes ten billion."]
     return variances / shrink**2, []

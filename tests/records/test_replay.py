@@ -164,3 +164,8 @@ def test_the_warning_names_the_most_that_every_supplier_can_follow(values, most)
 def test_what_cannot_be_replayed_is_refused(model, suppliers, message):
     with pytest.raises(bw.BullwhipError, match=message):
         bw.replay_demand(model, np.ones(100_000), suppliers)
+
+
+def test_the_run_of_a_replay_holds_the_users_own_model():
+    chain = bw.supply_chain("A")
+    assert bw.replay_demand(chain, [4, 4, 6, 6], 2).run.model is chain

@@ -28,7 +28,7 @@ from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.leader import derivative_orders, felt_orders, warn_if_left_at_rest
-from bullwhip._model.sites.signals import Noise, Signal, Target, read_drive
+from bullwhip._model.sites.signals import Signal, Target, read_drive, read_target
 
 from .stability import Stability
 
@@ -239,11 +239,10 @@ class Response(Tabular):
 
 
 def _read_input(law: Law, topology: Topology, key: Any) -> Target:
-    """Where an input acts. It is read as the key of a drive, whose signal does not matter."""
+    """Where an input acts. It is named as the key of a drive is."""
     for part in key if isinstance(key, tuple) else [key]:
         require_type(part, Hashable, "input", "a field, or a pair such as ('lam', 2)")
-    [target] = read_drive(law, topology, {key: Noise(0)})
-    return target
+    return read_target(law, topology, key)
 
 
 def _require_felt(law: Law, target: Target) -> None:

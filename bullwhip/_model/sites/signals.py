@@ -356,13 +356,14 @@ def read_drive(law: Law, topology: Topology, drive: Mapping[Any, Signal]) -> dic
     signals = {}
     for key, signal in drive.items():
         require_type(signal, Signal, f"The drive of {brief(key)}", "a Noise, Sine, Step or Series")
-        signals[_read_target(law, topology, key)] = signal
+        signals[read_target(law, topology, key)] = signal
     for name, (sd, hold) in law.noise.items():
         signals.setdefault(Target(name), Noise(sd, hold))
     return signals
 
 
-def _read_target(law: Law, topology: Topology, key: object) -> Target:
+def read_target(law: Law, topology: Topology, key: object) -> Target:
+    """What the key of a drive names: an input, a field at site u+1, or a field at one site."""
     if isinstance(key, tuple) and len(key) == 2:
         name = look_up("field", key[0], [*law.fields, *law.noise])
         return Target(name, topology._site_number(key[1]))
