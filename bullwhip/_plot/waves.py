@@ -139,7 +139,9 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     has_marginal = "marginal_low" in line and bool(line["marginal_low"].notnull().any())
     if has_marginal:
-        draw_edges("marginal_low", "marginal_high", color=GREY, linewidth=2, label="onset of growth")
+        draw_edges(
+            "marginal_low", "marginal_high", color=GREY, linewidth=2, label="onset of growth"
+        )
     bottom, top = ax.get_ylim()
     if np.isfinite(bounds[0]):
         bottom = bounds[0]

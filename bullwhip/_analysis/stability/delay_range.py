@@ -92,7 +92,9 @@ class DelayWindows:
     def _kind(self, spans: list[Span]) -> str:
         """Stable or marginal. A root that stays on the axis does so in all windows."""
         verdicts = {
-            verdict_at(self.point.with_values({self.name: inner_value(span.interval)}), self.topology)
+            verdict_at(
+                self.point.with_values({self.name: inner_value(span.interval)}), self.topology
+            )
             for span in spans[:_CHECKED_WINDOWS]
         }
         if UNSTABLE in verdicts:

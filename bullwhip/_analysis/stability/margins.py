@@ -1,4 +1,4 @@
-"""Margins of stability: numbers that are positive where no mode grows, and negative where one does."""
+"""Margins of stability: numbers that are positive where no mode grows, and else negative."""
 
 from __future__ import annotations
 

@@ -130,7 +130,8 @@ class StableRange(Printed):
                 lines.append(f"  the long-wave test alone would allow {allowed}")
         if self.samples:
             lines.append(
-                f"  {len(self.samples)} values from {self.samples[0]:.4g} to {self.samples[-1]:.4g} "
+                f"  {len(self.samples)} values from {self.samples[0]:.4g} "
+                f"to {self.samples[-1]:.4g} "
                 "were sampled; a stretch between or beyond them can be missed"
             )
         return "\n".join(lines)
@@ -250,7 +251,9 @@ def _stretches(point: Point, name: str, bounds: Interval, topology: Topology | N
     if is_only_delay(point, name):
         with suppress(Uncountable):
             delay = DelayWindows(point, name, bounds, topology)
-            return _Found(delay.stretches, delay.long_wave_stable, sampled_waves=delay.sampled_waves)
+            return _Found(
+                delay.stretches, delay.long_wave_stable, sampled_waves=delay.sampled_waves
+            )
     if enters_algebraically(point, name, topology):
         algebra = ExactSearch(point, name, *bounds)
         long_waves = algebra.long_wave_stable() if topology is None else None

@@ -8,9 +8,7 @@ import pytest
 import bullwhip as bw
 
 OSCILLATOR = bw.Model(
-    {"x": "y[i]", "y": "-0.1*y[i] - x[i] - 0.2*x[i](t - d)"},
-    {"x": 0, "y": 0},
-    domains=["d >= 0"],
+    {"x": "y[i]", "y": "-0.1*y[i] - x[i] - 0.2*x[i](t - d)"}, {"x": 0, "y": 0}, domains=["d >= 0"]
 )
 
 
