@@ -11,8 +11,7 @@ from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of
 from bullwhip._analysis.waves.conservation import conserves
 from bullwhip._analysis.waves.positions import note_on_positions
 from bullwhip._analysis.waves.repeated_roots import RepeatedRoot, repeated_root
-from bullwhip._model.core.model import Model
-from bullwhip._model.core.point import Point
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.core.uniformity import is_uniform
 
@@ -51,8 +50,6 @@ class Verdict(Protocol):
     @property
     def kind(self) -> str | None: ...
     @property
-    def _point(self) -> Point: ...
-    @property
     def _bounds(self) -> tuple[float, float] | None: ...
     @property
     def _amplifies(self) -> bool | None: ...
@@ -70,8 +67,9 @@ def describe(result: Verdict, on_gains: str) -> str:
         sentences = _about_sites(result, on_gains)
     else:
         sentences = _about_waves(result, result.wavenumber)
-    if is_uniform(result._point, result.topology):
-        sentences.append(note_on_positions(result._point.law))
+    point = point_of(result.model)
+    if is_uniform(point, result.topology):
+        sentences.append(note_on_positions(point.law))
     return f"{result.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
 
 
@@ -84,9 +82,10 @@ def _about_waves(result: Verdict, k: float) -> list[str]:
 
 def _about_marginal_waves(result: Verdict, k: float) -> list[str]:
     ring = None if result.topology is None else result.topology.u
-    repeated = repeated_root(result._point, ring)
+    point = point_of(result.model)
+    repeated = repeated_root(point, ring)
     opening = "no wave grows" if repeated is None else "no wave grows exponentially"
-    if characteristic_of(result._point).idle:
+    if characteristic_of(point).idle:
         idle = "one branch has z = 0 at every k: some pattern, once there, stays for ever"
         return [f"{opening}, but {idle}.", _repetition(repeated)]
     order = "" if k else " at the usual order"
@@ -114,12 +113,12 @@ def _wave_headline(result: Verdict, k: float) -> str:
     if result.verdict == STABLE:
         slowest = f", the slowest at the rate {-rate:.6g}" if rate else ""
         return f"every wave decays{slowest}."
-    if conserves(result._point) is None:
+    if conserves(point_of(result.model)) is None:
         return (
             "z = 0 is a root at k = 0, and the equations are not defined beside the steady state, "
             "where a test would tell whether a total is conserved."
         )
-    if is_delayed(result._point):
+    if is_delayed(point_of(result.model)):
         return (
             "the values lie too close to a stability limit, or the delay is too long, "
             "for the numerical test."
@@ -198,7 +197,7 @@ def _amplification(result: Verdict, on_gains: str) -> str:
             return f"But it amplifies some frequencies.{on_gains}"
         return ""
     infinite = result._infinite_chain
-    is_driven = result.model.fields[-1] in result._point.law.read_at_end
+    is_driven = result.model.fields[-1] in point_of(result.model).law.read_at_end
     is_short_stretch = infinite is not None and topology.u <= _MAX_PRINTED_SITES
     if is_driven and is_short_stretch and result._amplifies is False:
         return (
