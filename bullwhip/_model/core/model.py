@@ -2,36 +2,20 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterable, Mapping, Sized
 from types import MappingProxyType
 from typing import Any, NoReturn
 
 import sympy as sp
-from flint import acb
 
-from bullwhip._base.errors import BullwhipError, brief, require_type, warn
-from bullwhip._base.numbers import exact_number
-from bullwhip._model.expressions.conditional import assumptions_in
-from bullwhip._model.expressions.exact_values import (
-    PRECISIONS,
-    Evaluator,
-    Straddles,
-    Value,
-    is_finite,
-    precision,
-    rational,
-    to_float,
-)
-from bullwhip._model.expressions.parse import Scope, parse
+from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._model.expressions.printing import display, equation, plain, source_text
-from bullwhip._model.expressions.symbols import k, z
 
+from .evaluation import evaluate
 from .law import Definition, Pairs, law_of
 from .point import Point
 from .steady_state import steady_state
 from .uniformity import is_uniform
-from .values import exact_value
 
 # Names that a user may expect a model to have, each with the cause and the remedy of its absence.
 Refusals = Mapping[str, tuple[str, str]]
@@ -172,11 +156,14 @@ class Model:
         >>> dict(decay.with_params(a="1/4", b=None).params)
         {'a': 0.25, 'b': None}
         """
-        for name in values:
+        self._refuse(values)
+        return model_at(self._point.with_values(values), self._refusals)
+
+    def _refuse(self, names: Iterable[str]) -> None:
+        for name in names:
             if name in self._refusals:
                 cause, remedy = self._refusals[name]
                 raise BullwhipError(cause, remedy)
-        return model_at(self._point.with_values(values), self._refusals)
 
     def evaluate(self, expr: Any, /, **values: Any) -> Any:
         """A symbolic result as a Python number or bool.
@@ -211,20 +198,8 @@ class Model:
         >>> model.evaluate("f(a) + 1"), model.evaluate(model.symbols["a"] > 2, a=1)
         (10.0, False)
         """
-        if isinstance(expr, tuple | list):
-            return tuple(self.evaluate(item, **values) for item in expr)
-        if isinstance(expr, bool):
-            return expr
-        if not isinstance(expr, sp.Basic):
-            scope = Scope((), self._point.law.scope.functions, {"z": z, "k": k})
-            expr = parse(source_text(expr, "The expression"), "the expression", scope)
-        wave = {}
-        for symbol in (z, k):
-            if symbol.name in values:
-                wave[symbol] = _wave_value(values.pop(symbol.name), symbol.name)
-        model = self.with_params(**values) if values else self
-        _warn_of_broken_assumptions(model._point, expr)
-        return _value_at(model._point, _in_own_symbols(expr, self.symbols), wave)
+        self._refuse(values)
+        return evaluate(self._point, expr, values)
 
     def __repr__(self) -> str:
         point = self._point
@@ -315,57 +290,3 @@ def _conditions(domains: Iterable[Any] | None) -> Iterable[Any]:
         return []
     require_type(domains, (list, tuple), "domains", "a list of conditions, such as ['T > 0']")
     return domains
-
-
-def _wave_value(value: object, name: str) -> Value:
-    """The value of z or k, at the highest precision at which it may be needed."""
-    with precision(PRECISIONS[-1]):
-        if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
-            real = rational(exact_number(value.real, name))
-            imaginary = rational(exact_number(value.imag, name))
-            return acb(real, imaginary)
-        return Evaluator({})(exact_value(value, name))
-
-
-def _in_own_symbols(expr: sp.Basic, parameters: Mapping[str, sp.Symbol]) -> sp.Basic:
-    """Users' symbols mean the model's of the same name, whatever SymPy assumes of them."""
-    own = {"z": z, "k": k, **parameters}
-    return expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
-
-
-def _warn_of_broken_assumptions(point: Point, expr: sp.Basic) -> None:
-    """Assumptions about what has no value here, or belongs to another model, are passed over."""
-    broken = []
-    for assumption in assumptions_in(expr):
-        try:
-            holds = _value_at(point, assumption, {})
-        except BullwhipError:
-            continue
-        if not holds:
-            broken.append(plain(assumption))
-    if broken:
-        warn(
-            f"This condition was derived for {' and '.join(broken)}, which does not hold at these "
-            "values, so its answer may be wrong. Derive it again from the model with these "
-            "values, which with_params() gives."
-        )
-
-
-def _value_at(point: Point, expr: sp.Basic, wave: Mapping[sp.Symbol, Value]) -> complex | bool:
-    """The expression as a Python value. `wave` has z and k, as far as they are given."""
-    for symbol in (k, z):
-        if symbol in expr.free_symbols and symbol not in wave:
-            raise BullwhipError(
-                f"No value for {symbol.name}.", f"Pass it: evaluate(expr, {symbol.name}=1)."
-            )
-    try:
-        [value] = point.accurate([expr], wave)
-    except Straddles:  # A condition compares something that is no real number.
-        value = acb("nan")
-    if not is_finite(value):
-        raise BullwhipError(f"{plain(expr)} has no finite value here.", "Check the parameters.")
-    if isinstance(value, bool):
-        return value
-    if isinstance(value, acb):
-        return complex(to_float(value.real), to_float(value.imag))
-    return to_float(value)
