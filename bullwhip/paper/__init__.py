@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.files import PathLike, as_path, write_csv
 from bullwhip._base.numbers import whole_number
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.define.supply_chain import as_strategy
 from bullwhip._paper_setup import Setup
-from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._style import own_settings, save_figure
 
 from ._figures import FIGURES, Drawing

@@ -142,9 +142,7 @@ class Gains:
 class _End(NamedTuple):
     """The equations of site u+1."""
 
-    entries: (
-        DelayedMatrix  # with the rows counted from its first field, and the columns along `reads`
-    )
+    entries: DelayedMatrix  # Rows count from its first field, and columns along `reads`.
     reads: Array  # the columns of the whole system that it reads, its own fields first
 
 

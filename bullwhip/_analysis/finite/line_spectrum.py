@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, fmpq, fmpq_mat, fmpq_poly
+from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly
 from scipy.sparse.csgraph import connected_components
 
 from bullwhip._analysis.algebra.polynomials import ring
@@ -24,7 +24,7 @@ from bullwhip._analysis.waves.verdict import Criterion
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line
-from bullwhip._model.expressions.exact_values import Value, precision, to_float
+from bullwhip._model.expressions.exact_values import Value, midpoint, precision, to_float
 
 from .line_matrix import LinearLine
 
@@ -97,10 +97,10 @@ def _characteristic(matrix: list[list[Value]]) -> fmpq_poly:
     Unlike a solver's rounding, that stays within the band, where it does no harm.
     """
 
-    def rational(value: Value) -> fmpq:
-        return value if isinstance(value, fmpq) else fmpq(*to_float(value).as_integer_ratio())
+    def shortened(value: Value) -> fmpq:
+        return value if isinstance(value, fmpq) else midpoint(arb(to_float(value)))
 
-    return fmpq_mat([[rational(value) for value in row] for row in matrix]).charpoly()
+    return fmpq_mat([[shortened(value) for value in row] for row in matrix]).charpoly()
 
 
 def _roots(poly: fmpq_poly) -> list[acb]:

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import bicgstab
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
+from bullwhip._model.sites.block_jacobi import block_jacobi
 from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
 from .characteristic_matrix import DENSE_SIZE, TINY, CharacteristicMatrix, factorised
@@ -172,9 +173,8 @@ def _solve_small(characteristic: CharacteristicMatrix, z: Array, source: Array) 
         first, second = source.swapaxes(0, 1)
         inverse = 1 / (a * d - b * c)
         return np.stack([(d * first - b * second) * inverse, (a * second - c * first) * inverse], 1)
-    matrix = matrix.swapaxes(1, 2).reshape(len(characteristic), -1, n, n) + z[
-        :, None, None
-    ] * np.eye(n)
+    squares = matrix.swapaxes(1, 2).reshape(len(characteristic), -1, n, n)
+    matrix = squares + z[:, None, None] * np.eye(n)
     return np.linalg.solve(matrix, source.swapaxes(1, 2)).swapaxes(1, 2)
 
 
@@ -207,7 +207,7 @@ def _solve_large(
 
 def _iterate(matrix: sparse.csr_array, sources: Array, sites: Array) -> Array | None:
     """BiCGSTAB, repeated until each single equation holds, so that small gains are right too."""
-    preconditioner = _site_inverse(matrix, sites)
+    preconditioner = block_jacobi(matrix, sites)
     moduli = abs(matrix)
     solution = np.zeros_like(sources)
     for x, source in zip(solution.T, sources.T, strict=True):
@@ -233,27 +233,3 @@ def _iterate(matrix: sparse.csr_array, sources: Array, sites: Array) -> Array | 
         else:
             return None
     return solution
-
-
-def _site_inverse(matrix: sparse.csr_array, sites: Array) -> sparse.csr_array:
-    """The block Jacobi preconditioner: the inverse of the entries that lie within the sites."""
-    order = np.argsort(sites, kind="stable")
-    unsorted = np.argsort(order)
-    _, starts, sorted_site = np.unique(sites[order], return_index=True, return_inverse=True)
-    site = sorted_site[unsorted]
-    place = (np.arange(len(order)) - starts[sorted_site])[unsorted]
-
-    # One square for each site, padded with the identity where it has fewer unknowns.
-    width = int(place.max()) + 1
-    squares = np.tile(np.eye(width, dtype=complex), (len(starts), 1, 1))
-    squares[site, place, place] = 0
-    entries = matrix.tocoo()
-    within = site[entries.row] == site[entries.col]
-    rows = entries.row[within]
-    squares[site[rows], place[rows], place[entries.col[within]]] = entries.data[within]
-    squares[np.linalg.det(squares) == 0] = np.eye(width)
-
-    pointers = np.arange(len(starts) + 1)
-    padded = sparse.bsr_array((np.linalg.inv(squares), pointers[:-1], pointers)).tocsr()
-    kept = site * width + place
-    return padded[kept][:, kept]

@@ -24,3 +24,11 @@ class Decision(NamedTuple):
 def worst(verdicts: Iterable[str]) -> str:
     """The verdict on a system whose independent parts have these verdicts."""
     return max(verdicts, key=_BEST_TO_WORST.index, default=STABLE)
+
+
+class Margin(NamedTuple):
+    """A number that is positive if no mode grows, or NaN if unknown, and the wave that sets it."""
+
+    value: float
+    wavenumber: float | None = None
+    is_neutral: bool = False  # Some mode does not decay, even if the value is positive.

@@ -80,9 +80,8 @@ def polished(characteristic: CharacteristicMatrix, guesses: Array) -> Array:
             if not systems.size:
                 break
             z = roots[moving]
-            logs, slopes = characteristic.log_det(
-                systems, z, _DIFFERENCE * (np.abs(z) + scale[systems, 0])
-            )
+            difference = _DIFFERENCE * (np.abs(z) + scale[systems, 0])
+            logs, slopes = characteristic.log_det(systems, z, difference)
             repulsion = 1 / (z[:, None] - roots[systems])
             step = 1 / (slopes - np.where(np.isfinite(repulsion), repulsion, 0).sum(axis=1))
             step[logs.real == -np.inf] = 0  # z is a root to the last digit.
@@ -219,9 +218,7 @@ class _Search:
         self.high = self.scale
         self.nearest = np.full(1, NO_ROOT)  # to a root, on the last line that was tested
         # The determinants that are left.
-        cost = (
-            characteristic.size if characteristic.is_banded else characteristic.size * _SPARSE_COST
-        )
+        cost = characteristic.size * (1 if characteristic.is_banded else _SPARSE_COST)
         self.verdict_budget = min(_VERDICT_DETERMINANTS, _VERDICT_WORK // cost)
         self.rate_budget = min(_RATE_DETERMINANTS, _RATE_WORK // cost)
 
@@ -274,21 +271,17 @@ class _Search:
         for order in _ORDERS:
             while not self.is_sharp:
                 # Each round leaves only the systems that beat the best of a sample.
-                count = min(
-                    len(self.characteristic),
-                    max(1, _SAMPLE_ROWS // (self.characteristic.size + order)),
-                )
-                sample = self.characteristic[
-                    np.linspace(0, len(self.characteristic) - 1, count).astype(int)
-                ]
+                batch = self.characteristic
+                affordable = max(1, _SAMPLE_ROWS // (batch.size + order))
+                chosen = np.linspace(0, len(batch) - 1, min(len(batch), affordable))
+                sample = batch[chosen.astype(int)]
                 if collocated_size(sample, order) > _LARGEST_GUESS:
                     return
                 if not self.offer(sample, candidates(sample, order, _OFFERED)):
                     break
                 self.confirm(self.verdict_budget)
-            if (
-                not self.characteristic.longest.any()
-            ):  # Without delays, the order makes no difference.
+            # Without delays, the order makes no difference.
+            if not self.characteristic.longest.any():
                 return
 
     def polish(self, guess: complex) -> None:

@@ -124,7 +124,8 @@ def _search(
 def _offsets(reach: int | None, offsets: Iterable[int] | None) -> list[int]:
     if (reach is None) == (offsets is None):
         raise BullwhipError(
-            "Give either a reach or offsets:", "best_weights(2), best_weights(offsets=[0, 3])."
+            "best_weights needs a reach or offsets, and not both.",
+            "Call best_weights(2) or best_weights(offsets=[0, 3]).",
         )
     if offsets is None:
         return list(range(whole_number(reach, "The reach", 0, _MAX_OFFSETS - 1) + 1))

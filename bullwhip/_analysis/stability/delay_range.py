@@ -21,6 +21,7 @@ from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNS
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of
 from bullwhip._analysis.waves.conserved_series import series
 from bullwhip._base.numbers import Array
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.point import Point, written_out
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Topology
@@ -29,7 +30,6 @@ from bullwhip._model.sites.lattice import lattice
 from .crossings import RootCount, Uncountable
 from .delay_modes import BlockModes, WaveModes
 from .edges import Edge, Interval, Span, Stretch, inner_value
-from .progress import progress
 from .verdict_at import verdict_at
 
 _INFINITE_RING = 2**32  # Its waves lie so close that an extreme among them is one over all k.
@@ -78,7 +78,7 @@ class DelayWindows:
         self.long_wave_stable: list[Span] | None = None
         self.sampled_waves = 0  # where there are too many to count each
         self._reach = self.high  # of d, up to which windows are listed
-        with progress("modes") as self._tick:
+        with progress_bar(None, " modes") as self._bar:
             if topology is None or has_waves(self.point, topology):
                 spans = self._of_waves(WaveModes(self.point))
             else:
@@ -113,7 +113,7 @@ class DelayWindows:
         counts = []
         for count in blocks:
             counts.append(count)
-            self._tick()
+            self._bar.update()
         until = self._until(counts, blocks.unit)
         shared = [(0.0, until)]
         for count in counts:
@@ -131,7 +131,7 @@ class DelayWindows:
                 raise Uncountable
             for j in new:
                 counts[j], distances[j] = modes.at(fmpq(j, u))
-                self._tick()
+                self._bar.update()
             until = self._until(counts.values(), modes.unit)
             windows = {j: counts[j].windows(until) for j in sorted(counts)}
             shared = [(0.0, until)] if limit is None else limit

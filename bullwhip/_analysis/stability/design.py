@@ -164,16 +164,15 @@ def shortest_horizon(model: Model, margin: float = 0.0) -> Design:
     margin = non_negative_number(margin, "margin")
     present = stable_range(model, "tau")
     slower = stable_range(_with_margin(model, margin), "tau") if margin else present
-    starts = []  # of the intervals that are stable at both adaptation times
+    starts = []  # of the intervals that are stable at both adaptation times, and at the present one
     for (low, high), (slower_low, slower_high) in product(present.intervals, slower.intervals):
         start = max(low, slower_low)
         if start < min(high, slower_high):
-            starts.append(start)
-    for start in sorted(starts):
+            starts.append((start, low))
+    for start, limit in sorted(starts):
         for value in _inside(start, 1):
             chain = model.with_params(**{present.name: value})
             if is_safe(chain, margin):
-                limit = present.intervals[0][0]
                 return Design(chain, present.name, value, limit, margin)
     raise BullwhipError(
         f"No forecast horizon makes this chain stable at T = {model.params['T']:g} with a margin "

@@ -19,7 +19,7 @@ from flint import arb, fmpq, fmpq_poly
 
 from bullwhip._analysis.algebra.polynomials import Poly, by_power, number, univariate
 from bullwhip._analysis.algebra.real_roots import cosine_roots, real_roots
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, UNDECIDED, UNSTABLE
 from bullwhip._analysis.waves.characteristic_polynomial import (
     FIRST_GENERATOR,
     Z,
@@ -57,6 +57,8 @@ _ODD_STEP = fmpq(1, 97)
 # Each wave of a ring costs an exact search for roots.
 _MAX_RING = 100_000
 _LONGEST_WAVE, _SHORTEST_WAVE = fmpq(1), fmpq(-1)  # cos k
+# Sevenths, since the zeros of a minor often lie at rounder values.
+_COARSE_COSINES = [fmpq(n, 7) for n in range(-7, 8)]
 
 
 class _Critical(NamedTuple):
@@ -152,10 +154,6 @@ class ExactSearch:
             if kind != UNSTABLE:
                 found.append(Stretch(kind, span))
         return found
-
-    def stable(self, ring: Topology | None) -> list[Span]:
-        """The stable intervals alone."""
-        return [span for kind, span in self.stretches(ring) if kind == STABLE]
 
     def long_wave_stable(self) -> list[Span] | None:
         """The intervals that pass the long-wave test, or None if it does not apply."""
@@ -312,9 +310,15 @@ def _shortened(value: fmpq, bits: int = _BITS) -> fmpq:
         return midpoint(arb(value) + 0)  # Only arithmetic rounds to the precision.
 
 
+def size_of(poly: fmpq_poly) -> fmpq:
+    """A positive scale for a polynomial in cos k: its largest magnitude on a coarse grid."""
+    largest = max(abs(poly(cosine)) for cosine in _COARSE_COSINES)
+    return largest if largest else fmpq(1)
+
+
 def _touching(poly: fmpq_poly) -> fmpq | None:
     """The cos k at which a polynomial just touches zero, if it does so within [−1, 1]."""
-    size = max(abs(poly(fmpq(n, 8))) for n in range(-8, 9))
+    size = size_of(poly)
     for cosine in _inner_roots(poly.derivative()):
         if abs(poly(cosine)) <= size * _TOUCHING:
             return cosine

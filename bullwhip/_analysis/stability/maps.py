@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from bullwhip._analysis.numeric.outcomes import UNDECIDED
 from bullwhip._base.errors import BullwhipError, require_type, warn
 from bullwhip._base.numbers import Array, real_array
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 
 from .edges import Bounds
-from .progress import progress
 from .stability import Stability, stability
 from .stable_range import free_parameter, stable_range
 
@@ -33,7 +33,8 @@ def _axes(model: Model, over: Mapping[str, ArrayLike], count: int) -> dict[str, 
     }
     if len(axes) != count or any(values.ndim != 1 or not values.size for values in axes.values()):
         raise BullwhipError(
-            f"over must hold {count} parameter(s), each with a list of values:", f"{example}."
+            f"over must hold {count} parameter(s), each with a list of values.",
+            f"Write it as {example}.",
         )
     return axes
 
@@ -88,10 +89,10 @@ def neutral_line(
             "Name another one in over.",
         )
     ranges = []
-    with progress(f"values of {axis}", len(values)) as tick:
+    with progress_bar(len(values), "range") as bar:
         for value in values:
             ranges.append(stable_range(model.with_params(**{axis: value}), name, bounds, topology))
-            tick()
+            bar.update()
     for value, found in zip(values, ranges, strict=True):
         if found.undecided:
             warn(f"What is undecided does not count as stable. At {axis} = {value:g}: {found}")
@@ -168,14 +169,14 @@ def stability_map(
     errors: list[tuple[Model, BullwhipError]] = []
 
     def cell(model: Model) -> Stability:
-        tick()
+        bar.update()
         try:
             return stability(model, topology)
         except BullwhipError as error:
             errors.append((model, error))
             return Stability(model, topology, UNDECIDED, False, np.nan, np.nan)
 
-    with progress("cells", xs.size * ys.size) as tick:
+    with progress_bar(xs.size * ys.size, "cell") as bar:
         grid = [[cell(model) for model in row] for row in models]
     if errors:
         failed, first_error = errors[0]

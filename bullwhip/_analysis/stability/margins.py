@@ -7,12 +7,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq, fmpq_poly
 from numpy.polynomial import chebyshev
 
 from bullwhip._analysis.algebra.polynomials import univariate
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Margin
 from bullwhip._analysis.waves.characteristic_polynomial import (
     characteristic_of,
     generator_values,
@@ -25,9 +25,15 @@ from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
 from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Topology
-from bullwhip._model.expressions.exact_values import PRECISIONS, is_finite, is_sharp, to_float
+from bullwhip._model.expressions.exact_values import (
+    PRECISIONS,
+    is_finite,
+    is_sharp,
+    midpoint,
+    to_float,
+)
 
-from .exact_range import ring_cosines, uniform_minors
+from .exact_range import ring_cosines, size_of, uniform_minors
 
 # Chebyshev coefficients below this are rounding errors, of a polynomial that is scaled to size 1.
 _NEGLIGIBLE_COEFFICIENT = 1e-15
@@ -36,14 +42,6 @@ _NEGLIGIBLE_COEFFICIENT = 1e-15
 _NEARLY_REAL = 1e-3
 # A scaled minor that touches 0 comes out below this at a turning point that is found in floats.
 _VANISHING = 1e-24
-
-
-class Margin(NamedTuple):
-    """A margin, which is NaN where a numerical method cannot tell, and the wave that sets it."""
-
-    value: float
-    wavenumber: float | None = None
-    is_neutral: bool = False  # Some mode does not decay, even if the value is positive.
 
 
 UNDEFINED = Margin(-1.0)  # no steady state or no linear theory, so no stability either
@@ -63,7 +61,7 @@ def margin(point: Point, topology: Topology | None) -> Margin:
         return _spectral_margin(point, topology)
     u = None if topology is None else topology.u
     if is_delayed(point):
-        found = Margin(*DelayedCriterion(point, u).margin())
+        found = DelayedCriterion(point, u).margin()
     else:
         found = _hurwitz_margin(point, None if u is None else ring_cosines(u))
         if abs(found.value) < _VANISHING:
@@ -140,29 +138,19 @@ def _hurwitz_margin(point: Point, cosines: list[fmpq] | None) -> Margin:
     return min(margins, key=lambda found: found.value, default=Margin(1.0))
 
 
-def _size(poly: fmpq_poly) -> fmpq:
-    """A positive scale: the largest magnitude on a coarse grid over [−1, 1]."""
-    largest = max(abs(poly(fmpq(n, 7))) for n in range(-7, 8))
-    return largest if largest else fmpq(1)
-
-
-def _rational(x: float) -> fmpq:
-    return fmpq(*float(x).as_integer_ratio())
-
-
 def _extremes(poly: fmpq_poly) -> list[fmpq]:
     """±1 and the turning points between, found in the well-conditioned Chebyshev basis."""
     ends = [fmpq(1), fmpq(-1)]
-    slope = poly.derivative() / _size(poly)
+    slope = poly.derivative() / size_of(poly)
     if slope.degree() <= 0:
         return ends
-    sample = np.vectorize(lambda x: to_float(slope(_rational(x))))
+    sample = np.vectorize(lambda x: to_float(slope(midpoint(arb(x)))))
     series = chebyshev.chebinterpolate(sample, slope.degree())
     roots = chebyshev.chebroots(chebyshev.chebtrim(series, _NEGLIGIBLE_COEFFICIENT))
     inner = [root.real for root in roots if abs(root.real) < 1 and abs(root.imag) < _NEARLY_REAL]
-    return ends + [_rational(x) for x in inner]
+    return ends + [midpoint(arb(x)) for x in inner]
 
 
 def _lowest(poly: fmpq_poly, cosines: list[fmpq]) -> Margin:
     cosine = min(cosines, key=poly)
-    return Margin(to_float(poly(cosine) / _size(poly)), wavenumber(cosine))
+    return Margin(to_float(poly(cosine) / size_of(poly)), wavenumber(cosine))

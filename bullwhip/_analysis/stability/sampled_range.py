@@ -10,18 +10,18 @@ from collections.abc import Callable
 from functools import cache
 
 from bullwhip._analysis.finite.spectrum import has_waves
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Margin
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line, Topology
 from bullwhip._model.expressions.exact_values import TooManyDigits
 from bullwhip._model.sites.network import Network
 
 from .edges import Edge, Interval, Span, Stretch, inner_value, spans_of
-from .margins import FAINT, UNDEFINED, Margin, long_wave_margin, margin
-from .progress import progress
+from .margins import FAINT, UNDEFINED, long_wave_margin, margin
 from .samples import EXACT, NUMERICAL, ONE_WAY_LINE, Density, samples
 from .sign_changes import SignChanges
 
@@ -91,7 +91,7 @@ class SampledSearch:
         @cache
         def margin_at(value: float) -> Margin:
             tried.append(value)
-            tick()
+            bar.update()
             try:
                 return measure(self._at(value))
             except TooManyDigits:
@@ -102,7 +102,7 @@ class SampledSearch:
 
         values = samples(self.point, self.name, self.centre, self.bounds, density)
         changes = SignChanges(margin_at, self.centre, numerical=density is NUMERICAL)
-        with progress(f"values of {self.name}") as tick:
+        with progress_bar(None, " values") as bar:
             values = [x for x in values if margin_at(x) is not FAINT]
             if all(margin_at(x) is UNDEFINED for x in values):
                 raise self._no_theory()

@@ -9,10 +9,10 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Margin
 
 from .edges import NO_THEORY, Edge, Interval, Span, Stretch
-from .margins import UNDEFINED, Margin
+from .margins import UNDEFINED
 
 # Edges and minima are placed to this relative error, a few hundred roundings of a float.
 _TOLERANCE = 1e-13

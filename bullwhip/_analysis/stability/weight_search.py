@@ -30,10 +30,11 @@ from bullwhip._model.expressions.symbols import z
 
 # How far inside the stable region the search stays. The best limit itself is marginal.
 _SLACK = 2e-4
+_MINOR_SIZE = 4  # Over T, a minor is of about this size. _SLACK is a share of it.
 # The constraints are divided by 1 − cos k, so the grid starts just above 0.
 _SMALLEST_K = 0.01
-# Wave numbers for each site of reach. More make each round slower, and fewer need more rounds.
-_WAVES_PER_SITE = 24
+# The grid: a base, and more for each site of reach. A finer one needs fewer, slower rounds.
+_BASE_WAVES, _WAVES_PER_SITE = 48, 24
 # The fine grid, which is only evaluated once a round: a base, and more for each term.
 _FINE_WAVES, _FINE_WAVES_PER_TERM = 4000, 40
 _MAX_ROUNDS = 30  # Ends a search whose exact limit never comes to agree with the grid.
@@ -99,8 +100,8 @@ class _Constraints:
         terms = terms * self.time_unit ** (1.0 - self.z_powers)
         if self.lags.any():
             return self._decay_rates(terms, phases) / (1 - np.cos(k))
-        *first, last = (minor / T for minor in self._minors(terms, phases))
-        return np.concatenate([*first, last / (1 - np.cos(k))]) / 4
+        *first, last = (minor / (_MINOR_SIZE * T) for minor in self._minors(terms, phases))
+        return np.concatenate([*first, last / (1 - np.cos(k))])
 
     def _minors(self, terms: Array, phases: Array) -> list[Array]:
         """The leading minors of the Hermite matrix of the polynomial in z, for each wave."""
@@ -138,7 +139,7 @@ class WeightSearch:
         self.offsets = list(names)
         self.box = box
         self.constraints = _Constraints(point, list(names.values()))
-        count = _WAVES_PER_SITE * (np.ptp(self.constraints.offsets) + 2)
+        count = _WAVES_PER_SITE * np.ptp(self.constraints.offsets) + _BASE_WAVES
         self.k = np.linspace(_SMALLEST_K, np.pi, count)
         self.best = np.zeros(0)
 

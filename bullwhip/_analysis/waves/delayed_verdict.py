@@ -19,6 +19,7 @@ from bullwhip._analysis.numeric.outcomes import (
     UNDECIDED,
     UNSTABLE,
     Decision,
+    Margin,
     worst,
 )
 from bullwhip._analysis.numeric.rightmost_roots import candidates, growth_of
@@ -47,8 +48,6 @@ _QUICK_ORDER = 8
 _QUICK_ROOTS = 2
 _CLEAR_GROWTH = 1e-3  # of the typical rate: far above the error of such a root
 _UNIFORM_PREFERENCE = 1e-14  # of |z|: just above rounding
-
-Margin = tuple[float, float | None]  # positive where waves decay, and the k that sets it
 
 
 class DelayedCriterion:
@@ -141,20 +140,20 @@ class DelayedCriterion:
         found: list[Margin] = []
         if self.u is None and self.z2:
             if self.z2 < 0:
-                return self.z2, 0.0
-            found.append((self.z2, 0.0))
+                return Margin(self.z2, 0.0)
+            found.append(Margin(self.z2, 0.0))
         growing = self._clearly_growing_wave()
         if growing is not None:
             return growing
         k, roots = self._samples
         # A real part that is too small for its precision comes out as 0.
         margins = np.where(roots.real == 0, np.nan, -self._scaled_growth(k, roots))
-        found += zip(margins.tolist(), k.tolist(), strict=True)
+        found += map(Margin, margins.tolist(), k.tolist())
         # Where all waves are alike, rounding must not pick one of them.
         preference = _UNIFORM_PREFERENCE * np.nan_to_num(np.abs(self.uniform.root))
-        found.append((self.uniform_margin - preference, 0.0))
+        found.append(Margin(self.uniform_margin - preference, 0.0))
         # A wave that could not be solved matters only if no other grows.
-        return min(found, key=lambda pair: 0 if math.isnan(pair[0]) else pair[0])
+        return min(found, key=lambda margin: 0 if math.isnan(margin.value) else margin.value)
 
     def _clearly_growing_wave(self) -> Margin | None:
         """A very long delay has too many roots to count, but one that grows is soon found."""
@@ -167,7 +166,7 @@ class DelayedCriterion:
         scale = self.branches.scale
         longest_lag = float(self.branches.lags.max())
         if (growth > _CLEAR_GROWTH * scale / (1 + scale * longest_lag)).any():
-            return -float(np.nanmax(growth)), float(k[np.nanargmax(growth)])
+            return Margin(-float(np.nanmax(growth)), float(k[np.nanargmax(growth)]))
         return None
 
     def _scaled_growth(self, k: Array, roots: Array) -> Array:

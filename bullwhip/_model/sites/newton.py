@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import gcrotmk, splu
 
 from bullwhip._base.numbers import Array
+
+from .block_jacobi import block_jacobi
 
 # These four are rules of thumb. They trade the time spent on a system without a root against the
 # chance of following a difficult path to its end.
@@ -122,15 +123,13 @@ def _damped_step(jacobian: sparse.csr_array, residual: Array, block: int) -> Arr
 
 def _solve(matrix: sparse.csr_array, vector: Array, block: int) -> Array:
     """By sparse LU where the unknowns lie in a narrow band, and else by GCROT(m, k) first."""
-    links = matrix.tocoo()
-    if _bandwidth(links, block) * len(vector) > _BAND_ENTRIES:
-        with suppress(np.linalg.LinAlgError):
-            preconditioner = _block_jacobi(links, block)
-            solution, failure = gcrotmk(
-                matrix, vector, M=preconditioner, rtol=_KRYLOV_RTOL, maxiter=_KRYLOV_RESTARTS
-            )
-            if not failure:
-                return solution
+    if _bandwidth(matrix.tocoo(), block) * len(vector) > _BAND_ENTRIES:
+        preconditioner = block_jacobi(matrix, np.arange(len(vector)) // block)
+        solution, failure = gcrotmk(
+            matrix, vector, M=preconditioner, rtol=_KRYLOV_RTOL, maxiter=_KRYLOV_RESTARTS
+        )
+        if not failure:
+            return solution
     try:
         return splu(matrix.tocsc()).solve(vector)
     except RuntimeError:  # The matrix is singular.
@@ -142,15 +141,3 @@ def _bandwidth(links: sparse.coo_array, block: int) -> float:
     in_chain = links.col < links.shape[1] - block
     distances = np.where(in_chain, np.abs(links.row - links.col), 0)
     return float(np.quantile(distances, _BAND_QUANTILE))
-
-
-def _block_jacobi(links: sparse.coo_array, block: int) -> sparse.csr_array:
-    """The inverse of the block diagonal, which joins the unknowns of each site to each other."""
-    site_count = links.shape[0] // block
-    within_site = links.row // block == links.col // block
-    rows, columns = links.row[within_site], links.col[within_site]
-    blocks = np.zeros((site_count, block, block))
-    blocks[rows // block, rows % block, columns % block] = links.data[within_site]
-    block_columns = np.arange(site_count)
-    row_starts = np.arange(site_count + 1)
-    return sparse.bsr_array((np.linalg.inv(blocks), block_columns, row_starts)).tocsr()

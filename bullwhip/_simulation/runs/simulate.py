@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from bullwhip._base.errors import Interrupted
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal
@@ -16,7 +17,6 @@ from .divergence import diverged
 from .job import Job
 from .method import RK4
 from .plan import Plan, plan
-from .progress import progress_bar
 from .run import Run
 from .stencil_job import StencilJob
 from .step_size import check_afterwards

@@ -15,11 +15,11 @@ import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, DivergedError, brief
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._simulation.runs.emerging_wave import Wave, emerging_waves
 from bullwhip._simulation.runs.plan import Plan, plan
-from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import execute
 from bullwhip._simulation.runs.stencil_job import StencilJob

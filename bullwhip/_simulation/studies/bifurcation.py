@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from bullwhip._base.errors import BullwhipError, DivergedError, brief
 from bullwhip._base.numbers import Array, non_negative_number, positive_number, real_array
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, require_model
 from bullwhip._model.core.topology import Topology
@@ -22,7 +23,6 @@ from bullwhip._model.expressions.symbols import Place, look_up, match_name, plac
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.signals import Sine
 from bullwhip._simulation.runs.plan import Drive, Plan, plan
-from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.runs.run import Run
 
 from .arguments import SIMULATE_ARGUMENTS, require_known

@@ -15,11 +15,11 @@ from sympy import divisors
 
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array
+from bullwhip._base.progress import progress_bar
 from bullwhip._base.results import Tabular
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._simulation.runs.plan import Plan, plan
-from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.runs.run import Run
 
 from .arguments import SIMULATE_ARGUMENTS, require_known

@@ -16,12 +16,12 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, quietly, require_type
 from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import whole_number
+from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.model import Model, require_model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.core.values import exact_value
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._simulation.runs.plan import LARGEST_SEED, Plan
-from bullwhip._simulation.runs.progress import progress_bar
 
 from .arguments import SIMULATE_ARGUMENTS, require_known
 from .batches import BUILT_IN, DRIFT, GridPoint, Measure, Result, Task, batch_size

@@ -79,11 +79,11 @@ def test_a_ring_has_seven_windows():
 
 @pytest.mark.parametrize("topology", [None, bw.Ring(50_000)])
 def test_a_long_chain_has_the_windows_that_all_its_waves_share(topology):
-    # The stiffness of a wave runs from 1 to 1.12, and each edge moves one way with it.
+    # The stiffness of a wave runs from 1 to 1.12.
     pull = "-0.1*y[i] - x[i] - 0.2*x[i](t - d) + 0.03*(x[i+2] - 2*x[i] + x[i-2])"
     model = bw.Model({"x": "y[i]", "y": pull}, {"x": 0, "y": 0})
-    soft, stiff = oscillator_windows(), oscillator_windows(1.12)
-    shared = [(low, high) for low, high in zip(soft[:, 0], stiff[:, 1], strict=True) if low < high]
+    lows, highs = np.array([oscillator_windows(s) for s in np.linspace(1, 1.12, 25)]).T
+    shared = [(max(a), min(b)) for a, b in zip(lows, highs, strict=True) if max(a) < min(b)]
     found = bw.stable_range(model, "d", topology=topology)
     assert np.array(found.intervals) == pytest.approx(np.array(shared), abs=1e-8)
     assert found.wavenumbers[1] == pytest.approx((0, np.pi / 2), abs=1e-4)

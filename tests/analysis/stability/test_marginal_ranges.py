@@ -1,14 +1,12 @@
 """Marginal stretches of a stable range, and which values are in one."""
 
 import math
-import subprocess
-import sys
 
 import pytest
 from matplotlib.figure import Figure
 
 import bullwhip as bw
-from bullwhip._analysis.stability.margins import Margin
+from bullwhip._analysis.numeric.outcomes import Margin
 from bullwhip._analysis.stability.sampled_range import SampledSearch
 from bullwhip._model.core.model import point_of
 
@@ -101,14 +99,3 @@ def test_a_search_survives_an_edge_that_is_undecided_all_the_way(monkeypatch):
     search = SampledSearch(point_of(bw.supply_chain("A", delay=0.1)), "T", 1, 3)
     kinds = {stretch.kind for stretch in search.stretches(None)}
     assert kinds == {"unstable", "undecided"}
-
-
-def test_a_progress_bar_leaves_the_start_method_open():
-    script = (
-        "import multiprocessing, sys\n"
-        "from bullwhip._analysis.stability.progress import progress\n"
-        "sys.stderr.isatty = lambda: True\n"
-        "with progress('values') as tick: tick()\n"
-        "multiprocessing.set_start_method('spawn')\n"
-    )
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -22,7 +22,9 @@ def test_a_ring_has_the_cosines_of_its_waves():
 
 def test_the_exact_search_finds_the_limit_of_a_ring():
     # The optimal velocity model is stable on a ring for 2 T |W'| cos²(π/u) < 1, and W' = −1/2.
-    [span] = ExactSearch(point_of(bw.supply_chain("A")), "T", 0, math.inf).stable(bw.Ring(6))
+    search = ExactSearch(point_of(bw.supply_chain("A")), "T", 0, math.inf)
+    [(kind, span)] = search.stretches(bw.Ring(6))
+    assert kind == "stable"
     assert span.interval == pytest.approx((0, 4 / 3))
     assert span.high.wavenumber == pytest.approx(np.pi / 3)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bullwhip as bw
+from bullwhip._base.progress import progress_bar
 from bullwhip._simulation.runs.plan import plan
-from bullwhip._simulation.runs.progress import progress_bar
 from bullwhip._simulation.studies.lyapunov import estimate_exponents
 from bullwhip._simulation.studies.tangent import with_tangent
 from bullwhip._simulation.studies.tangent_vectors import TangentVectors

@@ -1,4 +1,4 @@
-"""The progress bar of long runs and sweeps."""
+"""The progress bar of long runs, sweeps and searches."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class _Bar(tqdm):
     monitor_interval = 0  # The monitor is a thread that would outlive the bar.
 
 
-def progress_bar(total: int, unit: str, show: bool | None, done: int = 0) -> tqdm:
+def progress_bar(total: int | None, unit: str, show: bool | None = None, done: int = 0) -> tqdm:
     """With `show=None`, a bar appears after a second, and only where a person is watching."""
     in_notebook = "ipykernel" in sys.modules
     in_terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -28,7 +28,7 @@ def progress_bar(total: int, unit: str, show: bool | None, done: int = 0) -> tqd
         total=total,
         initial=done,
         unit=unit,
-        unit_scale=total > _LONGEST_COUNT,
+        unit_scale=total is not None and total > _LONGEST_COUNT,
         miniters=1,  # Without the monitor, a bar that skips updates could stall.
         disable=not visible,
         delay=0 if show else _PATIENCE,
