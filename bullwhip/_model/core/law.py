@@ -34,6 +34,7 @@ from bullwhip._model.expressions.tokens import normalise
 
 from .domains import Domains
 from .functions import Expander, read_functions
+from .notation_record import Notation
 
 Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
 Equations = dict[str, sp.Expr]  # d/dt of fields, by name
@@ -58,11 +59,17 @@ class Definition(NamedTuple):
     ends: Pairs
     domains: tuple[str, ...]
     uniform: bool = True
+    notation: Notation = Notation()
 
 
 @lru_cache(maxsize=256)
 def law_of(definition: Definition) -> Law:
     """The law that a definition spells. Equal definitions share one, with its caches."""
+    if not 1 <= len(definition.equations) <= limits.FIELDS:
+        raise BullwhipError(
+            f"A model has 1 to {limits.FIELDS} fields, not {len(definition.equations)}.",
+            "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}.",
+        )
     try:
         return Law(definition)
     except RecursionError:
@@ -104,7 +111,7 @@ class Law:
         self.definition = definition
 
         # The names, which the parser needs before it can read any equation.
-        self.fields = _read_fields(definition)
+        self.fields = distinct([_field_name(key) for key, _ in definition.equations])
         self.functions = read_functions(definition.functions)
         self.scope = Scope(
             self.fields,
@@ -300,6 +307,7 @@ class Law:
         expressions += [*self.inputs.values(), *self.delays]
         symbols = {symbol for expr in expressions for symbol in expr.free_symbols}
         names = {s.name for s in symbols - self.inputs.keys() if place_of(s) is None}
+        names.update(self.definition.notation.parameters)
         if self.domains.identity is not None:
             names |= {symbol.name for symbol in self.domains.identity.free_symbols}
 
@@ -337,16 +345,6 @@ def _implicit_equation(cycle: tuple[Place, ...]) -> BullwhipError:
     )
 
 
-def _read_fields(definition: Definition) -> tuple[str, ...]:
-    fields = distinct([_field_name(key) for key, _ in definition.equations])
-    if not 1 <= len(fields) <= limits.FIELDS:
-        raise BullwhipError(
-            f"A model has 1 to {limits.FIELDS} fields, not {len(fields)}.",
-            "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}.",
-        )
-    return fields
-
-
 def _field_name(key: str) -> str:
     for pattern in _DECORATED_FIELD:
         if match := pattern.fullmatch(key):
@@ -363,7 +361,7 @@ def _bare_names(definition: Definition) -> frozenset[str]:
     Only these may be parameters of a neighbour, so that a misspelt field is still caught.
     """
     texts = [text for _, text in (*definition.equations, *definition.steady)]
-    text = normalise(" ; ".join([*texts, *definition.domains]))
+    text = normalise(" ; ".join([*texts, *definition.domains, *definition.notation.parameters]))
     inputs = {name for name, _ in definition.inputs}
     return frozenset(_BARE_NAME.findall(text)) - inputs - set(RESERVED)
 

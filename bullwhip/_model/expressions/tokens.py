@@ -42,6 +42,15 @@ class Token(NamedTuple):
 
     kind: str  # "number", "name", "sign" or "end"
     text: str
+    start: int = 0  # in the normalised text
+
+
+class UnreadableError(BullwhipError):
+    """`problem` is what is wrong with a formula, at the index `start` of its normalised `text`."""
+
+    text: str
+    start: int
+    problem: str
 
 
 class TokenReader:
@@ -50,12 +59,15 @@ class TokenReader:
     def __init__(self, text: str, what: str) -> None:
         self._text = text
         self._what = what
+        self._tokens: list[Token] = []
+        self._position = 0
         if len(text) > limits.TEXT_LENGTH:
             self.fail(f"it is longer than the limit of {limits.TEXT_LENGTH:,} characters")
-        matches = _TOKEN.finditer(normalise(text).strip())
-        self._tokens = [Token(str(match.lastgroup), match[0].lstrip()) for match in matches]
-        self._tokens.append(Token("end", ""))
-        self._position = 0
+        normal = normalise(text).rstrip()
+        for match in _TOKEN.finditer(normal):
+            kind = str(match.lastgroup)
+            self._tokens.append(Token(kind, match[kind], match.start(kind)))
+        self._tokens.append(Token("end", "", len(normal)))
 
     @property
     def ahead(self) -> Token:
@@ -81,12 +93,13 @@ class TokenReader:
 
     def unexpected(self, wanted: str) -> NoReturn:
         """Refuse the next token, with a hint at the usual mistakes."""
-        token = self.ahead
+        is_first = self._position == 0
+        token = self.advance()
         if token.kind == "end":
             self.fail(f"it ends where {wanted} should follow")
         problem = f"found {brief(token.text)} where {wanted} should be"
         starts_operand = token.kind != "sign" or token.text == "("
-        if self._position > 0 and starts_operand:
+        if starts_operand and not is_first:
             self.fail(problem, "Write a product with *, as in 2*x")
         if token.text == ",":
             self.fail(problem, "Write decimals with a point, as in 0.5")
@@ -98,4 +111,8 @@ class TokenReader:
 
     def refuse(self, cause: str, remedy: str) -> NoReturn:
         """Refuse the text with whole sentences, such as those of another error."""
-        raise BullwhipError(f"Cannot read {self._what}, {brief(self._text)}: {cause}", remedy)
+        error = UnreadableError(f"Cannot read {self._what}, {brief(self._text)}: {cause}", remedy)
+        error.text = self._text
+        error.start = self._tokens[self._position - 1].start if self._position else 0
+        error.problem = cause
+        raise error
