@@ -35,6 +35,8 @@ def _cell(value: object) -> str:
 class Printed:
     """A result that shows its `str` at the prompt."""
 
+    __slots__ = ()
+
     def __repr__(self) -> str:
         return str(self)
 

@@ -11,9 +11,9 @@ from importlib.resources import files
 from latex2mathml.converter import convert
 
 from bullwhip._base.results import table
+from bullwhip._model.expressions.line_breaks import pieces, spaced
 
 from .blocks import Block, Code, Formula, Items, Picture, Prose, Section, Step, Table, Text, Verdict
-from .line_breaks import pieces, spaced
 
 _PAGE = """\
 <!DOCTYPE html>

@@ -6,10 +6,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from bullwhip._model.expressions import line_breaks
 from bullwhip._model.expressions.printing import latex_name
 
 from .blocks import Block, Code, Formula, Items, Prose, Section, Step, Table, Text, Verdict
-from .line_breaks import BRACKETS, pieces, spaced, width
 
 _DOCUMENT = r"""\documentclass[a4paper]{article}
 \usepackage[margin=25mm]{geometry}
@@ -24,8 +24,6 @@ _DOCUMENT = r"""\documentclass[a4paper]{article}
 %s
 \end{document}
 """
-_LINE = 68  # letters of a formula that fit on a line
-_OVERFULL = _LINE + 10  # Widths are rough, so only a line that is well over is scaled down.
 _SIGNS = {
     **{sign: "\\" + sign for sign in "#$%&{}"},
     # Only the typewriter font has these in their ASCII places.
@@ -78,7 +76,7 @@ def _block(block: Block) -> str:
         case Step(title):
             return rf"\subsection{{{_text(title)}}}"
         case Formula(latex):
-            return _formula(_ascii(spaced(latex)))
+            return _formula(_ascii(line_breaks.spaced(latex)))
         case Table(headers, rows):
             return _table(headers, rows)
         case Code(text):
@@ -110,26 +108,14 @@ def _code(text: str) -> str:
 
 
 def _formula(latex: str) -> str:
-    lines = [_fitted(line) for line in _lines(latex)]
+    lines = [_fitted(line) for line in line_breaks.lines(latex)]
     if len(lines) == 1:
         return f"\\begin{{equation}}\n{lines[0]}\n\\end{{equation}}"
     return "\\begin{align}\n&" + " \\notag\\\\\n&\\quad ".join(lines) + "\n\\end{align}"
 
 
-def _lines(latex: str) -> list[str]:
-    """The formula in lines, each filled with as many pieces as fit."""
-    if width(latex) <= _LINE:
-        return [latex.strip()]
-    lines = [""]
-    for piece in pieces(latex):
-        if lines[-1] and width(f"{lines[-1]} {piece}") > _LINE:
-            lines.append(r"\times" if piece.startswith(BRACKETS) else "")
-        lines[-1] = f"{lines[-1]} {piece}".strip()
-    return lines
-
-
 def _fitted(line: str) -> str:
-    if width(line) > _OVERFULL and r"\begin" not in line:
+    if line_breaks.width(line) > line_breaks.OVERFULL and r"\begin" not in line:
         return rf"\resizebox{{0.9\linewidth}}{{!}}{{$\displaystyle {line}$}}"
     return line
 

@@ -13,9 +13,10 @@ from latex2mathml.converter import convert
 import bullwhip as bw
 from bullwhip._cli import main
 from bullwhip._model.core.model import point_of
+from bullwhip._model.expressions import line_breaks
 from bullwhip._model.expressions.printing import latex
 from bullwhip._model.expressions.symbols import Place
-from bullwhip._report import derivation, line_breaks
+from bullwhip._report import derivation
 from bullwhip._report.findings import Findings
 
 AWKWARD = r"""<script>alert(1)</script> $x$ \input{none} 5% a_b #1 ~^& "ü" 库 [ -- {"""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from bullwhip._analysis.algebra.jets import lowest_terms
-from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import at_uniform_state
 from bullwhip._model.expressions.printing import equation, latex, plain
 from bullwhip._model.expressions.symbols import is_call
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .reduction import DIFFUSION, DISPERSION, DRIFT, SQUARE, SQUARE_DIFFUSION, Term
 from .threshold import Expansion
@@ -22,6 +22,7 @@ from .threshold import Expansion
 # Not real, so that they differ from any parameter of the same name.
 _x, _t = sp.symbols("x t")
 _U = sp.Function("U")(_x, _t)
+_NAMES = {"burgers": "Burgers", "kdv": "KdV", "mkdv": "modified KdV"}
 
 
 class Equation(NamedTuple):
@@ -89,7 +90,7 @@ def modified_kdv(expansion: Expansion) -> Equation:
 
 
 @dataclass(frozen=True, repr=False)
-class AmplitudeEquations(Printed):
+class AmplitudeEquations(Typeset):
     """Equations for the long, weak waves of a model, as `amplitude_equations` returns them.
 
     U(x, t) is the conserved `quantity` less its steady value, at x = i − `speed`·t. All formulas
@@ -163,53 +164,66 @@ class AmplitudeEquations(Printed):
             return equation(self.coefficients[str(DIFFUSION)], sp.S(0))
         return equation(self.model.symbols[self.parameter], self.threshold)
 
-    def _titles(self, show: Callable[[sp.Basic], str]) -> dict[str, str]:
-        return {
-            "burgers": "Burgers, in the stable region",
-            "kdv": f"KdV, near {show(self._neutral())}",
-            "mkdv": f"modified KdV, where also {show(self.turning_point)}",
-        }
+    def _onsets(self) -> dict[str, list[sp.Eq]]:
+        """Each equation's name, with the conditions near which it holds."""
+        neutral = self._neutral()
+        inflection = [] if self.turning_point.lhs == 0 else [self.turning_point]
+        return {"burgers": [], "kdv": [neutral], "mkdv": [neutral, *inflection]}
 
     def __str__(self) -> str:
         lines = [", at ".join(map(plain, self._frame()))]
-        for name, title in self._titles(plain).items():
-            first, *rest = _rows(self._equations[name], lambda c, term: f"{c} {term}", plain)
-            lines += [f"{title}:", f"  U_t = {first}", *(f"        {row}" for row in rest)]
+        neutral, *inflection = map(plain, self._onsets()["mkdv"])
+        also = "".join(f", where also {condition}" for condition in inflection)
+        titles = {"burgers": ", in the stable region", "kdv": f", near {neutral}", "mkdv": also}
+        for name, where in titles.items():
+            first, *rest = _right_side(self._equations[name], lambda c, term: f"{c} {term}", plain)
+            lines += [f"{_NAMES[name]}{where}:", f"  U_t = {first}"]
+            lines += [f"        {row}" for row in rest]
             if name in self.objections:
                 lines.append(f"  (not at these values: {self.objections[name]})")
         return "\n".join(lines)
 
-    def _repr_latex_(self) -> str:
+    def _rows(self) -> list[Row]:
         def product(coefficient: str, term: Term) -> str:
             return coefficient + r"\," + re.sub("_(x+)", r"_{\1}", str(term))
 
-        def within_text(expr: sp.Basic) -> str:
-            return "}" + latex(expr) + r"\text{"
+        rows: list[Row] = [tuple(self._frame())]
+        for name, onset in self._onsets().items():
+            terms = " ".join(_right_side(self._equations[name], product, latex))
+            if onset:
+                rows += [latex(sp.Tuple(*onset)) + r"\colon", rf"\quad U_t = {terms}"]
+            else:
+                rows.append(f"U_t = {terms}")
+        return rows
 
-        rows = [r",\quad ".join(map(latex, self._frame()))]
-        for name, title in self._titles(within_text).items():
-            first, *rest = _rows(self._equations[name], product, latex)
-            caveat = " (not at these values: see objections)" if name in self.objections else ""
-            rows += [rf"\text{{{title}{caveat}:}}", rf"\quad U_t = {first}"]
-            rows += [rf"\qquad\quad {{}}{row}" for row in rest]
-        return r"$\displaystyle \begin{aligned}&" + r" \\ &".join(rows) + r"\end{aligned}$"
+    def _note(self) -> str:
+        note = "Burgers in the stable region, then KdV and modified KdV near the values given."
+        if self.objections:
+            failing = ", ".join(_NAMES[name] for name in self.objections)
+            note += f" Not at these values: {failing} (see objections)."
+        return note
 
 
-def _rows(
+def _right_side(
     terms: Equation, product: Callable[[str, Term], str], show: Callable[[sp.Basic], str]
 ) -> list[str]:
     """The leading terms in one row, and each correction in its own."""
 
     def signed(term: Term, coefficient: sp.Expr) -> str:
-        is_negative = coefficient.as_coeff_Mul()[0] < 0
-        sign = "-" if is_negative else "+"
-        size = -coefficient if is_negative else coefficient
-        factor = f"({show(size)})" if size.is_Add else show(size)
-        return f"{sign} {product(factor, term)}"
+        if coefficient.is_Add:
+            coefficient = sp.factor_terms(coefficient, clear=True)
+        number, rest = coefficient.as_coeff_Mul()
+        if rest == 1:
+            factor = show(abs(number))
+        elif abs(number) == 1:
+            factor = f"({show(rest)})" if rest.is_Add else show(rest)
+        else:  # Unevaluated, since SymPy would multiply the number into a lone sum.
+            factor = show(sp.Mul(abs(number), *sp.Mul.make_args(rest), evaluate=False))
+        return f"{'-' if number < 0 else '+'} {product(factor, term)}"
 
     leading = [signed(term, c) for term, c in terms.leading.items()]
     corrections = [signed(term, c) for term, c in terms.corrections.items()]
-    first_row = " ".join(leading).removeprefix("+ ") if leading else "0"
+    first_row = re.sub(r"^\+ |(?<=^-) ", "", " ".join(leading)) if leading else "0"
     return [first_row, *corrections]
 
 

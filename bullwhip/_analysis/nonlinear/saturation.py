@@ -14,11 +14,11 @@ from bullwhip._analysis.algebra.jets import lowest_terms
 from bullwhip._analysis.waves.dispersion import dispersion
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array, real_array
-from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import at_uniform_state
-from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.printing import equation, latex, latex_name, plain
 from bullwhip._model.expressions.switches import switches
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .amplitude_equations import modified_kdv
 from .kink import Kink, coefficient, kink
@@ -34,7 +34,7 @@ _WAVE_NUMBERS = np.linspace(0, np.pi, 721)[1:]  # A band under a quarter of a de
 
 
 @dataclass(frozen=True, repr=False)
-class Saturation(Printed):
+class Saturation(Typeset):
     """Kinks between two plateaus: `centre` ± `half_range` · tanh((i − `speed`·t) / `width`).
 
     That is the conserved `quantity`, to leading order in the distance of `parameter` from its
@@ -157,7 +157,7 @@ class Saturation(Printed):
         point = point_of(self.model)
         formulas = self._formulas()
         if point.missing([*formulas.values()]):
-            return "With parameters open, it is not checked that long waves turn first."
+            return "With parameters open, it is not checked that long waves become unstable first."
         if not point.floats([self.half_range**2])[0] > 0:
             return "At these values long waves do not grow, so there are no kinks."
         values = zip(formulas, point.floats([*formulas.values()]), strict=True)
@@ -172,15 +172,20 @@ class Saturation(Printed):
         lines.append(self._here())
         return "\n".join(lines)
 
-    def _repr_latex_(self) -> str:
-        formulas = zip(("A", "centre", "speed", "width"), self._formulas().values(), strict=True)
-        lines = [equation(sp.Symbol(name), formula) for name, formula in formulas]
+    def _rows(self) -> list[Row]:
+        # The stars keep these apart from the model's own names.
+        names = ("A^{*}", "C^{*}", "v^{*}", "w^{*}")
+        height, centre, speed, width = names
+        shape = rf"{centre} \pm {height} \tanh\frac{{i - {speed} t}}{{{width}}}"
+        rows: list[Row] = [f"{latex(self.quantity)} = {shape}"]
+        formulas = zip(names, self._formulas().values(), strict=True)
+        rows += [f"{name} = {latex(formula)}" for name, formula in formulas]
         if self.parameter is not None:
-            lines.append(equation(sp.Symbol("threshold"), self.threshold))
-        if self.assumptions:
-            lines.append(sp.Tuple(*self.assumptions))
-        note = f"A is the half range, to leading order past the threshold. {self._here()}"
-        return display(lines, note)
+            rows.append(f"{{{latex_name(self.parameter)}}}^{{*}} = {latex(self.threshold)}")
+        return [*rows, self.assumptions]
+
+    def _note(self) -> str:
+        return f"Kinks of half range A*, to leading order past the threshold. {self._here()}"
 
 
 def _real_root(squares: Array) -> Array:

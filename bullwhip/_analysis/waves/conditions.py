@@ -8,20 +8,20 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from bullwhip._analysis.algebra.polynomials import Poly, grouped, split_sign
-from bullwhip._base.results import Printed
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.exact_values import sign
-from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.symbols import k
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .characteristic_polynomial import Characteristic, linearised, pinned, require_no_delay
 from .routh_hurwitz import reduced_minors
 
 
 @dataclass(frozen=True, repr=False)
-class StabilityConditions(Printed):
+class StabilityConditions(Typeset):
     """Inequalities in cos k. The infinite chain is stable exactly when all hold for 0 ≤ k ≤ π.
 
     Attributes
@@ -46,8 +46,11 @@ class StabilityConditions(Printed):
         lines = [f"  {plain(condition)}" for condition in self.conditions]
         return "\n".join(["stable exactly when, for every k in [0, pi]:", *lines])
 
-    def _repr_latex_(self) -> str:
-        return display(self.conditions, "Stable exactly when these hold for every k.")
+    def _rows(self) -> list[Row]:
+        return [*self.conditions]
+
+    def _note(self) -> str:
+        return "Stable exactly when these hold for every k."
 
 
 def stability_conditions(model: Model) -> StabilityConditions:

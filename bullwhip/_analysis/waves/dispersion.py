@@ -23,16 +23,16 @@ from bullwhip._analysis.algebra.polynomials import (
 )
 from bullwhip._base.errors import warn
 from bullwhip._base.numbers import Array, real_array
-from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
-from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.printing import equation, plain
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .characteristic_polynomial import Characteristic, W, Z, linearised
 from .delayed_branches import AnyBranches, branches_of
 
 
 @dataclass(frozen=True, repr=False)
-class Dispersion(Printed):
+class Dispersion(Typeset):
     """The dispersion relation of waves δ ∝ exp(ikj + zt), where j counts the sites.
 
     Attributes
@@ -111,8 +111,8 @@ class Dispersion(Printed):
     def __str__(self) -> str:
         return plain(self.equation)
 
-    def _repr_latex_(self) -> str:
-        return display([self.equation])
+    def _rows(self) -> list[Row]:
+        return [self.equation]
 
 
 def dispersion(model: Model) -> Dispersion:

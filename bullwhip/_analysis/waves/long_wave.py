@@ -11,10 +11,10 @@ from bullwhip._analysis.algebra.polynomials import by_power, expanded
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
-from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.expressions.conditional import assuming
-from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.printing import equation, plain
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .characteristic_polynomial import W, Z, linearised, pinned
 from .conserved_series import moments, series, solve
@@ -26,7 +26,7 @@ _INCONCLUSIVE = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a high
 
 
 @dataclass(frozen=True, repr=False)
-class LongWave(Printed):
+class LongWave(Typeset):
     """The conserved branch for small k: z = z₁(ik) + z₂(ik)² + ….
 
     Long waves decay where `condition` holds, given the signs in `assumptions`. That is necessary
@@ -73,15 +73,16 @@ class LongWave(Printed):
             verdict += f", given {' and '.join(map(plain, self.assumptions))}"
         return "\n".join([*lines, verdict, f"({_CAVEAT})"])
 
-    def _repr_latex_(self) -> str:
+    def _rows(self) -> list[Row]:
         if self._z2_vanishes:
-            return display(self._formulas(), _INCONCLUSIVE)
-        formulas = [*self._formulas(), self.condition]
-        note = "Long waves decay if this holds"
-        if self.assumptions:
-            formulas.append(sp.Tuple(*self.assumptions))
-            note += ", given these signs"
-        return display(formulas, f"{note} ({_CAVEAT}).")
+            return [*self._formulas()]
+        return [*self._formulas(), self.condition, self.assumptions]
+
+    def _note(self) -> str:
+        if self._z2_vanishes:
+            return _INCONCLUSIVE
+        given = ", given these signs" if self.assumptions else ""
+        return f"Long waves decay if this holds{given} ({_CAVEAT})."
 
 
 def long_wave(model: Model, order: int = 2) -> LongWave:

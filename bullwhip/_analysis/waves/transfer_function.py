@@ -8,19 +8,19 @@ import sympy as sp
 
 from bullwhip._analysis.algebra.polynomials import by_power, expanded, factored, grouped
 from bullwhip._base.errors import BullwhipError
-from bullwhip._base.results import Printed
 from bullwhip._model.core.jacobian import slopes
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.parse import delay_of
-from bullwhip._model.expressions.printing import display, equation, plain
+from bullwhip._model.expressions.printing import latex, latex_name, plain
 from bullwhip._model.expressions.symbols import z
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
 
 
 @dataclass(frozen=True, repr=False)
-class TransferFunction(Printed):
+class TransferFunction(Typeset):
     """Away from the ends, each field obeys δ[i] = Σ terms[l] · δ[i+l], with z = iω.
 
     If every site also reads site u+1, a field f has the further terms end_terms[f, g] · δg[end].
@@ -61,11 +61,6 @@ class TransferFunction(Printed):
             )
         return self.terms[1]
 
-    def _formulas(self) -> list[sp.Basic]:
-        named = {_neighbour_gain(l): term for l, term in self.terms.items()}
-        named |= {_end_gain(*pair): term for pair, term in self.end_terms.items()}
-        return [equation(sp.Symbol(name), term) for name, term in named.items()]
-
     def _recurrence(self, name: str) -> str:
         terms = [f"{_neighbour_gain(l)}*{name}[i{l:+d}]" for l in self.terms]
         terms += [f"{_end_gain(f, g)}*{g}[end]" for f, g in self.end_terms if f == name]
@@ -73,13 +68,21 @@ class TransferFunction(Printed):
 
     def __str__(self) -> str:
         recurrences = map(self._recurrence, self.model.fields)
-        return "\n".join([*recurrences, *map(plain, self._formulas())])
+        gains = [f"{_neighbour_gain(l)} = {plain(term)}" for l, term in self.terms.items()]
+        gains += [f"{_end_gain(*pair)} = {plain(term)}" for pair, term in self.end_terms.items()]
+        return "\n".join([*recurrences, *gains])
 
-    def _repr_latex_(self) -> str:
+    def _rows(self) -> list[Row]:
+        named = {f"G_{{{l}}}": term for l, term in self.terms.items()}
+        for (name, source), term in self.end_terms.items():
+            named[f"H_{{{latex_name(name)}, {latex_name(source)}}}"] = term
+        return [f"{name} = {latex(term)}" for name, term in named.items()]
+
+    def _note(self) -> str:
         note = "A site's deviation is the sum of each G times that neighbour's"
         if self.end_terms:
             note += ", and of each H times that of its second field at site u+1"
-        return display(self._formulas(), f"{note}.")
+        return f"{note}."
 
 
 def _neighbour_gain(offset: int) -> str:

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief, require_type
-from bullwhip._model.expressions.printing import display, equation, plain, source_text
+from bullwhip._model.expressions.printing import equation, plain, source_text
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .evaluation import evaluate
 from .law import Definition, Pairs, law_of
@@ -21,7 +22,7 @@ from .uniformity import is_uniform
 Refusals = Mapping[str, tuple[str, str]]
 
 
-class Model:
+class Model(Typeset):
     """A local law: d/dt of each field at site i, in terms of the fields at nearby sites.
 
     Models are immutable, hashable and picklable. A formula is text, a number or a SymPy
@@ -213,12 +214,9 @@ class Model:
             lines.append(f"parameters: {point.settings()}")
         return "\n".join(lines)
 
-    def _repr_latex_(self) -> str:
-        formulas = self._point.law.formulas()
+    def _rows(self) -> list[Row]:
         values = [equation(self.symbols[name], value) for name, value in self._point.values.items()]
-        if values:
-            formulas.append(sp.Tuple(*values))
-        return display(formulas)
+        return [*self._point.law.formulas(), tuple(values)]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._point == other._point

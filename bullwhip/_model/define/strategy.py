@@ -14,10 +14,11 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import key_with_most_digits, rounding_only, whole_number
 from bullwhip._model.expressions.parse import parse
-from bullwhip._model.expressions.printing import display, equation, plain, source_text
+from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.symbols import Place, parameter
 from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 from bullwhip._model.expressions.tokens import normalise
+from bullwhip._model.expressions.typeset import Row, Typeset
 
 _Terms = dict[int | None, sp.Expr]  # weights by offset, where None is the market, as in `Place`
 
@@ -26,7 +27,7 @@ _WEIGHT_KEY = re.compile(r"(?:^|[,;])\s*([+-]?[0-9]{1,9}|market)\s*:")
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Strategy:
+class Strategy(Typeset):
     """Whose stocks a supplier watches, and how far ahead it forecasts them.
 
     With the weights c_l, the horizon τ and the market's weight m, it reacts to the stock
@@ -85,13 +86,13 @@ class Strategy:
         weights = {offset: plain(weight) for offset, weight in self._weights}
         return f"Strategy({weights}, tau={plain(self.tau)!r}, market={plain(self.market)!r})"
 
-    def _repr_latex_(self) -> str:
+    def _rows(self) -> list[Row]:
         watched = self.market * Place("N", None).symbol
         for offset, weight in self._weights:
             stock = Place("N", offset).symbol
             trend = Place("N", offset, rate=True).symbol
             watched += weight * (stock + self.tau * trend)
-        return display([equation(parameter("N_watched"), watched)])
+        return [equation(parameter("N_watched"), watched)]
 
 
 def _entry(value: object, what: str) -> sp.Expr:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
@@ -246,6 +245,9 @@ class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_Tuple(self, expr: sp.Tuple) -> str:
+        return r",\quad ".join(map(self._print, expr))
+
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
         if not is_call(expr):
             return str(super()._print_Function(expr, exp))
@@ -265,12 +267,3 @@ def latex(expr: sp.Basic) -> str:
 def equation(left: sp.Basic, right: sp.Basic) -> sp.Eq:
     """An equation to be shown, which SymPy does not try to decide."""
     return sp.Eq(left, right, evaluate=False)
-
-
-def display(lines: Iterable[sp.Basic], note: str = "") -> str:
-    """Formulas, one below the other, for Jupyter. The note is the package's own text."""
-    rows = [latex(line) for line in lines]
-    if note:
-        rows.append(rf"\text{{{note}}}")
-    body = r" \\ ".join("&" + row for row in rows)
-    return r"$\displaystyle \begin{aligned}" + body + r"\end{aligned}$"

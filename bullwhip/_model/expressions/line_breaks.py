@@ -16,7 +16,9 @@ _SCRIPTS = ("_", "^")
 _SPACES = (" ", r"\,")
 _FUNCTION = re.compile(r"\\(sin|cos|tan|log|exp)h?")
 _OPERATORS = ("+", "-", "=", "<", ">", r"\leq", r"\geq")
-BRACKETS = (r"\left(", r"\bigl(", r"\biggl(")
+_BRACKETS = (r"\left(", r"\bigl(", r"\biggl(")
+_LINE = 68  # letters that fit on a page's line
+OVERFULL = _LINE + 10  # Widths are rough, so only a line that is well over counts as too long.
 _SHORT = 22  # letters, which fit on a phone's line
 
 # Rough widths in letters. They only have to tell when a line is full.
@@ -38,6 +40,18 @@ class _Group(NamedTuple):
 Node = str | _Group
 
 
+def lines(latex: str) -> list[str]:
+    """The formula in lines for a page, each filled with as many pieces as fit."""
+    if width(latex) <= _LINE or latex.startswith(r"\begin"):
+        return [latex.strip()]
+    found = [""]
+    for piece in pieces(latex):
+        if found[-1] and width(f"{found[-1]} {piece}") > _LINE:
+            found.append(r"\times" if piece.startswith(_BRACKETS) else "")
+        found[-1] = f"{found[-1]} {piece}".strip()
+    return found
+
+
 def pieces(latex: str) -> list[str]:
     r"""The formula cut before its operators, into pieces that are each valid on their own.
 
@@ -53,8 +67,8 @@ def pieces(latex: str) -> list[str]:
     previous = ""  # the last text that was not blank
     for node in _opened(nodes):
         text = _text([node])
-        starts_a_term = text in _OPERATORS and previous not in ("", *BRACKETS, *_OPERATORS)
-        starts_a_factor = text.startswith(BRACKETS) and width(found[-1]) > _SHORT / 2
+        starts_a_term = text in _OPERATORS and previous not in ("", *_BRACKETS, *_OPERATORS)
+        starts_a_factor = text.startswith(_BRACKETS) and width(found[-1]) > _SHORT / 2
         if starts_a_term or starts_a_factor:
             found.append("")
         found[-1] += text
