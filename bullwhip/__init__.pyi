@@ -56,6 +56,6 @@ from ._simulation.stencil.stencil_source import kernel_source as kernel_source
 from ._simulation.studies.bifurcation import bifurcation as bifurcation
 from ._simulation.studies.lyapunov import Lyapunov as Lyapunov, lyapunov as lyapunov
 from ._simulation.studies.sweep import sweep as sweep
-from ._verify import Verification as Verification, verify as verify
+from ._verification.verify import Verification as Verification, verify as verify
 
 __version__: str

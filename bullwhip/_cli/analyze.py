@@ -20,7 +20,7 @@ from .reading import is_file, read_model, read_topology
 
 if TYPE_CHECKING:
     from bullwhip._report.gain_check import GainCheck
-    from bullwhip._verify import Verification
+    from bullwhip._verification.verify import Verification
 
 T = TypeVar("T")
 _MOST_EXAMPLES = 4  # of --set in a hint, which then fits on a line

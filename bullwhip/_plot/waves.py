@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bullwhip._analysis.waves.dispersion import Dispersion
-    from bullwhip._verify import Verification
+    from bullwhip._verification.verify import Verification
 
 _WAVES = 721  # from 0 to π in quarters of a degree, which takes in π/2, π/3 and the like
 _CURVE_ID = "growth"  # marks a curve, so that the next one on these axes gets another style

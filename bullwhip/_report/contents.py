@@ -172,9 +172,13 @@ def _checks(findings: Findings) -> Iterator[Block]:
         "frequency, theory",
         "frequency, measured",
     ]
-    yield Table(headers, [[f"{cell:.4g}".replace("-", "−") for cell in row] for row in rows])
+    yield Table(headers, [[_rate(cell) for cell in row] for row in rows])
     yield Prose(
         "Each row is one small wave, simulated from the full equations. Both sides stem from the "
         "same equations, so this checks the derivation and the simulation. It cannot tell whether "
         "the equations are the ones that were meant."
     )
+
+
+def _rate(cell: object) -> str:
+    return "not measured" if cell is None else f"{cell:.4g}".replace("-", "−")

@@ -32,7 +32,7 @@ from .inactive_limits import without_inactive_limits
 
 # These load numba or xarray, so each is imported only when its part is asked for.
 if TYPE_CHECKING:
-    from bullwhip._verify import Verification
+    from bullwhip._verification.verify import Verification
 
     from .experiment import Experiment
     from .gain_check import GainCheck
@@ -198,7 +198,7 @@ class Findings:
     @cached_property
     def wave_check(self) -> Verification | BullwhipError:
         """The growth of single waves, in theory and in simulation."""
-        from bullwhip._verify import verify
+        from bullwhip._verification.verify import verify
 
         if not self.is_uniform:
             return BullwhipError("There is no check on single waves, since this chain has none.")

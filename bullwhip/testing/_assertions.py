@@ -15,7 +15,7 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.expressions.parse import Scope, parse_condition
 from bullwhip._model.expressions.printing import plain
-from bullwhip._verify import verify
+from bullwhip._verification.verify import verify
 
 
 def assert_condition(model: Model, condition: str | Boolean) -> None:
@@ -98,7 +98,8 @@ def assert_theory_matches_simulation(model: Model) -> None:
     Raises
     ------
     AssertionError
-        If a simulated wave's rate differs from what the dispersion relation predicts.
+        If a simulated wave's rate differs from what the dispersion relation predicts, or if no wave
+        could be measured.
 
     Examples
     --------

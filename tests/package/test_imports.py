@@ -29,7 +29,7 @@ MAY_USE = {folder: line[: n + 1] for line in LINES for n, folder in enumerate(li
 MAY_USE |= {folder: [*BASE, folder] for folder in ("_records.reading", "_simulation.vector")}
 # These join the layers. Each may use all of those, and the ones before it here.
 JOINING = [
-    *("_paper_setup", "_style", "_single_wave", "_verify", "testing", "_plot", "plot", "paper"),
+    *("_paper_setup", "_style", "_verification", "testing", "_plot", "plot", "paper"),
     *("_report", "_cli", "__main__"),
 ]
 MAY_USE |= {part: [*MAY_USE, *JOINING[: n + 1]] for n, part in enumerate(JOINING)}

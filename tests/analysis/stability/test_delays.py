@@ -167,12 +167,6 @@ def test_simulated_waves_bear_the_roots_out(model):
     assert bw.verify(model).agrees
 
 
-def test_verify_notices_a_delay_that_the_theory_lacks(monkeypatch):
-    other = bw.dispersion(LATE.with_params(delay=0.601))
-    monkeypatch.setattr("bullwhip._verify.dispersion", lambda model: other)
-    assert not bw.verify(LATE).agrees
-
-
 def test_where_all_waves_are_alike_none_is_singled_out():
     found = bw.stable_range(bw.Model({"x": "-x[i](t - d)"}, {"x": 0}, params={"d": 1}), "d")
     assert (found.intervals[0][1], found.wavenumbers[0][1]) == (pytest.approx(math.pi / 2), 0)

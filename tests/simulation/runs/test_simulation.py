@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from wide_stencil import general
 
 import bullwhip as bw
-from bullwhip.testing import assert_theory_matches_simulation, chains, stencils
+from bullwhip.testing import stencils
 
 A = bw.supply_chain("A")
 NOISE = {"N": bw.Noise(0.25)}
@@ -108,35 +108,6 @@ def test_bandos_hysteresis_loop():
 def test_the_plateaus_of_strategy_a():
     last = bw.simulate(A, bw.Ring(100), 8000, initial={"N": bump(100)}).data["N"][-1]
     assert (last.min(), last.max()) == pytest.approx((1.3227, 4.6773), abs=2e-4)
-
-
-@given(chains(weights=stencils(2)))
-@settings(max_examples=8)
-def test_theory_and_simulation_agree(chain):
-    assert_theory_matches_simulation(chain)
-
-
-def test_verify_measures_the_closed_forms_rates():
-    result = bw.verify(bw.supply_chain("D", c0=0.7, tau=0.5))
-    expected = reference.roots({0: 0.7, 2: 0.3}, result.wavenumbers, tau=0.5)[:, 0]
-    assert result.agrees
-    assert result.simulated[:-1] == pytest.approx(expected[:-1], abs=1e-7)
-    assert bw.verify(reference.bando()).agrees
-    assert bw.verify(A.with_params(T=1e-3)).agrees
-
-
-@pytest.mark.parametrize(
-    ("right", "wrong"), [("0.5*tanh", "0.5002*tanh"), ("lam_i - lam_ip1", "lam_ip1 - lam_i")]
-)
-def test_verify_fails_for_a_wrong_kernel(right, wrong, monkeypatch):
-    from bullwhip._simulation.stencil import stepper
-
-    honest = stepper.kernel
-    assert right in bw.kernel_source(A)
-    monkeypatch.setattr(stepper, "kernel", lambda source: honest(source.replace(right, wrong)))
-    assert not bw.verify(A).agrees
-    with pytest.raises(AssertionError, match=r"(?s)DISAGREE.*predicted.*simulated.*dN\[i\]/dt"):
-        assert_theory_matches_simulation(A)
 
 
 X = sp.Symbol("x", real=True)

@@ -17,7 +17,8 @@ from bullwhip._base.numbers import Array
 from bullwhip._base.results import Tabular
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Ring
-from bullwhip._single_wave import Scales, SingleWave
+
+from .single_wave import Scales, SingleWave
 
 _TOLERANCE = 1e-5  # of |z|. The measurement itself is good to about 1e-8 for a smooth model.
 # Rates below this share of the model's quickest count as that share, since a run is finite.

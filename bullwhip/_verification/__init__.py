@@ -1,0 +1,1 @@
+"""The simulation and the analysis, each as a check of the other."""
