@@ -68,5 +68,5 @@ def run_data(run: bw.Run) -> dict[str, Any]:
     """A run's settings and measurements, for the JSON document."""
     topology = {"topology": type(run.topology).__name__, "sites": run.topology.u}
     settings = attributes(run, "t_end", "method", "dt", "rtol", "atol", "seed")
-    measurements = attributes(run, "amplitude", "wavelength", "wave_speed")
+    measurements = attributes(run, "amplitude", "wavelength", "wave_speed", "drift")
     return topology | settings | measurements

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 _CONNECTION_TIMEOUT = 10  # seconds: a mistyped address fails soon, and a slow network still answers
 _MOST_DIGITS = 20  # of a count that are read. That is past any limit, and int() refuses thousands.
+_DRIFT_NOTE = (
+    "Where a drift is shown, the amplitude is not an oscillation, and grows with the run's length."
+)
 
 
 def run_sweep(
@@ -70,7 +73,10 @@ def _show_and_save(grid: xr.Dataset, output: Output, out: str | None) -> None:
     headers = list(frame.columns)
     rows = frame.astype(object).values.tolist()  # As objects, the seeds stay whole numbers.
     points = [dict(zip(headers, row, strict=True)) for row in rows]
-    output.section("Sweep", table(headers, rows), points=points)
+    text = table(headers, rows)
+    if "drift" in grid.data_vars and (abs(grid["drift"]) > 0).any():
+        text += f"\n{_DRIFT_NOTE}"
+    output.section("Sweep", text, points=points)
     if out is not None and out.lower().endswith(".csv"):
         write_csv(out, headers, rows)
     elif out is not None:

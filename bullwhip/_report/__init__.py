@@ -54,9 +54,12 @@ def report(
     Examples
     --------
     >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
     >>> import bullwhip as bw
-    >>> bw.report(bw.supply_chain("A"), "derivation.tex", title="Strategy A")
-    >>> "This supply chain is unstable" in Path("derivation.tex").read_text()
+    >>> with TemporaryDirectory() as folder:
+    ...     file = Path(folder, "derivation.tex")
+    ...     bw.report(bw.supply_chain("A"), file, title="Strategy A")
+    ...     "This supply chain is unstable" in file.read_text("utf-8")
     True
     """
     # Imported here, so that `bullwhip simulate` gets `bump` without loading the analysis.

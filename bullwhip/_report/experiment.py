@@ -9,7 +9,7 @@ import numpy as np
 
 from bullwhip._analysis.stability.stability import Stability
 from bullwhip._analysis.waves.dispersion import Dispersion
-from bullwhip._base.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError, quietly
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Line, Ring, Topology
 from bullwhip._model.expressions.printing import latex_name
@@ -108,7 +108,8 @@ class Experiment:
             return run
         end = run.t_end + window
         every = window / _CLOSE_UP_FRAMES
-        return simulate(self.model, run.topology, end, initial=run, save_every=every)
+        with quietly():  # The frames may be rounded to whole steps.
+            return simulate(self.model, run.topology, end, initial=run, save_every=every)
 
     @cached_property
     def _rates(self) -> _Rates:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bullwhip._analysis.stability.response import Response
-from bullwhip._base.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError, quietly
 from bullwhip._base.numbers import Array
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import point_of
@@ -99,9 +99,10 @@ def check_gains(response: Response, decay: float) -> GainCheck:
 
 
 def _continued(run: Run, t_end: float, save_every: float) -> Run:
-    return simulate(
-        run.model, run.topology, t_end, initial=run, save_every=save_every, progress=False
-    )
+    with quietly():  # The frames may be rounded to whole steps.
+        return simulate(
+            run.model, run.topology, t_end, initial=run, save_every=save_every, progress=False
+        )
 
 
 def sine_amplitudes(times: Array, values: Array, omega: float) -> Array:

@@ -20,6 +20,7 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.expressions.printing import latex_name
+from bullwhip._simulation.runs.run import Run
 from bullwhip._style import new_figure, own_settings
 
 from .attempt import attempt
@@ -103,8 +104,7 @@ def space_time(findings: Findings) -> Iterator[Block]:
         return
     field = latex_name(findings.model.fields[0])
     yield Prose(
-        f"{experiment.describe(run)} In the second half of the run, ${field}$ swings by at most "
-        f"${number(run.amplitude, 4)}$ from peak to peak."
+        f"{experiment.describe(run)} In the second half of the run, ${field}$ {_motion(run)}"
     )
     shown = attempt(experiment.close_up, run)
     if isinstance(shown, BullwhipError):
@@ -117,6 +117,16 @@ def space_time(findings: Findings) -> Iterator[Block]:
             "The colours span whatever range occurs, however small.",
         )
     yield picture
+
+
+def _motion(run: Run) -> str:
+    amplitude = number(run.amplitude, 4)
+    if abs(run.drift) > 0:
+        return (
+            f"moves by up to ${amplitude}$. That is not an oscillation, but a drift that has not "
+            f"settled, of ${number(run.drift, 3)}$ per unit of time."
+        )
+    return f"swings by at most ${amplitude}$ from peak to peak."
 
 
 @own_settings()

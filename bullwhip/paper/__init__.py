@@ -11,7 +11,6 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._base.files import PathLike, as_path, write_csv
 from bullwhip._base.numbers import whole_number
 from bullwhip._base.progress import progress_bar
-from bullwhip._model.define.supply_chain import as_strategy
 from bullwhip._paper_setup import Setup
 from bullwhip._style import own_settings, save_figure
 
@@ -104,27 +103,33 @@ def write_figures(
 
     Examples
     --------
+    >>> from tempfile import TemporaryDirectory
     >>> import bullwhip as bw
-    >>> files = bw.paper.write_figures("figures", suppliers=20, t_end=100)  # doctest: +SKIP
+    >>> with TemporaryDirectory() as folder:  # doctest: +SKIP
+    ...     files = bw.paper.write_figures(folder, suppliers=20, t_end=100)
     >>> [path.name for path in files[:3]]  # doctest: +SKIP
     ['figure1.png', 'figure1.pdf', 'figure1.csv']
     """
     folder = as_path(out)
     setup = Setup(suppliers, t_end, seed)
-    strategy = as_strategy(strategy)  # Bad input is refused before the folder is made.
+    written = []
+    with progress_bar(_COUNT, "figure", progress) as bar:
+        for number in range(1, _COUNT + 1):
+            with own_settings():
+                drawing = _draw(number, strategy, setup)
+            _make_folder(folder)  # only now, so that bad input leaves no empty one
+            written += _write(drawing, folder / f"figure{number}")
+            bar.update()
+    return written
+
+
+def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BullwhipError(
             f"Cannot make the folder {folder}: {error.strerror}.", "Choose another."
         ) from None
-    written = []
-    with progress_bar(_COUNT, "figure", progress) as bar:
-        for number in range(1, _COUNT + 1):
-            with own_settings():
-                written += _write(_draw(number, strategy, setup), folder / f"figure{number}")
-            bar.update()
-    return written
 
 
 def _write(drawing: Drawing, stem: Path) -> list[Path]:

@@ -142,8 +142,8 @@ def plan(
         drive = earlier.drive if drive is None else drive
         seed = earlier.seed if seed is None else seed
 
-    step_is_given = dt is not None
     method, dt, rtol, atol = choose_method(Integration(method, dt, rtol, atol), earlier)
+    may_shorten = fit_step and dt is None
     targets = read_drive(point.law, topology, {} if drive is None else drive)
     _warn_of_unread(point.law, targets)
     seed = _seed(seed)
@@ -153,13 +153,13 @@ def plan(
     disturbed = state if initial else None
     dt = step_for(point, topology, method, dt=dt, signals=signals, span=span, state=disturbed)
     spacing = None if rtol else _frame_spacing(save_every, span)
-    if spacing and fit_step and not step_is_given and frames_fit(spacing, span, state.nbytes):
+    if spacing and may_shorten and frames_fit(spacing, span, state.nbytes):
         dt = step_between_frames(dt, spacing, signals)
     steps, remainder = count_steps(span, dt)
     measure_from = measuring_start(measure_from, start, t_end)
     if rtol is None:
         every = steps_per_frame(save_every, dt, steps, state.nbytes)
-        if spacing and step_is_given and not divides(dt, spacing):
+        if spacing and not divides(dt, spacing):
             warn_of_rounding(spacing, dt, every)
         elif save_every and not spacing and remainder:
             every = steps + 1  # Rounding down would add a frame just before the last.

@@ -105,7 +105,7 @@ class Run(RunContents, Printed):
 
     @property
     def drift(self) -> float:
-        """The first field's change per unit of time, if `amplitude` is a drift and no oscillation.
+        """The first field's change per unit of time, if `amplitude` is an unsettled drift.
 
         It is 0 if there is no such drift, and NaN if the run is too short to tell, or has fewer
         than ten measured frames.
@@ -158,9 +158,9 @@ class Run(RunContents, Printed):
         ]
         if abs(self.drift) > 0:
             lines.append(
-                f"That is a drift that has not settled, and no oscillation: {self.model.fields[0]} "
-                f"at site {self.topology.labels[self._drift.column]} changes by {self.drift:.3g} "
-                "per unit of time."
+                "That is not an oscillation, but a drift that has not settled: "
+                f"{self.model.fields[0]} at site {self.topology.labels[self._drift.column]} "
+                f"changes by {self.drift:.3g} per unit of time."
             )
         first = self._frames[:, :1]
         if not self.drive and np.allclose(self._frames, first, _STILL_RTOL, _STILL_ATOL):

@@ -64,9 +64,9 @@ def simulate(
     seed : int, optional
         Of the noise. By default one is drawn, and recorded in the run.
     save_every : float, optional
-        The time between frames, by default that of up to about 1000 frames. A fixed step that
-        is automatic or carried over is shortened to divide it. With a given `dt`, it is rounded
-        to whole steps.
+        The time between frames, by default that of up to about 1000 frames. An automatic
+        fixed step is shortened to divide it. If the step is given, or is that of a continued run,
+        it is rounded to whole steps.
     measure_from : float, optional
         The time from which the amplitude and the wave are measured. By default halfway.
     progress : bool, optional

@@ -83,7 +83,8 @@ def frames_fit(save_every: float, span: float, frame_bytes: int) -> bool:
 def warn_of_rounding(save_every: float, dt: float, every: int) -> None:
     warn(
         f"save_every = {save_every:.10g} is no whole number of steps of dt = {dt:.10g}, so frames "
-        f"are saved every {every * dt:.10g}. Make it a multiple of dt, or leave dt out."
+        f"are saved every {every * dt:.10g}. Make it a multiple of dt, or give a dt that "
+        "divides it."
     )
 
 

@@ -56,7 +56,7 @@ def fingerprint(name: str, measure: object) -> Fingerprint:
     try:
         walk.visit(name, measure)
         walk.visit_attributes()
-    except (RecursionError, _TooManyParts):
+    except Exception:  # Objects may raise anything when they are looked at, or nest without end.
         walk.note_unknown(name, "all that it reads")
     if isinstance(measure, FunctionType):  # Its own code counts even if it is installed.
         walk.note(name, _code_summary(measure.__code__))
@@ -79,6 +79,7 @@ class _Walk:
         self._seen: dict[int, tuple[str, object]] = {}  # Kept alive, no object's id is used again.
         self._names_read: set[str] = set()
         self._attributes: dict[str, tuple[str, object]] = {}  # not yet followed, by their paths
+        self._owners: dict[str, list[str]] = {}  # the names of their attributes, by their paths
 
     def note(self, path: str, summary: object) -> None:
         self.parts[path] = hashlib.sha256(repr(summary).encode()).hexdigest()[:_DIGITS]
@@ -105,6 +106,8 @@ class _Walk:
         while paths := [p for p, (name, _) in self._attributes.items() if self._is_read(name)]:
             for path in paths:
                 self.visit(path, self._attributes.pop(path)[1])
+        for owner, names in self._owners.items():  # A new attribute may hide an inherited one.
+            self.note(f"{owner}.__dict__", list(filter(self._is_read, names)))
 
     def _is_read(self, attribute: str) -> bool:
         reads_any = not self._names_read.isdisjoint(_READS_ANY_ATTRIBUTE)
@@ -135,10 +138,12 @@ class _Walk:
             self.note_unknown(path, type(value).__name__)
 
     def _offer(self, path: str, attributes: Mapping[str, object]) -> None:
+        self._owners[path] = []
         for name, value in sorted(attributes.items()):
             is_bookkeeping = _is_special(name) and not callable(value)
             if not is_bookkeeping and name != "_abc_impl":
                 self._attributes[f"{path}.{name}"] = name, value
+                self._owners[path].append(name)
 
     def _dictionary(self, path: str, entries: dict[object, object]) -> None:
         self.visit(f"{path}.keys()", list(entries))
@@ -153,6 +158,7 @@ class _Walk:
             except ValueError:  # The variable has no value yet.
                 value = None
             self.visit(f"{path}.{name}", value)
+        self.note(f"{path}.__closure__", code.co_freevars)
         self.visit(f"{path}.__defaults__", function.__defaults__)
         self.visit(f"{path}.__kwdefaults__", function.__kwdefaults__)
         if _is_installed(code.co_filename):  # a library's wrapper around the values above
@@ -169,7 +175,9 @@ class _Walk:
         attributes = _arguments_of(steps, "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
         names = variables | attributes | _arguments_of(steps, "IMPORT_FROM")
         self._names_read |= names
-        for name in sorted(variables & function.__globals__.keys()):
+        defined = sorted(variables & function.__globals__.keys())
+        self.note(f"{path}.__globals__", defined)  # A new one may hide a built-in function.
+        for name in defined:
             self.visit(f"{path}.{name}", function.__globals__[name])
 
         outside = set(filter(_OUTSIDE.fullmatch, names))
@@ -305,7 +313,8 @@ def is_library(module: str) -> bool:
         spec = importlib.util.find_spec(package) if package else None
         file = spec.origin if spec else None
     if file is None:
-        return package in sys.stdlib_module_names
+        # The type of Cython's functions lives in a module without a file.
+        return package in sys.stdlib_module_names or package.startswith("_cython_")
     return package != "__main__" and _is_installed(file)
 
 

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def sweep(
         Over the swept parameters and `seed`: `amplitude`, `wavelength`, `wave_speed` and `drift`
         as in a `Run`, `direction` (−1 upstream, 1 downstream), `diverged`, and each of the
         `measures`. Where a run diverged, the numbers are NaN. Where abs(`drift`) > 0, the
-        amplitude is a drift that has not settled, and no oscillation.
+        amplitude is not an oscillation, but a drift that has not settled.
 
     Raises
     ------
@@ -114,6 +115,7 @@ def sweep(
             description = describe(task, first, axes, seed_list)
             kept = stack.enter_context(closing(Store(store, description, task.measures)))
             results = kept.results()
+            task = replace(task, fit_step=kept.fits_step)
         bar = stack.enter_context(closing(progress_bar(len(points), "run", progress, len(results))))
         pool = stack.enter_context(open_pool(executor, workers))
 

@@ -29,6 +29,8 @@ Description = dict[str, Any]
 _PYTHON = f"Python {sys.version_info[0]}.{sys.version_info[1]}"
 _PARTS = f"measures' parts in {_PYTHON}"
 _SHALLOW_DIGESTS = f"measures' code in {_PYTHON}"
+# Stores of bullwhip 0.1 lack this key: their automatic step did not depend on save_every.
+FITS_STEP = "automatic step divides save_every"
 _OWN_STATE = "own state"  # in place of the digest of a part that the measure itself changes
 
 
@@ -62,6 +64,7 @@ def describe(
         "continued run": continued,
         "dt": _optional_float(task.arguments.get("dt")),
         "save_every": _optional_float(task.arguments.get("save_every")),
+        FITS_STEP: True,
         "drive": drive_as_document({target.key: signal for target, signal in first.drive.items()}),
         "initial": {str(name): _array_digest(values) for name, values in starts.items()},
         "measures": sorted(task.measures),

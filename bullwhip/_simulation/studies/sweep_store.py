@@ -14,7 +14,7 @@ from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.files import PathLike, as_path
 
 from .batches import Measure, Result
-from .sweep_description import Description, compare, with_own_state_marked
+from .sweep_description import FITS_STEP, Description, compare, with_own_state_marked
 
 APPLICATION = int.from_bytes(b"bwsw")  # marks an SQLite file as ours
 VERSION = 1
@@ -116,6 +116,12 @@ class Store:
 
     def _value(self, query: str) -> Any:
         return self._database.execute(query).fetchone()[0]
+
+    @property
+    def fits_step(self) -> bool:
+        """How the stored points got their step, as in `plan`. The rest must get it likewise."""
+        with self._explained():
+            return FITS_STEP in self._stored()
 
     def results(self) -> dict[int, Result]:
         """The measures of the finished points, by their numbers."""

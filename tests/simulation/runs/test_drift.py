@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import bullwhip as bw
+from bullwhip._cli import main
 
 PAPER = {"method": "euler", "dt": 0.01, "drive": {"N": bw.Noise(0.25)}}
 # A tank that empties at the rate tanh(x), and so at most at 1.
@@ -18,6 +21,16 @@ def test_a_runaway_chain_is_called_a_drift():
     assert run.amplitude == pytest.approx(2000, rel=1e-3)  # W lies between 0 and 1.
     assert abs(run.drift) == pytest.approx(1, rel=1e-3)
     assert "a drift that has not settled" in str(run)
+
+
+def test_the_report_and_the_table_of_a_sweep_say_so(capsys):
+    bw.report(bw.Model({"x": "tanh(x[i])"}, {"x": 0}), "report.html", topology=ONE)
+    assert "a drift that has not settled" in Path("report.html").read_text("utf-8")
+
+    Path("chain.toml").write_text("weights = { 0 = 0.2, 4 = 0.8 }")
+    with pytest.raises(SystemExit):
+        main(["sweep", "chain.toml", "--over", "T=2", "--t-end", "4000"])
+    assert "the amplitude is not an oscillation" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("inflow", "rate"), [(1.25, 0.25), (-3, -2), (0.9, 0), (0, 0)])

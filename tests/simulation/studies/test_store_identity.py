@@ -89,6 +89,21 @@ def test_a_changed_measure_is_refused_and_the_same_one_is_not(source):
         swept(defined(source, k=3))
 
 
+@pytest.mark.parametrize(
+    ("old", "added"),
+    [
+        ("class A: k = 2\nclass B(A): pass\nm = lambda r: B.k", "B.k = 3"),
+        ("class A: k = 2\na = A()\nm = lambda r: a.k", "a.k = 3"),
+        ("m = lambda r: abs(2)", "def abs(x): return 3"),
+        ("m = (lambda k: lambda r: k)(2)", "m = (lambda factor: lambda r: factor)(3)"),
+    ],
+)
+def test_a_value_that_takes_the_place_of_another_is_noticed(old, added):
+    assert swept(defined(old)) == 2
+    with pytest.raises(bw.BullwhipError, match="differs: measures' code or values"):
+        swept(defined(f"{old}\n{added}"))
+
+
 def test_an_attrgetter_is_known_by_its_argument():
     assert swept(defined("m = operator.attrgetter('t_end')")) == 5
     with pytest.raises(bw.BullwhipError, match="different sweep"):
@@ -171,6 +186,19 @@ def test_an_old_store_with_measures_nan_and_another_print_order_is_picked_up():
     if sys.version_info[:2] == (3, 11):  # the Python that wrote it
         with pytest.raises(bw.BullwhipError, match=r"values \(plain\)"):
             old_sweep(plain=lambda r: 3 * r.t_end)
+
+
+def test_an_old_store_is_finished_with_the_step_that_it_began_with():
+    def steps():
+        options = {"save_every": 0.25, "measures": {"dt": lambda run: run.dt}, "store": "store"}
+        return bw.sweep(bw.supply_chain("A"), bw.Line(3), {"T": [2]}, 10, **options)["dt"].item()
+
+    assert steps() == pytest.approx(0.25 / 3)
+    sql("DELETE FROM points")
+    key = '$."automatic step divides save_every"'
+    sql(f"UPDATE sweep SET description = json_remove(description, '{key}')")
+    with pytest.warns(bw.BullwhipWarning, match="saved every 0.2"):
+        assert steps() == 0.1
 
 
 @pytest.mark.parametrize("order", ["rev-lex", "grlex", "old", "none"])
