@@ -9,14 +9,14 @@ import sympy as sp
 
 from bullwhip._base.errors import DivergedError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.point import Point
-from bullwhip._model.core.topology import Topology
 from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.sites.dataflow import RATE
 from bullwhip._model.sites.site_equations import SiteEquations
 
+from .plan import Plan
 from .run import Run
+from .stiffness import has_rates
 
 # Parts of a step at which the equations are tried. An adaptive method stops just before the fault.
 _AHEAD = (0, 1e-9, 1e-6, 1e-3, 0.5, 1)
@@ -35,43 +35,52 @@ class Fault(NamedTuple):
     step_may_help: bool
 
 
-def diverged(run: Run, point: Point) -> DivergedError:
+def diverged(run: Run, plan: Plan) -> DivergedError:
     """The error for a run that ended early, with its cause if the last state shows one."""
     quality = "finite or smooth" if run.rtol else "finite"
     attempt = "method='rk4'" if run.rtol else f"a step below dt = {run.dt:g}"
     cause = f"The run stopped being {quality} after t = {run.t_end:g}."
     remedy = f"If the equations should stay bounded and defined, try {attempt}."
-    fault = find_fault(point, run.topology, run._frames[:, -1], run.dt)
+    state = run._frames[:, -1]
+    fault = find_fault(plan, state, run.t_end)
     if fault is not None:
         cause = f"{cause} {fault.cause}"
-        has_moved = len(run._times) > 1
-        step_may_help = fault.step_may_help and (has_moved or _has_rates(point, run))
+        could_start = len(run._times) > 1 or has_rates(plan.point, plan.topology, state)
+        step_may_help = fault.step_may_help and could_start
         remedy = f"{fault.remedy} {remedy}" if step_may_help else fault.remedy
     return DivergedError(cause, run, remedy=remedy)
 
 
-def _has_rates(point: Point, run: Run) -> bool:
-    """Whether d/dt is finite in the last state. No step can leave one in which it is not."""
-    with np.errstate(all="ignore"):
-        rates = SiteEquations(point, run.topology).rates(run._frames[:, -1])
-    return bool(np.isfinite(rates).all())
-
-
-def find_fault(point: Point, topology: Topology, state: Array, dt: float) -> Fault | None:
+def find_fault(plan: Plan, state: Array, t: float) -> Fault | None:
     """The first fault in this state or within a step of it. None if the state has just run away.
 
     The past is taken to equal the present, and no signal to act on an input.
     """
-    sites = SiteEquations(point, topology)
+    sites = SiteEquations(plan.point, plan.topology)
     with np.errstate(all="ignore"):
-        rates = sites.rates(state)
+        step = _euler_step(plan, sites.rates(state), t)
         for part in _AHEAD:
-            ahead = state + part * dt * rates if part else state
+            ahead = state + part * step if part else state
             if not np.abs(ahead).max() < _RUNAWAY:
                 break
             if fault := _fault_in(sites, ahead):
                 return fault
     return None
+
+
+def _euler_step(plan: Plan, rates: Array, t: float) -> Array:
+    """The change of the state in a step from the time t, with the signals that act on fields."""
+    fields = plan.model.fields
+    step = plan.dt * rates
+    for target, signal in plan.drive.items():
+        if target.name in fields:
+            now, then = signal._at(np.array([t, t + plan.dt]), target.stream(plan.seed))
+            row = step[fields.index(target.name)]
+            if target.site is None:
+                row[-1] = then - now
+            else:
+                row[target.site - 1] += plan.dt * then
+    return step
 
 
 def _fault_in(sites: SiteEquations, state: Array) -> Fault | None:

@@ -13,7 +13,6 @@ from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal
 
-from .divergence import diverged
 from .job import Job
 from .method import RK4
 from .plan import Plan, plan
@@ -141,7 +140,9 @@ def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | N
         raise Interrupted(f"Stopped at t = {run.t_end:g}.", run, remedy=remedy) from None
     run = job.result()
     if not finite:
-        raise diverged(run, plan.point)
+        from .divergence import diverged  # It loads SciPy.
+
+        raise diverged(run, plan)
     return run
 
 

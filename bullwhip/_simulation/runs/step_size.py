@@ -20,7 +20,7 @@ from bullwhip._model.expressions.symbols import Place
 from bullwhip._model.sites.signals import Noise, Signal
 from bullwhip._simulation.stencil.time_loop import METHODS, Method
 
-from .stiffness import fastest_rate
+from .stiffness import fastest_rate, has_rates
 from .times import STEP_SLACK, divides
 
 _SLACK = 1e-9  # keeps rounding from tipping a comparison, or the floor of a whole number
@@ -187,8 +187,10 @@ def step_for(
 
     most = min(span / _FEWEST_STEPS, braking / _BRAKING_STEPS)
     dt = choose_step(rates, METHODS[method], signals, most)
-    at_start = 0 if state is None else fastest_rate(point, state[:, None])
-    if at_start * dt < _RESOLVED_AT_START:
+    if state is None:
+        return dt
+    at_start = fastest_rate(point, state[:, None])
+    if at_start * dt < _RESOLVED_AT_START or not has_rates(point, topology, state):
         return dt
     return choose_step(np.array([at_start]), METHODS[method], signals, dt)
 

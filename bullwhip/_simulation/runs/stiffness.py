@@ -7,6 +7,7 @@ import sympy as sp
 
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point, written_out
+from bullwhip._model.core.topology import Topology
 from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.symbols import Place, parameter, places_in
 
@@ -43,6 +44,14 @@ def fastest_rate(point: Point, frames: Array) -> float:
             expanded = written_out(law, rate)[0]
             np.add.at(row, fields, _steepest(expanded, constants, values, differences[fields]))
     return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def has_rates(point: Point, topology: Topology, state: Array) -> bool:
+    """Whether d/dt is finite in this state. No step can leave one in which it is not."""
+    from bullwhip._model.sites.site_equations import SiteEquations  # It loads SciPy.
+
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(SiteEquations(point, topology).rates(state)).all())
 
 
 def _constants(point: Point, sites: Array) -> dict[sp.Symbol, Array | float]:

@@ -118,7 +118,7 @@ class TangentVectors:
         base = self.base
         now = base.start + self.done * base.dt
         cause = f"The run or its tangent equations stopped being finite after t = {now:g}."
-        if fault := find_fault(base.point, base.topology, self.state, base.dt):
+        if fault := find_fault(base, self.state, now):
             return DivergedError(f"{cause} {fault.cause}", remedy=fault.remedy)
         return DivergedError(
             cause,
