@@ -15,6 +15,7 @@ FIELDS = 12  # of a model
 LINES = 1000  # of a model's text, without comments
 DERIVATIVE = 6  # the order of a time derivative
 REACH = 100  # of an offset, in either direction
+PRIMES = 4  # of a function, as in V''(x)
 ORDER = 16  # of the long-wave series
 SITES = 10_000_000  # of a simulation
 STEPS = 10**12  # of a run

@@ -33,7 +33,7 @@ from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.exact_values import Value, is_finite, midpoint, sign
 from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import plain
-from bullwhip._model.expressions.symbols import Place, is_call, k, z
+from bullwhip._model.expressions.symbols import Place, is_call, k, parameter, z
 
 Z, W = 0, 1  # the positions of z and of w = exp(ik) among a polynomial's variables
 FIRST_GENERATOR = 2  # where the generators start
@@ -200,7 +200,7 @@ def pinned(point: Point) -> Pinned:
     residuals = [
         at_uniform_state(law, rate, steady_state(law).values) for rate in law.rates.values()
     ]
-    values = [(law.parameters[name], value) for name, value in point.values.items()]
+    values = [(parameter(name), value) for name, value in point.values.items()]
     found: dict[sp.Symbol, sp.Expr] = {}
     for residual in residuals:
         special = {s: v for s, v in values if v in (0, 1) and residual.has(s)}

@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from bullwhip._analysis.algebra.polynomials import Poly, expanded
+from bullwhip._model.core.open_values import bounded_calls
 from bullwhip._model.core.point import Point, written_out
 from bullwhip._model.expressions.bounds import fixed_sign
 from bullwhip._model.expressions.exact_values import sign
@@ -48,9 +49,14 @@ class Signs:
 
     def _fixed(self, expr: sp.Expr, values: Mapping[str, sp.Expr]) -> int:
         law = self.point.law
-        intervals = {symbol: law.domains.ends(name) for name, symbol in law.parameters.items()}
-        intervals |= {law.parameters[name]: (value, value) for name, value in values.items()}
-        return fixed_sign(written_out(law, expr).expr, intervals)
+        written = written_out(law, expr).expr
+        symbols = expr.free_symbols | written.free_symbols
+        names = {symbol: symbol.name for symbol in symbols} | bounded_calls(law)
+        intervals = {
+            part: (values[name], values[name]) if name in values else law.domains.ends(name)
+            for part, name in names.items()
+        }
+        return fixed_sign(written, intervals) or fixed_sign(expr, intervals)
 
     def require_positive(self, poly: Poly, names: Sequence[sp.Expr]) -> None:
         """Take a product to be positive. That settles a factor's sign, if no other is open."""

@@ -12,6 +12,7 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.steady_state import steady_assumptions
 from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.typeset import Row, Typeset
@@ -41,8 +42,8 @@ class LongWave(Typeset):
     condition : sympy.logic.boolalg.Boolean
         z₂ > 0, solved for a parameter where that is possible.
     assumptions : tuple of sympy.logic.boolalg.Boolean
-        The signs of the factors that were divided out of the condition. `Model.evaluate` warns
-        where the condition is evaluated outside them.
+        The signs of the factors that were divided out of the condition, and what the steady state
+        asks of an open function. `Model.evaluate` warns where it evaluates outside them.
 
     Examples
     --------
@@ -142,6 +143,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
 
     _, (z2_top, z2_bottom) = solve(m, 2)
     condition, assumptions = positivity(z2_top, z2_bottom, form, signs)
+    assumptions += tuple(steady_assumptions(point.law))
     fixed = [equation(symbol, value) for symbol, value in pinned(point)]
     condition = assuming(condition, [*assumptions, *fixed])
     return LongWave(model, series(form, order), condition, assumptions)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -10,9 +11,9 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import Array, exact_number, key_with_most_digits, rounding_only
 from bullwhip._model.expressions.float_values import evaluate
-from bullwhip._model.expressions.parse import parse_condition
-from bullwhip._model.expressions.printing import plain
-from bullwhip._model.expressions.symbols import parameter
+from bullwhip._model.expressions.parse import Scope, parse_condition
+from bullwhip._model.expressions.printing import plain, sympy_text
+from bullwhip._model.expressions.symbols import calls_in, is_call, look_up, parameter
 from bullwhip._model.expressions.tidying import cancelled
 
 # Values by site are floats, so they meet the identity only to within the rounding of a long sum.
@@ -22,26 +23,29 @@ _IDENTITY_TOLERANCE = 1e-12
 class Domains:
     """Read from conditions such as `T > 0`, `0 <= p <= 1` and `c0 + c1 + c2 == 1`.
 
-    `bounds` has the inequalities of each name, with the name on their left.
+    `bounds` has the inequalities of each name, with the name on their left. `slopes` has the
+    names among them that are about a function: V'(b), or V' and f_v wherever they are taken.
     """
 
-    def __init__(self, conditions: Iterable[str]) -> None:
+    def __init__(self, conditions: Iterable[str], functions: Scope) -> None:
+        self._scope = replace(functions, bare_slopes=True)
+        self.slopes: list[str] = []
         self.bounds: dict[str, list[sp.Rel]] = {}
         self.identity: sp.Eq | None = None
         for text in conditions:
-            for part in sp.And.make_args(parse_condition(text, "a domain")):
+            for part in sp.And.make_args(parse_condition(text, "a domain", self._scope)):
                 self._add(part, text)
 
     def _add(self, part: sp.Basic, text: str) -> None:
         if part is sp.true or (isinstance(part, sp.Eq) and _always_holds(part)):
             return
-        if isinstance(part, sp.Eq) and self.identity is None:
+        if isinstance(part, sp.Eq) and self.identity is None and not self._has_function(part):
             self.identity = part
             return
         if isinstance(part, sp.Lt | sp.Le | sp.Gt | sp.Ge):
-            bound = part if part.lhs.is_Symbol else part.reversed
-            if bound.lhs.is_Symbol and bound.rhs.is_number:
-                self.bounds.setdefault(bound.lhs.name, []).append(bound)
+            bound = part.reversed if part.lhs.is_number else part
+            if bound.rhs.is_number and (bound.lhs.is_Symbol or is_call(bound.lhs)):
+                self.bounds.setdefault(sympy_text(bound.lhs), []).append(bound)
                 return
         raise BullwhipError(
             f"The domain {brief(text)} is not understood.",
@@ -49,9 +53,27 @@ class Domains:
             "such as 'p + q == 1'.",
         )
 
+    def _has_function(self, expr: sp.Basic) -> bool:
+        stems = {symbol.name.rstrip("'") for symbol in expr.free_symbols}
+        return bool(calls_in(expr) or stems & self._scope.functions.keys())
+
+    def find_slopes(self, declared: Sequence[str]) -> None:
+        """Each bounded name must be a slope, unless it is among the model's declared names."""
+        for name in self.bounds:
+            if name not in declared and self._scope.derivative_named(name.partition("(")[0]):
+                self.slopes.append(name)
+            else:
+                look_up("parameter", name, declared)
+
+    def _bounds_on(self, name: str) -> list[sp.Rel]:
+        """A name's own bounds, and for V'(b) also those on V'."""
+        label, bracket, _ = name.partition("(")
+        everywhere = self.bounds[label] if bracket and label in self.slopes else []
+        return self.bounds.get(name, []) + everywhere
+
     def ends(self, name: str) -> tuple[sp.Expr, sp.Expr]:
         """The tightest lower and upper bound, be they strict or not."""
-        bounds = self.bounds.get(name, [])
+        bounds = self._bounds_on(name)
         lower = [bound.rhs for bound in bounds if isinstance(bound, sp.Gt | sp.Ge)]
         upper = [bound.rhs for bound in bounds if isinstance(bound, sp.Lt | sp.Le)]
         return max(lower, default=-sp.oo), min(upper, default=sp.oo)
@@ -63,7 +85,7 @@ class Domains:
 
     def violated(self, name: str, value: sp.Expr) -> sp.Rel | None:
         """The first bound that this value breaks, if any."""
-        for bound in self.bounds.get(name, []):
+        for bound in self._bounds_on(name):
             if not bound.func(value, bound.rhs):
                 return bound
         return None

@@ -17,6 +17,7 @@ from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import INSIDE, KINKS, Place, calls_in, is_call, places_in
 
 from .law import Law
+from .open_values import with_short_slopes
 from .point import Point, written_out
 from .steady_state import at_uniform_state, steady_state
 
@@ -86,7 +87,7 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
     except BullwhipError:  # A slope divides by zero whatever the values are.
         return dict.fromkeys(places.values(), sp.nan)
     gradient = {place: sp.Add(*terms[symbol]) for symbol, place in places.items()}
-    return {place: slope for place, slope in gradient.items() if slope != 0}
+    return {p: with_short_slopes(law, slope) for p, slope in gradient.items() if slope != 0}
 
 
 def wave_matrices(point: Point, k: Array) -> Array:

@@ -6,7 +6,8 @@ Whatever is derived or compiled is cached on the `Law`, so new values repeat non
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import sympy as sp
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import non_negative_number, positive_number
-from bullwhip._model.expressions.parse import Scope, delay_of, delayed, parse
+from bullwhip._model.expressions.parse import delay_of, delayed, parse
 from bullwhip._model.expressions.printing import equation
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import (
@@ -33,7 +34,7 @@ from bullwhip._model.expressions.symbols import (
 from bullwhip._model.expressions.tokens import normalise
 
 from .domains import Domains
-from .functions import Expander, read_functions
+from .functions import Expander, function_scope, read_functions
 from .notation_record import Notation
 
 Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
@@ -113,19 +114,21 @@ class Law:
         # The names, which the parser needs before it can read any equation.
         self.fields = distinct([_field_name(key) for key, _ in definition.equations])
         self.functions = read_functions(definition.functions)
-        self.scope = Scope(
-            self.fields,
-            {name: len(body.variables) for name, body in self.functions.items()},
+        functions = function_scope(definition.functions)
+        self.open_functions = [name for name in functions.arguments if name not in self.functions]
+        self.scope = replace(
+            functions,
+            fields=self.fields,
             parameters=_bare_names(definition) - set(self.fields),
         )
-        self._expander = Expander(self.functions)
+        self._expander = Expander(self.functions, self.open_functions)
 
         # The text, as it is written.
         self.inputs, self.noise = self._read_inputs()
         self.written = self._read_equations()
         self.written_ends, written_at_end = self._read_ends()
         self.given_steady = self._read_steady()
-        self.domains = Domains(definition.domains)
+        self.domains = Domains(definition.domains, functions)
 
         # What follows from it.
         self.rates = self._resolved(self.written, on_line=False)
@@ -177,6 +180,25 @@ class Law:
         """The expression with the model's functions and their derivatives written out."""
         return self._expander.expand(expr)
 
+    def declares(self, name: str) -> bool:
+        """Whether a name is that of a field, a function, an input or a parameter."""
+        names = (self.fields, self.scope.functions, self.parameters)
+        return any(name in group for group in names) or parameter(name) in self.inputs
+
+    def still_open(self, functions: Sequence[str]) -> BullwhipError:
+        """The error for work that needs the formulas of these open functions."""
+        heads = [f"{name}({', '.join(self.scope.arguments[name])})" for name in functions]
+        formulas = ", ".join(f'"{head}": "..."' for head in heads)
+        return BullwhipError(
+            f"The model leaves {' and '.join(heads)} open.",
+            f"Give a formula, as in with_functions({{{formulas}}}).",
+        )
+
+    def require_formulas(self) -> None:
+        """Refuse a law that cannot be worked out away from its steady state."""
+        if self.open_functions:
+            raise self.still_open(self.open_functions)
+
     def with_inputs(self, expr: sp.Expr) -> sp.Expr:
         """The expression with each input as its value at rest plus the signal that drives it."""
         return substitute(expr, {signal: rest + signal for signal, rest in self.inputs.items()})
@@ -213,7 +235,7 @@ class Law:
         return near_ends, at_end
 
     def _read_steady(self) -> dict[str, sp.Expr]:
-        without_fields = Scope((), self.scope.functions)
+        without_fields = replace(self.scope, fields=())
         steady = {}
         for key, text in self.definition.steady:
             name = look_up("field", key, self.fields)
@@ -313,9 +335,8 @@ class Law:
 
         solved_for = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
         input_names = [symbol.name for symbol in self.inputs]
-        distinct([*self.fields, *solved_for, *self.functions, *input_names, *names])
-        for name in self.domains.bounds:
-            look_up("parameter", name, [*sorted(names), *self.fields])
+        distinct([*self.fields, *solved_for, *self.scope.functions, *input_names, *names])
+        self.domains.find_slopes([*sorted(names), *self.fields])
 
         bounded = [name for name in self.domains.bounds if name in names]
         unbounded = sorted(names.difference(bounded))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -13,8 +13,10 @@ from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .evaluation import evaluate
+from .functions import function_texts
 from .law import Definition, Pairs, law_of
 from .point import Point
+from .redefining import with_functions
 from .steady_state import steady_state
 from .uniformity import is_uniform
 
@@ -36,13 +38,15 @@ class Model(Typeset):
     steady : mapping of str to formula, optional
         Each field's steady value, which is checked. A field that is left out is solved for.
         A conserved field must be given.
-    functions : mapping of str to formula, optional
-        Named functions, as in `{"V(x)": "tanh(x)"}`. They stay names in results.
+    functions : mapping of str to formula or None, or list of str, optional
+        Named functions, as in `{"V(x)": "tanh(x)"}`. They stay names in results. None leaves one
+        open, and so does a list such as `["V(h)", "f(s, dv, v)"]`.
     params : mapping of str to number, text or sequence, optional
         Values of parameters. A sequence gives one for each site. The others stay open.
     domains : list of str, optional
         Bounds by numbers, such as `"0 <= p <= 1"`, and at most one identity, such as
-        `"c0 + c1 == 1"`. A bound on a field picks among several steady values.
+        `"c0 + c1 == 1"`. A bound on a field picks among several steady values, and one such
+        as `"V' > 0"` or `"f_v < 0"` gives the sign of a slope.
     inputs : mapping of str to formula, optional
         Outside quantities that any site may read, each with its value when no signal drives it.
         The text `"Noise(sd, hold)"` gives each site a noise of its own.
@@ -80,7 +84,7 @@ class Model(Typeset):
         self,
         equations: Mapping[str, Any],
         steady: Mapping[str, Any] | None = None,
-        functions: Mapping[str, Any] | None = None,
+        functions: Mapping[str, Any] | Sequence[str] | None = None,
         params: Mapping[str, Any] | None = None,
         *,
         domains: Iterable[Any] | None = None,
@@ -93,7 +97,7 @@ class Model(Typeset):
         definition = Definition(
             equations=_texts(equations, "equations", "{'h': 'v[i+1] - v[i]'}"),
             steady=_texts(steady, "steady", "{'h': 'b'}"),
-            functions=_texts(functions, "functions", "{'V(x)': 'tanh(x)'}"),
+            functions=function_texts(functions),
             inputs=_texts(inputs, "inputs", "{'market': 'N[end]'}"),
             ends=_texts(ends, "ends", "{'v[end]': '-v[end]'}"),
             domains=tuple(source_text(condition, "A domain") for condition in conditions),
@@ -166,6 +170,32 @@ class Model(Typeset):
                 cause, remedy = self._refusals[name]
                 raise BullwhipError(cause, remedy)
 
+    def with_functions(self, functions: Mapping[str, Any]) -> Model:
+        """A copy with functions defined or replaced.
+
+        Parameters
+        ----------
+        functions : mapping of str to formula or None
+            As for `Model`. None leaves a function open.
+
+        Returns
+        -------
+        Model
+            The same equations, and the values of those parameters that remain. New ones are open.
+
+        Raises
+        ------
+        BullwhipError
+            If nothing calls a function, its slope breaks a domain, or the steady state is none.
+
+        Examples
+        --------
+        >>> decay = Model({"x": "-f(x[i])"}, {"x": 0}, ["f(x)"])
+        >>> decay.with_functions({"f(x)": "sin(2*x)"}).evaluate("f'(0)")
+        2.0
+        """
+        return model_at(with_functions(self._point, function_texts(functions)), self._refusals)
+
     def evaluate(self, expr: Any, /, **values: Any) -> Any:
         """A symbolic result as a Python number or bool.
 
@@ -215,7 +245,7 @@ class Model(Typeset):
         return "\n".join(lines)
 
     def _rows(self) -> list[Row]:
-        values = [equation(self.symbols[name], value) for name, value in self._point.values.items()]
+        values = [equation(parameter(name), value) for name, value in self._point.values.items()]
         return [*self._point.law.formulas(), tuple(values)]
 
     def __eq__(self, other: object) -> bool:

@@ -23,8 +23,10 @@ from bullwhip._model.expressions.exact_values import (
     to_float,
 )
 from bullwhip._model.expressions.printing import plain
+from bullwhip._model.expressions.symbols import parameter
 
 from .law import Law
+from .open_values import bounded_calls, function_behind, in_value_symbols, no_value
 from .steady_root import enclose_root
 from .steady_state import at_uniform_state, steady_state
 from .topology import inside_flags, sites_near_ends
@@ -47,11 +49,11 @@ class WrittenOut(NamedTuple):
 @lru_cache(maxsize=8192)
 def written_out(law: Law, expr: sp.Basic) -> WrittenOut:
     """Write the functions out. A steady value such as `v_eq` needs the symbols of its equation."""
-    expanded = law.expand(expr)
+    expanded = in_value_symbols(law, expr)
     needed = set(expanded.free_symbols)
     for symbol, residual in reversed(steady_state(law).implicit.items()):
         if symbol in needed:
-            needed |= law.expand(residual).free_symbols
+            needed |= in_value_symbols(law, residual).free_symbols
     return WrittenOut(expanded, frozenset(needed))
 
 
@@ -59,7 +61,8 @@ class Point:
     """A law with values, at which expressions in its symbols are evaluated.
 
     `values` are exact, and `site_values` has the parameters with one value for each site. A
-    parameter in neither is open. The constructor checks nothing: `with_values` does.
+    parameter in neither is open. `values` may also have the slopes of open functions. The
+    constructor checks nothing: `with_values` does.
     """
 
     def __init__(
@@ -73,20 +76,22 @@ class Point:
         self.site_values = dict(site_values or {})
         for array in self.site_values.values():
             array.flags.writeable = False
-        self._by_symbol = {law.parameters[name]: value for name, value in values.items()}
+        self._by_symbol = {parameter(name): value for name, value in values.items()}
         self._roots: dict[tuple[sp.Symbol, int], Value] = {}  # by steady value and precision
 
     def with_values(self, changes: Mapping[str, object]) -> Point:
         """A copy with these values, checked against the law. None takes a value away."""
         law = self.law
         merged = self.values | self.site_values | exact_values(law, changes)
-        given = {name: merged[name] for name in law.parameters if merged.get(name) is not None}
+        names = [*law.parameters, *sorted(merged.keys() - law.parameters.keys())]
+        given = {name: merged[name] for name in names if merged.get(name) is not None}
         site_values = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}
         values = {name: v for name, v in given.items() if name not in site_values}
         values = law.domains.admit(values)
         law.domains.admit_arrays(site_values, values)
         point = Point(law, values, site_values)
         point._require_causal_delays()
+        point._require_slopes_in_domains()
         fault = point.why_not_steady() if law.definition.uniform else None
         if fault:
             raise BullwhipError(
@@ -133,13 +138,10 @@ class Point:
         return Point, (self.law, self.values, self.site_values)
 
     def missing(self, expressions: Sequence[sp.Basic]) -> list[str]:
-        """The parameters that these expressions need, and that have no value."""
-        needed = self._needs(expressions)
-        return [
-            name
-            for name, symbol in self.law.parameters.items()
-            if symbol in needed and name not in self.values
-        ]
+        """The parameters and open slopes that these expressions need, and that have no value."""
+        needed = {symbol.name for symbol in self._needs(expressions)} - self.values.keys()
+        slopes = sorted(name for name in needed if function_behind(self.law, name))
+        return [name for name in self.law.parameters if name in needed] + slopes
 
     def _needs(self, expressions: Sequence[sp.Basic]) -> set[sp.Symbol]:
         return {symbol for expr in expressions for symbol in written_out(self.law, expr).needs}
@@ -174,6 +176,8 @@ class Point:
                     f"{name} differs from site to site, so this has no single value.",
                     f"Give it one, as in with_params({name}=1).",
                 )
+        if error := no_value(self.law, lacking):
+            raise error
         example = f"{lacking[0]}=0.5"
         remedy = f"Give one, as in with_params({example}), or --set {example} on the command line."
         if "e" in lacking:
@@ -231,6 +235,19 @@ class Point:
                 raise BullwhipError(
                     f"The delay {plain(delay)} is {value:g} here, but only the past can be read.",
                     "Make it 0 or more.",
+                )
+
+    def _require_slopes_in_domains(self) -> None:
+        """A function with a formula must keep, in the steady state, what the domains say of it."""
+        for call, name in bounded_calls(self.law).items():
+            if self.missing([call]):
+                continue
+            [value] = self.floats([call])
+            bound = self.law.domains.violated(name, sp.Float(value)) if np.isfinite(value) else None
+            if bound is not None:
+                raise BullwhipError(
+                    f"{name} is {value:.6g} here, but the model's domains say {plain(bound)}.",
+                    "Change the function or the values, or define the model without that domain.",
                 )
 
     def why_not_steady(self, for_all_values: bool = False) -> str | None:

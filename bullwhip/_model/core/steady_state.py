@@ -11,7 +11,7 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.substitution import substitute
-from bullwhip._model.expressions.symbols import INSIDE, KINKS, is_call, places_in
+from bullwhip._model.expressions.symbols import INSIDE, KINKS, calls_in, is_call, places_in
 from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 
 from .law import Law
@@ -21,11 +21,13 @@ class SteadyState(NamedTuple):
     """Each field's value. One that has no simple formula is a symbol such as `v_eq`.
 
     `implicit` has each such symbol with an expression that vanishes there. That expression may
-    hold the symbols before it, but none after it.
+    hold the symbols before it, but none after it. `assumed` has the same for those that rest on an
+    open function, and so cannot be worked out.
     """
 
     values: dict[str, sp.Expr]
     implicit: dict[sp.Symbol, sp.Expr]
+    assumed: dict[sp.Symbol, sp.Expr]
 
 
 @lru_cache(maxsize=256)
@@ -46,6 +48,7 @@ def steady_state(law: Law) -> SteadyState:
             unknowns.append(values[name])
 
     implicit: dict[sp.Symbol, sp.Expr] = {}
+    assumed: dict[sp.Symbol, sp.Expr] = {}
     while unknowns:
         residuals = [at_uniform_state(law, rate, values) for rate in law.rates.values()]
         unused = [residual for residual in residuals if residual not in implicit.values()]
@@ -56,11 +59,47 @@ def steady_state(law: Law) -> SteadyState:
         if solved:
             symbol, solution = solved
             values = {name: substitute(v, {symbol: solution}) for name, v in values.items()}
+        elif in_open_call := _unknown_in_open_call(law, unused, unknowns):
+            symbol, residual = in_open_call
+            assumed[symbol] = residual
         else:
             symbol, residual = _equation_in_one_unknown(unused, unknowns)
             implicit[symbol] = residual
         unknowns.remove(symbol)
-    return SteadyState(values, implicit)
+    return SteadyState(values, implicit, assumed)
+
+
+def _unknown_in_open_call(
+    law: Law, residuals: list[sp.Expr], unknowns: list[sp.Symbol]
+) -> tuple[sp.Symbol, sp.Expr] | None:
+    """An unknown that an open function is called with, unless some formula fixes an unknown."""
+    found = []
+    for residual in residuals if law.open_functions else []:
+        calls = calls_in(law.expand(residual))
+        hidden = [symbol for symbol in unknowns if any(call.has(symbol) for call in calls)]
+        if not hidden and len(residual.free_symbols.intersection(unknowns)) == 1:
+            return None
+        found += [(symbol, residual) for symbol in hidden]
+    return found[0] if found else None
+
+
+def steady_assumptions(law: Law) -> list[sp.Eq]:
+    """What the open functions must satisfy for the state to be steady, such as f(b, 0, v) = 0."""
+
+    def cannot_vanish(factor: sp.Expr) -> bool:
+        is_bounded = factor.is_Symbol and law.domains.violated(factor.name, sp.S.Zero) is not None
+        return bool(is_bounded or factor.is_number)
+
+    state = steady_state(law)
+    found = []
+    for rate in law.rates.values() if law.open_functions else []:
+        residual = at_uniform_state(law, rate, state.values)
+        is_open = calls_in(law.expand(residual)) and residual not in state.implicit.values()
+        if is_open and cancelled(multiplied_out(residual)) != 0:
+            numerator, _ = sp.fraction(residual)
+            factors = [f for f in sp.Mul.make_args(numerator) if not cannot_vanish(f)]
+            found.append(sp.Eq(sp.Mul(*factors), 0, evaluate=False))
+    return list(dict.fromkeys(found))
 
 
 def _solve_linear(

@@ -14,6 +14,7 @@ from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.symbols import RESERVED, look_up, match_name, valid_name
 
 from .law import Law
+from .open_values import open_value_name
 
 
 def exact_value(value: object, name: str) -> sp.Expr:
@@ -37,19 +38,29 @@ def _site_values(values: object, name: str) -> Array:
     return array
 
 
+def as_mapping(params: Any) -> Mapping[Any, Any]:
+    """The argument `params`, which may also be a pandas Series with the names as its index."""
+    if hasattr(params, "to_dict") and getattr(params, "ndim", None) == 1:
+        if not params.index.is_unique:
+            raise BullwhipError("A name stands twice in params.", "Remove one.")
+        params = params.to_dict()
+    require_type(params, Mapping, "params", "a mapping, such as {'T': 2}")
+    return params
+
+
 def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
     """Users' values by the law's own names: each exact, an array by site, or None."""
-    require_type(values, Mapping, "params", "a mapping, such as {'T': 2}")
     exact: dict[str, Any] = {}
-    for key, value in values.items():
+    for key, value in as_mapping(values).items():
         if key in RESERVED and match_name(key, law.parameters) is None:
             valid_name(key, "parameter")  # Raises, and says what the name is reserved for.
-        name = look_up("parameter", key, law.parameters)
+        slope = open_value_name(law, key)
+        name = slope or look_up("parameter", key, law.parameters)
         if name in exact:
             raise BullwhipError(f"{name} is given twice, once as {key}.", "Remove one.")
         if value is None:
             exact[name] = None
-        elif _is_sequence(value):
+        elif _is_sequence(value) and not slope:
             exact[name] = _site_values(value, name)
         else:
             exact[name] = exact_value(value, name)

@@ -13,6 +13,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from bullwhip._model.core.functions import OPEN
 from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model
 from bullwhip._model.expressions.printing import source_text
@@ -46,7 +47,7 @@ def chain_model(strategy: Strategy, order_rate: str, option_names: Pairs = ()) -
         equations={"N": _balance(options), "lam": _adaptation(watched, strategy, options)},
         steady={"N": "N0", "lam": "W(N0)"},
         functions={"W(x)": order_rate},
-        domains=_domains(strategy, options),
+        domains=_domains(strategy, options) + (["W' < 0"] if order_rate == OPEN else []),
         inputs=_inputs(strategy, options),
         ends=_ends(strategy, options),
         uniform=options.keys().isdisjoint(_NOT_UNIFORM),

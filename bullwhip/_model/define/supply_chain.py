@@ -8,10 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from bullwhip._base.errors import BullwhipError, brief, closest, require_type, unknown
+from bullwhip._base.errors import BullwhipError, brief, closest, unknown
+from bullwhip._model.core.functions import OPEN
 from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model, model_at, point_of
-from bullwhip._model.core.values import exact_value
+from bullwhip._model.core.values import as_mapping, exact_value
 from bullwhip._model.expressions.parse import Scope, parse
 from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.symbols import look_up, match_name, valid_name
@@ -93,7 +94,10 @@ def supply_chain(
     given = _merged(params, values)
     rule = as_strategy(strategy)
     formula = ORDER_RATE if order_rate is None else source_text(order_rate, "The order rate")
-    _require_formula_in_x(formula, given)
+    if "".join(formula.split()) == "W(x)":
+        formula = OPEN
+    else:
+        _require_formula_in_x(formula, given)
     _refuse_option_names(chain_model(rule, formula))
 
     chain = chain_model(rule, formula, _take_options(given))
@@ -110,8 +114,7 @@ def _merged(params: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[
     """The values that were given in either way, in a new dict."""
     if params is None:
         return dict(keywords)
-    require_type(params, Mapping, "params", "a mapping, such as {'T': 2}")
-    given = {str(name): value for name, value in params.items()}
+    given = {str(name): value for name, value in as_mapping(params).items()}
     twice = given.keys() & keywords.keys()
     if twice:
         raise BullwhipError(f"{min(twice)} is given both by keyword and in params.", "Remove one.")

@@ -1,7 +1,7 @@
 """Text to SymPy, by a grammar of allowed forms. Nothing here evaluates text as Python.
 
-`tokens` cuts the text up. `_Parser` reads it by recursive descent, with one method for each rule
-below, and `guards` checks every node that it builds. The functions are in `builtin_functions`.
+`tokens` cuts the text up. `operators` and `_Parser` read it by recursive descent, with one method
+for each rule below, and `guards` checks every node. The functions are in `builtin_functions`.
 
 condition  = conjunction {("|" | "or") conjunction}
 conjunction = comparison {("&" | "and") comparison}
@@ -9,16 +9,12 @@ comparison = ("~" | "not") comparison | sum {("<" | "<=" | ">" | ">=" | "==") su
 sum        = product {("+" | "-") product}
 product    = factor {("*" | "/") factor}
 factor     = ("+" | "-") factor | atom ["^" factor]
-atom       = number | name | place | name "(" arguments ")" | "(" condition ")"
+atom       = number | name | place | name {"'"} "(" arguments ")" | "(" condition ")"
 place      = name "[" index "]" ["(" "t" {"-" product} ")"]
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import lru_cache
 
 import sympy as sp
@@ -28,8 +24,9 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, unknown
 
 from .builtin_functions import BUILTINS, Builtin
-from .guards import Build, Builder, Refusal, bits
+from .operators import OperatorReader
 from .printing import source_text
+from .scope import Scope
 from .symbols import (
     INSIDE,
     Place,
@@ -41,28 +38,12 @@ from .symbols import (
     places_in,
     valid_name,
 )
-from .tokens import TokenReader
 
 SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)  # They look like calls, but have rules of their own.
 
-_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq}
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
 _NOT_FINITE = ("nan", "inf", "oo", "zoo", "infinity")
-# Longer runs of digits are past the limits in any case, and are refused before their conversion,
-# which could be slow. A decimal digit takes more than 3 bits.
-_MANTISSA_LENGTH = limits.NUMBER_BITS // 3
-_EXPONENT_LENGTH = 4
 _OFFSET_LENGTH = 9
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The names that mean something other than a parameter."""
-
-    fields: tuple[str, ...] = ()
-    functions: Mapping[str, int] = field(default_factory=dict)  # with their number of arguments
-    bound: Mapping[str, sp.Expr] = field(default_factory=dict)  # with what they stand for
-    parameters: frozenset[str] = frozenset()  # those that may be read at a neighbour's site
 
 
 def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
@@ -102,127 +83,21 @@ def delayed(place: Place, by: sp.Expr) -> Place:
     return place._replace(delay=text)
 
 
-class _Parser(TokenReader):
-    """Each rule reads its part of the text, and returns that part's expression."""
+class _Parser(OperatorReader):
+    """Reads what begins with a name: a parameter, a place or a call."""
 
     def __init__(self, text: str, what: str, scope: Scope) -> None:
         super().__init__(text, what)
         self.scope = scope
-        self.depth = 0
-        self.builder = Builder()
 
-    # Checks that all rules share
-
-    def build(self, build: Build, *args: sp.Basic) -> sp.Basic:
-        try:
-            return self.builder(build, *args)
-        except Refusal as refusal:
-            self.fail(refusal.reason, refusal.remedy)
-        except ArithmeticError as error:
-            self.fail(str(error))
-
-    def number(self, node: sp.Basic) -> sp.Expr:
-        if not isinstance(node, sp.Expr):
-            self.fail("a condition stands where a number should be", "Put it in Piecewise")
-        return node
-
-    def truth(self, node: sp.Basic) -> Boolean:
-        if isinstance(node, sp.Expr):
-            self.fail("a number stands where a condition, such as x > 0, should be")
-        return node
-
-    @contextmanager
-    def deeper(self) -> Iterator[None]:
-        self.depth += 1
-        if self.depth > limits.NESTING:
-            self.fail(f"it is nested deeper than the limit of {limits.NESTING} levels")
-        yield
-        self.depth -= 1
-
-    # Operators, from the loosest to the tightest
-
-    def whole(self) -> sp.Basic:
-        node = self.condition()
-        if self.ahead.kind != "end":
-            self.unexpected("an operator")
-        return node
-
-    def condition(self) -> sp.Basic:
-        parts = [self.conjunction()]
-        while self.take("|", "or"):
-            parts.append(self.conjunction())
-        return parts[0] if len(parts) == 1 else sp.Or(*map(self.truth, parts))
-
-    def conjunction(self) -> sp.Basic:
-        parts = [self.comparison()]
-        while self.take("&", "and"):
-            parts.append(self.comparison())
-        return parts[0] if len(parts) == 1 else sp.And(*map(self.truth, parts))
-
-    def comparison(self) -> sp.Basic:
-        if self.take("~", "not"):
-            with self.deeper():
-                return sp.Not(self.truth(self.comparison()))
-        left = self.sum()
-        links = []  # a < b < c means a < b and b < c.
-        while relation := self.take(*_RELATIONS):
-            right = self.number(self.sum())
-            links.append(self.build(_RELATIONS[relation], self.number(left), right))
-            left = right
-        return sp.And(*links) if links else left
-
-    def sum(self) -> sp.Basic:
-        terms = [self.product()]
-        while operator := self.take("+", "-"):
-            term = self.number(self.product())
-            terms.append(term if operator == "+" else -term)
-        return terms[0] if len(terms) == 1 else self.build(sp.Add, *map(self.number, terms))
-
-    def product(self) -> sp.Basic:
-        factors = [self.factor()]
-        while operator := self.take("*", "/"):
-            factor = self.number(self.factor())
-            factors.append(factor if operator == "*" else self.build(sp.Pow, factor, sp.S(-1)))
-        if len(factors) == 1 and not factors[0].is_Rational:
-            return factors[0]
-        # Only here must a literal fit a float: alone, the two halves of a fraction need not.
-        return self.build(sp.Mul, *map(self.number, factors))
-
-    def factor(self) -> sp.Basic:
-        with self.deeper():
-            if operator := self.take("+", "-"):
-                operand = self.number(self.factor())
-                return operand if operator == "+" else -operand
-            base = self.atom()
-            if self.take("^", "**"):
-                return self.build(sp.Pow, self.number(base), self.number(self.factor()))
-            return base
-
-    def atom(self) -> sp.Basic:
-        if self.take("("):
-            inner = self.condition()
-            self.expect(")")
-            return inner
-        if self.ahead.kind not in ("number", "name"):
-            self.unexpected("a number or a name")
-        token = self.advance()
-        if token.kind == "number":
-            return self.literal(token.text)
+    def named(self, token: str) -> sp.Basic:
         if self.take("["):
-            return self.place(token.text)
+            return self.place(token)
+        while self.take("'"):
+            token += "'"
         if self.take("("):
-            return self.call(token.text)
-        return self.name(token.text)
-
-    # Numbers and names
-
-    def literal(self, token: str) -> sp.Basic:
-        mantissa, _, exponent = token.lower().partition("e")
-        if len(mantissa) <= _MANTISSA_LENGTH and len(exponent) <= _EXPONENT_LENGTH:
-            number = sp.Rational(*Fraction(token).as_integer_ratio())
-            if bits(number) <= limits.NUMBER_BITS:
-                return number
-        self.fail("a number in it has too many digits")
+            return self.call(token)
+        return self.name(token)
 
     def name(self, token: str) -> sp.Basic:
         if token in self.scope.bound:
@@ -233,7 +108,10 @@ class _Parser(TokenReader):
             self.fail(f"{token} is not a finite number")
         if token in self.scope.fields:
             self.fail(f"the field {token} needs a site", f"Write {token}[i]")
-        if token in self.scope.functions:
+        if token.rstrip("'") in self.scope.functions:
+            self.function_named(token)
+            if self.scope.bare_slopes:
+                return parameter(token)
             self.fail(f"the function {token} needs an argument", f"Write {token}(...)")
         try:
             return parameter(valid_name(token, "parameter"))
@@ -322,13 +200,23 @@ class _Parser(TokenReader):
 
     def function_named(self, name: str) -> Builtin:
         """A row of the table, or one made for a function of the model's own."""
-        if name in self.scope.functions:
-            count = self.scope.functions[name]
-            undifferentiated = function(name, (0,) * count)
-            return Builtin(undifferentiated, least_arguments=count, most_arguments=count)
+        if derivative := self.scope.derivative_named(name):
+            own, orders = derivative
+            if sum(orders) > limits.PRIMES:
+                self.fail(f"a function's derivative is past the limit of order {limits.PRIMES}")
+            count = len(orders)
+            return Builtin(function(own, orders, name), least_arguments=count, most_arguments=count)
+        stem = name.rstrip("'")
+        if stem in self.scope.arguments:
+            self.fail(
+                f"{stem} has several arguments, so a prime does not say which one varies",
+                f"Name it, as in {stem}_{self.scope.arguments[stem][0]}",
+            )
+        if stem != name and stem in BUILTINS:
+            self.fail(f"only a function of the model's own takes a prime, and {stem} is built in")
         if name not in BUILTINS:
             known = [*self.scope.functions, *BUILTINS, *SPECIAL_FORMS]
-            error = unknown("function", name, known, "The grammar")
+            error = unknown("function", stem, known, "The grammar")
             self.refuse(error.cause, f"{error.remedy} For a product, write {name}*(...).")
         return BUILTINS[name]
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -112,20 +112,29 @@ def parameter(name: str) -> sp.Symbol:
     return parameter_symbol.Symbol(name, real=True)
 
 
-def function(name: str, orders: tuple[int, ...]) -> type[sp.Function]:
+def function(name: str, orders: tuple[int, ...], label: str = "") -> type[sp.Function]:
     """A user's function, differentiated `orders` times in each argument, and left unevaluated.
 
     >>> x = parameter("x")
     >>> function("W", (0,))(2 * x).diff(x)
     2*W'(2*x)
     """
-    if len(orders) == 1:
+    if len(orders) == 1 or not any(orders):
         label = name + "'" * orders[0]
-    elif any(orders):
+    elif not label:
         label = f"{name}^({','.join(map(str, orders))})"
-    else:
-        label = name
     return sp.Function(label, real=True, defined_as=name, orders=orders, fdiff=_differentiated)
+
+
+def slope_label(name: str, arguments: Sequence[str], orders: Sequence[int]) -> str:
+    """A derivative as users write it.
+
+    >>> slope_label("V", ["h"], [1]), slope_label("f", ["s", "dv"], [0, 1])
+    ("V'", 'f_dv')
+    """
+    if len(arguments) == 1:
+        return name + "'" * orders[0]
+    return name + "".join(f"_{by}" * order for by, order in zip(arguments, orders, strict=True))
 
 
 def _differentiated(call: sp.Function, argindex: int = 1) -> sp.Expr:

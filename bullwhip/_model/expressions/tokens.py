@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
 from bullwhip._base import limits
@@ -12,6 +13,7 @@ from bullwhip._base.errors import BullwhipError, brief
 _SIGNS = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("·⋅×∙∗", "*"),
+    **dict.fromkeys("′’", "'"),
     "÷": "/",
     "⁄": "/",
     "≤": "<=",
@@ -35,6 +37,27 @@ def normalise(text: str) -> str:
     text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: f"^({match[0]})", text)
     text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", text)
     return unicodedata.normalize("NFKC", text).translate(str.maketrans(_SIGNS))
+
+
+def names_in(text: str) -> set[str]:
+    """Every name that stands in a text."""
+    return {match["name"] for match in _TOKEN.finditer(normalise(text).strip()) if match["name"]}
+
+
+def with_names_replaced(text: str, replacements: Mapping[str, str]) -> str:
+    """The text with other text in place of whole names.
+
+    >>> with_names_replaced("n*sin(x[i+n])", {"n": "2"})
+    '2*sin(x[i+2])'
+    """
+
+    def replaced(match: re.Match[str]) -> str:
+        name = match["name"]
+        return match[0].replace(name, replacements[name]) if name in replacements else match[0]
+
+    if names_in(text).isdisjoint(replacements):
+        return text
+    return _TOKEN.sub(replaced, normalise(text).strip())
 
 
 class Token(NamedTuple):

@@ -37,6 +37,7 @@ class Dataflow:
         def written_out(equations: Equations) -> Equations:
             return {name: law.expand(law.with_inputs(expr)) for name, expr in equations.items()}
 
+        law.require_formulas()
         self.fields = law.fields
         self.bulk = written_out(law.written)
         self.near_ends = written_out(law.written_ends)

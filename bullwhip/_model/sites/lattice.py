@@ -34,7 +34,7 @@ class Lattice(SiteEquations):
         if not self.point.site_values:
             return state
         law = self.point.law
-        formulas, implicit = steady_state(law)
+        formulas, implicit, _ = steady_state(law)
         for row, formula in zip(state, formulas.values(), strict=True):
             if formula.free_symbols.isdisjoint(implicit):
                 row[:-1] = self.value(law.expand(formula))[:-1]

@@ -35,6 +35,7 @@ class SiteFunction(NamedTuple):
 
 def site_function(name: str, law: Law, equations: Mapping[str, sp.Expr]) -> SiteFunction:
     """The function `name`, which returns the rate of each field in `equations`."""
+    law.require_formulas()
     rates = [law.expand(rate) for rate in equations.values()]
     places = [place for place in places_in(sp.Tuple(*rates)) if place.field != INSIDE]
     arguments = _Arguments([place.symbol for place in places] + list(law.inputs))
