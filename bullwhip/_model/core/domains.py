@@ -11,8 +11,9 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import Array, exact_number, key_with_most_digits, rounding_only
 from bullwhip._model.expressions.float_values import evaluate
-from bullwhip._model.expressions.parse import Scope, parse_condition
+from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain, sympy_text
+from bullwhip._model.expressions.scope import Scope
 from bullwhip._model.expressions.symbols import calls_in, is_call, look_up, parameter
 from bullwhip._model.expressions.tidying import cancelled
 
@@ -27,8 +28,8 @@ class Domains:
     names among them that are about a function: V'(b), or V' and f_v wherever they are taken.
     """
 
-    def __init__(self, conditions: Iterable[str], functions: Scope) -> None:
-        self._scope = replace(functions, bare_slopes=True)
+    def __init__(self, conditions: Iterable[str], functions: Scope | None = None) -> None:
+        self._scope = replace(functions or Scope(), bare_slopes=True)
         self.slopes: list[str] = []
         self.bounds: dict[str, list[sp.Rel]] = {}
         self.identity: sp.Eq | None = None

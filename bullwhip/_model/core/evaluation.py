@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -22,9 +23,9 @@ from bullwhip._model.expressions.exact_values import (
     rational,
     to_float,
 )
-from bullwhip._model.expressions.parse import Scope, parse
+from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import plain, source_text
-from bullwhip._model.expressions.symbols import k, z
+from bullwhip._model.expressions.symbols import k, parameter, z
 
 from .law import Law
 from .point import Point
@@ -44,7 +45,7 @@ def _read(law: Law, expr: Any) -> sp.Basic:
     """A formula in SymPy, also if it is given as text or as a number."""
     if isinstance(expr, sp.Basic):
         return expr
-    scope = Scope((), law.scope.functions, {"z": z, "k": k})
+    scope = replace(law.scope, fields=(), bound={"z": z, "k": k})
     return parse(source_text(expr, "The expression"), "the expression", scope)
 
 
@@ -57,7 +58,7 @@ def _at_numbers(point: Point, expr: sp.Basic, values: Mapping[str, Any]) -> comp
     if changes:
         point = point.with_values(changes)
     _warn_of_broken_assumptions(point, expr)
-    return _value_at(point, _in_own_symbols(expr, point.law.parameters), wave)
+    return _value_at(point, _in_own_symbols(expr), wave)
 
 
 def _wave_value(value: object, name: str) -> Value:
@@ -70,10 +71,10 @@ def _wave_value(value: object, name: str) -> Value:
         return Evaluator({})(exact_value(value, name))
 
 
-def _in_own_symbols(expr: sp.Basic, parameters: Mapping[str, sp.Symbol]) -> sp.Basic:
+def _in_own_symbols(expr: sp.Basic) -> sp.Basic:
     """Users' symbols mean the model's of the same name, whatever SymPy assumes of them."""
-    own = {"z": z, "k": k, **parameters}
-    return expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
+    wave = {"z": z, "k": k}
+    return expr.xreplace({s: wave.get(s.name, parameter(s.name)) for s in expr.free_symbols})
 
 
 def _warn_of_broken_assumptions(point: Point, expr: sp.Basic) -> None:

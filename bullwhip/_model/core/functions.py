@@ -96,7 +96,7 @@ class Expander:
         self._bodies: dict[type, sp.Lambda] = {}
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
-        """The expression with all but the open functions written out. A shared part is visited once."""
+        """The expression with all but open functions written out. Each part is visited once."""
         done: dict[sp.Basic, sp.Basic] = {}
 
         def visit(node: sp.Basic) -> sp.Basic:

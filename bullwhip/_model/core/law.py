@@ -117,9 +117,7 @@ class Law:
         functions = function_scope(definition.functions)
         self.open_functions = [name for name in functions.arguments if name not in self.functions]
         self.scope = replace(
-            functions,
-            fields=self.fields,
-            parameters=_bare_names(definition) - set(self.fields),
+            functions, fields=self.fields, parameters=_bare_names(definition) - set(self.fields)
         )
         self._expander = Expander(self.functions, self.open_functions)
 

@@ -10,6 +10,7 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._model.expressions.printing import equation, plain, source_text
+from bullwhip._model.expressions.symbols import parameter
 from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .evaluation import evaluate

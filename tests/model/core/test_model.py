@@ -147,7 +147,7 @@ BAD = [
     (chain("A", "1/0"), "finite"),
     (chain("A", "sqrt(-1)"), "real"),
     (chain("A", "N[i]"), "only an equation"),
-    (chain("A", "W(x)"), "defined by itself"),
+    (chain("A", "W(x) + 1"), "defined by itself"),
     (chain("A", "1 - tanh(y)"), "function of x"),
     (lambda: bw.Model({"h": "h[i+1] - h[i]"}), "do not fix the steady value of h"),
     (lambda: bw.Model({"dh/dt": "-h[i]"}), "Write the key as 'h'"),

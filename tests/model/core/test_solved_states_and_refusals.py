@@ -58,7 +58,12 @@ def test_an_implicit_equation(read, remedy):
         bw.Model({"v": f"c*diff({read}, t) - v[i]"})
 
 
-@pytest.mark.parametrize("params", [pd.Series({"T": 2.0, "N0": 3.0}), np.array([1, 2]), 0])
+def test_a_series_of_values_is_read_by_its_index():
+    values = {"T": 1.5, "N0": 2.5}
+    assert bw.supply_chain("A", params=pd.Series(values)) == bw.supply_chain("A", **values)
+
+
+@pytest.mark.parametrize("params", [pd.DataFrame({"T": [2.0]}), np.array([1, 2]), 0])
 def test_params_must_be_a_mapping(params):
     with pytest.raises(bw.BullwhipError, match="a mapping"):
         bw.supply_chain("A", params=params)
