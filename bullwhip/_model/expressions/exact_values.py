@@ -7,19 +7,19 @@ from __future__ import annotations
 
 import math
 import operator
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq
+from flint import acb, arb, fmpq
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 
 from .builtin_functions import BUILTINS
+from .real_root import RealRoot
+from .working_precision import precision as precision
 
 Value = Any  # fmpq, arb, acb or bool
 PRECISIONS = (192, 1024, 8192)  # bits, tried in turn
@@ -33,19 +33,11 @@ _LONGEST_RATIONAL_BITS = 16 * limits.NUMBER_BITS
 # Only roots of a lower degree are tried for being rational. Higher ones hardly ever are.
 _ROOT_DEGREE_LIMIT = 100
 
-_LOCK = threading.RLock()
 _BALL_METHODS = {row.symbolic: row.ball_method for row in BUILTINS.values() if row.ball_method}
 
 
 class Straddles(ArithmeticError):
     """A ball lies on both sides of a switch, so no branch holds for all of it."""
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Work at this many bits. FLINT's precision is global, so threads take turns."""
-    with _LOCK, ctx.workprec(bits):
-        yield
 
 
 def rational(number: sp.Rational) -> fmpq:
@@ -142,6 +134,8 @@ class Evaluator:
         if expr.func in _BALL_METHODS:
             argument = _ball(self(expr.args[0]))
             return getattr(argument, _BALL_METHODS[expr.func])()
+        if isinstance(expr, RealRoot):
+            return expr.among(int(expr.args[0]), [self(c) for c in expr.args[1:]])
         if expr in _CONSTANTS:
             return _CONSTANTS[expr]()
         if expr.is_Float:
@@ -164,7 +158,9 @@ class Evaluator:
         if expr.is_Relational:
             side = self._sign(self(expr.lhs) - self(expr.rhs))
             return bool(expr.func(side, 0))
-        if isinstance(expr, sp.And | sp.Or | sp.Not | sp.ITE):
+        if isinstance(expr, sp.And | sp.Or):
+            return self._connective(expr.args, decisive=isinstance(expr, sp.Or))
+        if isinstance(expr, sp.Not | sp.ITE):
             return bool(expr.func(*map(self, expr.args)))
         if isinstance(expr, sp.Piecewise):
             for piece, condition in expr.args:
@@ -186,6 +182,19 @@ class Evaluator:
         if isinstance(expr, sp.DiracDelta):
             return fmpq(0)  # The slope beside a jump. Sitting on one is caught by the Jacobian.
         raise BullwhipError(f"Cannot evaluate {expr}: {type(expr).__name__} is not supported.")
+
+    def _connective(self, conditions: tuple[sp.Basic, ...], decisive: bool) -> bool:
+        """One false part decides "and", and one true part "or", even if another has no value."""
+        is_open = False
+        for condition in conditions:
+            try:
+                if self(condition) is decisive:
+                    return decisive
+            except Straddles:
+                is_open = True
+        if is_open:
+            raise Straddles
+        return not decisive
 
     def _extreme(self, candidates: tuple[sp.Expr, ...], side: int) -> Value:
         """The largest value if `side` is 1, and the smallest if it is -1."""

@@ -10,6 +10,7 @@ import sympy as sp
 
 from .builtin_functions import BUILTINS, ArrayFunction, folded
 from .exact_values import PRECISIONS, Evaluator, precision, to_float
+from .real_root import PositiveRoot, RealRoot
 
 _OPERATIONS: dict[object, ArrayFunction] = {
     sp.Add: folded(np.add),
@@ -27,6 +28,8 @@ _OPERATIONS: dict[object, ArrayFunction] = {
     sp.Pow: np.power,
     sp.re: np.real,
     sp.im: np.imag,
+    RealRoot: RealRoot._imp_,
+    PositiveRoot: PositiveRoot._imp_,
     sp.DiracDelta: lambda x, order=0: 0 * x,  # The slope beside a jump.
     **{row.symbolic: row.in_floats for row in BUILTINS.values() if row.in_floats},
 }
