@@ -12,8 +12,8 @@ A = bw.supply_chain("A")
 LATE = bw.supply_chain("A", T=0.5, delay=0.6)
 # Its long waves decay slowly, while others grow at the rate 1.3 from rounding alone.
 FAR = bw.supply_chain({4: 1}, T=0.5, tau=1)
-# A run must span several delays, in each of which the wave k = π grows a millionfold.
-SWAMPED = bw.Model({"x": "5*(1 + x[i] - 2*x[i+1]) + 1 - x[i](t - 1)"}, {"x": 1})
+# A run must span several delays, in each of which the wave k = π grows by the factor e³⁰.
+SWAMPED = bw.Model({"x": "10*(1 + x[i] - 2*x[i+1]) + 1 - x[i](t - 1)"}, {"x": 1})
 # It is linear only within 1e-9 of x = 1, where rounding leaves too few digits.
 RELAY = bw.Model({"x": "-tanh(1e9*(x[i] - 1))/1e9"}, {"x": 1})
 
