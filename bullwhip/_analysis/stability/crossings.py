@@ -3,8 +3,6 @@
 A root z = iω needs a solution E of F(iω, E) = 0 on the unit circle. That is so at finitely many
 ω, each of which gives delays 2π/|ω| apart. At all of those the root crosses in one direction: to
 the right if |E| rises with |ω|. So the growing roots can be counted at any d, from those at d = 0.
-
-See Cooke and van den Driessche, On zeroes of some transcendental equations (1986).
 """
 
 from __future__ import annotations

@@ -192,9 +192,8 @@ def _block_mode(block: CharacteristicMatrix, unit: float) -> Mode:
     if (np.abs(roots) <= _ZERO_FREQUENCY * norm).sum() > is_zero.any():
         raise Uncountable
     z = _unit_gain_roots(a, b, c, d)
-    is_frequency = (np.abs(z.real) < _NEARLY_REAL * np.abs(z)) & (
-        np.abs(z) > _ZERO_FREQUENCY * norm
-    )
+    z = z[np.abs(z) > _ZERO_FREQUENCY * norm]
+    is_frequency = np.abs(z.real) < _NEARLY_REAL * np.abs(z)
     return Mode(z[is_frequency].imag, delay_factors, roots[~is_zero], bool(is_zero.any()))
 
 

@@ -91,12 +91,9 @@ class DelayWindows:
 
     def _kind(self, spans: list[Span]) -> str:
         """Stable or marginal. A root that stays on the axis does so in all windows."""
-        verdicts = {
-            verdict_at(
-                self.point.with_values({self.name: inner_value(span.interval)}), self.topology
-            )
-            for span in spans[:_CHECKED_WINDOWS]
-        }
+        values = [inner_value(span.interval) for span in spans[:_CHECKED_WINDOWS]]
+        points = [self.point.with_values({self.name: value}) for value in values]
+        verdicts = {verdict_at(point, self.topology) for point in points}
         if UNSTABLE in verdicts:
             raise Uncountable
         return next((kind for kind in (MARGINAL, STABLE) if kind in verdicts), UNDECIDED)
@@ -139,20 +136,11 @@ class DelayWindows:
                 shared = _overlap(shared, own)
             shared = _overlap(shared, [(self.low * modes.unit, until)])
             new = _further_waves(windows, distances, shared)
-        if len(counts) <= u // 2:
+        if modes.width and len(counts) <= u // 2:
             self.sampled_waves = len(counts)
         if limit is not None:
             windows[0] = limit
-
-        def neutral_wave(edge: float) -> float:
-            """The k whose own edge this is. Where long waves share it, they are named."""
-            misses = {j: np.abs(np.ravel(own) - edge).min() for j, own in windows.items()}
-            for j in list(misses)[: 2 if self.topology is None else 1]:
-                if misses[j] < _SAME_EDGE * edge:
-                    return 0.0
-            return 2 * math.pi * min(misses, key=misses.__getitem__) / u
-
-        return self._spans(shared, modes.unit, neutral_wave)
+        return self._spans(shared, modes.unit, lambda edge: _neutral_wave(windows, u, edge))
 
     def _long_wave_windows(self, modes: WaveModes) -> list[Interval] | None:
         """Where z₂ > 0 and no uniform mode grows, if there is one conserved branch."""
@@ -212,6 +200,16 @@ def _overlap(first: list[Interval], second: list[Interval]) -> list[Interval]:
         else:
             n += 1
     return shared
+
+
+def _neutral_wave(windows: Mapping[int, list[Interval]], u: int, edge: float) -> float:
+    """The k whose own edge this is. Where the longest waves share it, they are named."""
+    misses = {j: np.abs(np.ravel(own) - edge).min() for j, own in windows.items()}
+    # On the infinite chain, the first sample after k = 0 stands for the limit k → 0.
+    longest = sorted(misses)[:2] if u == _INFINITE_RING else [0]
+    if any(misses[j] < _SAME_EDGE * edge for j in longest):
+        return 0.0
+    return 2 * math.pi * min(misses, key=misses.__getitem__) / u
 
 
 def _first_waves(u: int, width: int) -> set[int]:

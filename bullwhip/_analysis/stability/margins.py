@@ -92,18 +92,16 @@ def long_wave_margin(point: Point) -> Margin:
 
 
 def _spectral_margin(point: Point, topology: Topology) -> Margin:
-    """−Re z of the leading root. If only bounds on it are known, the one that proves the sign."""
+    """−Re z of the leading root, or only its sign if the root is not known."""
     found = spectrum(point, topology, sign_only=True)
     if found.verdict == UNDECIDED:
         return Margin(math.nan)
     if found.verdict == MARGINAL:
         return Margin(0.0, is_neutral=True)
-    low = high = found.root.real
-    if found.bounds is not None:
-        low, high = found.bounds
-    if found.verdict != STABLE:
-        return Margin(-low)
-    return Margin(-high if high else 1.0)  # Stable needs a positive margin, even if the bound is 0.
+    # A bound is no margin: it jumps about, and a search would follow each of its dips.
+    if found.bounds is not None or found.root.real == 0:
+        return Margin(1.0 if found.verdict == STABLE else -1.0)
+    return Margin(-found.root.real)
 
 
 @lru_cache(maxsize=1024)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
 from bullwhip._analysis.finite.spectrum import has_waves
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, pinned
+from bullwhip._analysis.waves.positions import note_on_positions
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import number_pair, real_number
@@ -89,8 +91,10 @@ class StableRange(Printed):
     _sampled_waves: int = 0
 
     def __contains__(self, value: object) -> bool:
-        is_infinite = isinstance(value, float) and not math.isfinite(value)
-        if is_infinite or not self.bounds[0] <= real_number(value, self.name) <= self.bounds[1]:
+        if isinstance(value, Real) and not math.isfinite(value):
+            return False
+        low, high = self.bounds
+        if not low <= real_number(value, self.name) <= high:
             return False
         try:
             return verdict_at(self._at(value), self.topology) == STABLE
@@ -129,11 +133,19 @@ class StableRange(Printed):
             if allowed != self._phrase(self.intervals):
                 lines.append(f"  the long-wave test alone would allow {allowed}")
         if self.samples:
+            extent = f"from {self.samples[0]:.4g} to {self.samples[-1]:.4g}"
             lines.append(
-                f"  {len(self.samples)} values from {self.samples[0]:.4g} "
-                f"to {self.samples[-1]:.4g} "
-                "were sampled; a stretch between or beyond them can be missed"
+                f"  {len(self.samples)} values {extent} were sampled; "
+                "a stretch between or beyond them can be missed"
             )
+        if self._sampled_waves:
+            lines.append(
+                f"  {self._sampled_waves} wave numbers were sampled; "
+                "a narrow band between them can be missed"
+            )
+        point = point_of(self.model)
+        if not point.site_values and (note := note_on_positions(point.law)):
+            lines.append(f"  {note}")
         return "\n".join(lines)
 
     def _headline(self) -> str:
@@ -144,10 +156,10 @@ class StableRange(Printed):
             how = ""
         elif self.samples:
             how = " (by search)"
-        elif self._sampled_waves > 1:
-            how = " (from the crossing delays, followed over k)"
         else:
             how = " (from the crossing delays)"
+        if self.marginal and not self.intervals:
+            return f"marginal at best{where}{how}"
         return f"stable for {self._phrase(self.intervals)}{where}{how}"
 
     def _edge_lines(self) -> list[str]:
@@ -251,9 +263,8 @@ def _stretches(point: Point, name: str, bounds: Interval, topology: Topology | N
     if is_only_delay(point, name):
         with suppress(Uncountable):
             delay = DelayWindows(point, name, bounds, topology)
-            return _Found(
-                delay.stretches, delay.long_wave_stable, sampled_waves=delay.sampled_waves
-            )
+            waves = delay.sampled_waves
+            return _Found(delay.stretches, delay.long_wave_stable, sampled_waves=waves)
     if enters_algebraically(point, name, topology):
         algebra = ExactSearch(point, name, *bounds)
         long_waves = algebra.long_wave_stable() if topology is None else None

@@ -88,7 +88,8 @@ def _about_marginal_waves(result: Verdict, k: float) -> list[str]:
     if characteristic_of(point).idle:
         idle = "one branch has z = 0 at every k: some pattern, once there, stays for ever"
         return [f"{opening}, but {idle}.", _repetition(repeated)]
-    order = "" if k else " at the usual order"
+    may_decay_slowly = not (k or result.frequency or repeated)  # as k⁴, say, or not linearly
+    order = " at the usual order" if may_decay_slowly else ""
     headline = f"{opening}, but {describe_waves(k)} do not decay{order}."
     return [headline, _repetition(repeated), _motion(result), _disagreement(result)]
 

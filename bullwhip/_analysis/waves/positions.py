@@ -34,7 +34,8 @@ def _is_position(law: Law, name: str) -> bool:
         own = [place for place in places if place.field == name]
         if not own:
             continue
-        if field != name and len(own) == len(places):
+        spaced = rate.xreplace({place.symbol: (place.offset or 0) * shift for place in own})
+        if field != name and len(own) == len(places) and spaced.has(shift):
             return False  # As for v in dh/dt = v[i+1] - v[i], only equal values are steady.
         shifted = rate.xreplace({place.symbol: place.symbol + shift for place in own})
         if multiplied_out(shifted).has(shift):

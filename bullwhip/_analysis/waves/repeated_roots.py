@@ -17,8 +17,9 @@ from .branches import Branches
 from .characteristic_polynomial import W, Z, characteristic_of, generator_values, is_delayed
 from .verdict import decide
 
-# Relative to the largest root. The rounding of k splits a double root by about 1e-8.
-_SAME_ROOT = 1e-6
+# The rounding of k splits a double root by about 1e-8 of its size, or of the matrix's if it is 0.
+_SAME_ROOT, _ZERO_ROOT = 1e-6, 5e-8
+_SINGULAR = 1e-13  # of the matrix's size. A smaller singular value is rounding.
 _ON_CIRCLE = 1e-12  # for the roots w = exp(ik) of a discriminant, which are good to a float
 _ANY_WAVE = 1.0  # stands for all k, where two branches coincide throughout
 
@@ -73,14 +74,17 @@ def _fits_on_ring(k: float, u: int) -> bool:
 def _repeated_among(point: Point, k: float, roots: Array) -> Iterator[RepeatedRoot]:
     """Those of one wave's roots that lie on the axis, and coincide with another."""
     matrix, typical = wave_matrices(point, np.array([k, _ANY_WAVE]))
-    tolerance = _SAME_ROOT * np.abs(np.linalg.eigvals([matrix, typical])).max()
-    for root in roots[np.abs(roots.real) <= tolerance]:
-        cluster = roots[np.abs(roots - root) <= tolerance]
-        if len(cluster) < 2:
+    size = np.linalg.norm([matrix, typical], 2, axis=(1, 2)).max()
+    eigenvalues = roots if is_delayed(point) else np.linalg.eigvals(matrix)
+    for root in roots:
+        tolerance = _SAME_ROOT * (abs(root) if abs(root) > _ZERO_ROOT * size else size)
+        multiplicity = np.count_nonzero(np.abs(roots - root) <= tolerance)
+        if abs(root.real) > tolerance or multiplicity < 2:
             continue
-        centre = complex(cluster.mean())
+        # Rounding splits a repeated eigenvalue, but leaves the mean of its parts in place.
+        centre = eigenvalues[np.abs(eigenvalues - root).argsort()[:multiplicity]].mean()
         singular_values = np.linalg.svd(matrix - centre * np.eye(len(matrix)), compute_uv=False)
-        rounding = np.finfo(float).eps * len(matrix) * singular_values[0]
-        eigenvectors = np.count_nonzero(singular_values <= tolerance + rounding)
-        frequency = centre.imag if abs(centre.imag) > tolerance else 0.0
-        yield RepeatedRoot(k, frequency, is_defective=bool(eigenvectors < len(cluster)))
+        eigenvectors = np.count_nonzero(singular_values <= _SINGULAR * size)
+        if eigenvectors:  # Otherwise the roots are only close.
+            frequency = float(centre.imag) if abs(centre.imag) > tolerance else 0.0
+            yield RepeatedRoot(k, frequency, is_defective=bool(eigenvectors < multiplicity))

@@ -18,12 +18,18 @@ def at_zero(equations, **more):
     [
         {"x": "v[i]", "v": "tanh(x[i+1] - x[i] - 2) + tanh(2) - v[i]"},
         {"x": "tanh(x[i+1](t - 0.1)/2 - x[i](t - 0.1)/2)"},
+        {"x": "v[i]", "v": "sin(x[i+1] - x[i]) - sin(x[i] - x[i-1])"},
     ],
 )
 def test_positions_are_said_to_coincide(equations, topology):
     text = str(bw.stability(at_zero(equations), topology))
     assert "x enters only through differences, and they are 0 here" in text
     assert "headway" in text
+
+
+def test_a_range_says_that_positions_coincide():
+    model = at_zero({"x": "v[i]", "v": "a*(tanh(x[i+1] - x[i] - 2) + tanh(2) - v[i])"})
+    assert "x enters only through differences" in str(bw.stable_range(model, "a"))
 
 
 @pytest.mark.parametrize(
@@ -49,6 +55,18 @@ def test_a_resonance_grows_like_a_power(topology):
 def test_oscillators_that_do_not_touch_stay_bounded():
     model = at_zero({"x": "y[i]", "y": "-x[i]", "p": "q[i]", "q": "-p[i]"})
     assert "stay bounded" in str(bw.stability(model))
+
+
+def test_a_weak_resonance_is_not_called_bounded():
+    model = at_zero({"x": "y[i]", "y": "-x[i] + 1e-8*p[i]", "p": "q[i]", "q": "-p[i]"})
+    assert "grows like a power" in str(bw.stability(model))
+
+
+@pytest.mark.parametrize(("stiffness", "resonates"), [(1, True), (2, False)])
+def test_a_fast_field_neither_hides_a_resonance_nor_feigns_one(stiffness, resonates):
+    slow = {"x": "y[i]", "y": "-x[i] + p[i]", "p": "q[i]", "q": f"-{stiffness}*p[i]"}
+    text = str(bw.stability(at_zero({**slow, "r": "-1e7*r[i]"})))
+    assert ("repeated" in text, "z = 1i" in text, "power" in text) == (resonates,) * 3
 
 
 def test_a_resonance_of_one_wave_counts_only_where_that_wave_fits():

@@ -65,7 +65,7 @@ def systems(slopes, topology):
 def test_an_oscillator_has_five_windows_whatever_its_delay_is_now(topology, present):
     found = bw.stable_range(OSCILLATOR.with_params(d=present), "d", topology=topology)
     assert np.array(found.intervals) == pytest.approx(oscillator_windows()[:5], abs=1e-8)
-    assert not found.samples
+    assert "sampled" not in str(found)
     assert (0 in found, 8 in found, 10 in found) == (True, False, True)
 
 
@@ -87,6 +87,7 @@ def test_a_long_chain_has_the_windows_that_all_its_waves_share(topology):
     found = bw.stable_range(model, "d", topology=topology)
     assert np.array(found.intervals) == pytest.approx(np.array(shared), abs=1e-8)
     assert found.wavenumbers[1] == pytest.approx((0, np.pi / 2), abs=1e-4)
+    assert "wave numbers were sampled" in str(found)
 
 
 @pytest.mark.parametrize("topology", [bw.Ring(5), bw.Line(3)])

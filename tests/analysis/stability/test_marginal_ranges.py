@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -47,6 +48,7 @@ def test_a_marginal_stretch_is_listed_and_named(model, name, topology, expected,
     assert found.intervals == found.undecided == ()
     assert found.marginal == (pytest.approx(expected, abs=1e-7),)
     assert words in str(found).split("marginal for")[1]
+    assert str(found).startswith("marginal at best")
     assert sum(expected) / 2 not in found
 
 
@@ -88,6 +90,16 @@ def test_edges_and_bounds_are_in_the_range_where_they_are_stable():
     assert 0 in bw.stable_range(bw.supply_chain("B", T=0.5), "tau")
     with pytest.raises(bw.BullwhipError, match="T"):
         assert "0.5" in times
+
+
+def test_a_search_on_a_large_cycle_does_not_follow_the_noise_of_bounds():
+    # The waves of this cycle are those of a ring, where 0.8 exp(ik) takes the place of exp(ik).
+    u = 51
+    cycle = bw.Network([(n, (n + 1) % u, 0.8) for n in range(u)])
+    found = bw.stable_range(bw.supply_chain("A"), "T", (1, 12), cycle)
+    pull = (1 - 0.8 * np.exp(2j * np.pi * np.arange(1, u) / u)) / 2  # T z² + z + pull = 0
+    assert found.intervals == (pytest.approx((1, min(pull.real / pull.imag**2))),)
+    assert len(found.samples) < 90
 
 
 def test_a_search_survives_an_edge_that_is_undecided_all_the_way(monkeypatch):
