@@ -127,21 +127,20 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     x = line[axis].values
     bounds = line.attrs["bounds"]
 
+    if "marginal_low" not in line:  # An earlier release stored it.
+        line = line.assign(marginal_low=line["low"] * np.nan, marginal_high=line["high"] * np.nan)
+
     def draw_edges(low: str, high: str, **style: Any) -> None:
         values = np.hstack([line[low].values, line[high].values])
         edges = np.where(np.isin(values, bounds), np.nan, values)  # A bound is no limit.
+        if np.isnan(edges).all():
+            return
         for extra in ax.plot(x, edges, **style)[1:]:
             extra.set_label("_")  # One entry in the legend stands for all.
 
     draw_edges("low", "high", color=BLUE, linewidth=2, label="true limit")
-    draw_edges(
-        "long_wave_low", "long_wave_high", color=RED, linestyle="--", label="long-wave limit"
-    )
-    has_marginal = "marginal_low" in line and bool(line["marginal_low"].notnull().any())
-    if has_marginal:
-        draw_edges(
-            "marginal_low", "marginal_high", color=GREY, linewidth=2, label="onset of growth"
-        )
+    draw_edges("marginal_low", "marginal_high", color=GREY, linewidth=2, label="marginal limit")
+    draw_edges("long_wave_low", "long_wave_high", color=RED, ls="--", label="long-wave limit")
     bottom, top = ax.get_ylim()
     if np.isfinite(bounds[0]):
         bottom = bounds[0]
@@ -151,14 +150,20 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     def shade(low: str, high: str, label: str, **style: Any) -> None:
         lows, highs = (np.clip(line[edge].values.T, bottom, top) for edge in (low, high))
         for n, (below, above) in enumerate(zip(lows, highs, strict=True)):
+            found = np.pad(~np.isnan(below), 1)
+            if not found.any():
+                break
             ax.fill_between(x, below, above, linewidth=0, label=None if n else label, **style)
+            alone = found[1:-1] & ~found[:-2] & ~found[2:]  # Such a stretch has no area.
+            if alone.any():
+                ax.vlines(x[alone], below[alone], above[alone], linewidth=4, **style)
 
     shade("low", "high", "stable", color=BLUE, alpha=0.15)
-    if has_marginal:
-        shade("marginal_low", "marginal_high", "marginal", color=_MARGINAL_COLOUR, alpha=0.5)
+    shade("marginal_low", "marginal_high", "marginal", color=_MARGINAL_COLOUR, alpha=0.5)
     ax.set(xlabel=math_name(axis), ylabel=math_name(line.attrs["parameter"]), ylim=(bottom, top))
     ax.margins(x=0)
-    ax.legend(frameon=False)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(frameon=False)
     return ax
 
 

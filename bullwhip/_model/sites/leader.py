@@ -95,7 +95,8 @@ def left_at_rest(law: Law, moved: Collection[str]) -> list[str]:
 def warn_if_left_at_rest(law: Law, moved: Collection[str]) -> None:
     """Warn if site u+1 moves in a way that the equations allow no other site."""
     resting = left_at_rest(law, moved)
-    if not resting:
+    is_felt = any(name in law.read_at_end for name in moved)  # If not, the caller says that.
+    if not (resting and is_felt):
         return
     name = resting[0]
     warn(

@@ -63,7 +63,7 @@ def test_the_neutral_line_and_the_plots_show_what_is_marginal():
     line = bw.neutral_line(MEAN_HEADWAY, "a", {"s": [1, 2]})
     assert line["marginal_low"].values.ravel() == pytest.approx([1, 2])
     ax = bw.plot.neutral_line(line, ax=Figure().subplots())
-    assert "marginal" in ax.get_legend_handles_labels()[1]
+    assert ax.get_legend_handles_labels()[1] == ["marginal limit", "long-wave limit", "marginal"]
     grid = bw.stability_map(MEAN_HEADWAY, {"s": [1, 2], "a": [0.5, 3]})
     ax = bw.plot.stability_map(grid, ax=Figure().subplots())
     assert [text.get_text() for text in ax.get_legend().texts] == ["unstable", "marginal"]
