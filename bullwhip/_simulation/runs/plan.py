@@ -218,9 +218,9 @@ def _seed(given: int | None) -> int:
 
 def _warn_of_unread(law: Law, targets: Collection[Target]) -> None:
     driven = [name for name, site in targets if site is None and name in law.fields]
-    warn_if_left_at_rest(law, driven)
-    for name, site in targets:
-        if site is None and name in law.fields and name not in law.read_at_end:
+    warn_if_left_at_rest(law, [name for name in driven if name in law.read_at_end])
+    for name in driven:
+        if name not in law.read_at_end:
             others = " or ".join(map(repr, law.read_at_end))
             advice = f"Drive {others}, or disturb" if others else "Disturb"
             warn(
