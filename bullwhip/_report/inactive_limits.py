@@ -11,21 +11,10 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, as_document, point_of
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
-from bullwhip._model.expressions.printing import SourcePrinter
-from bullwhip._model.expressions.symbols import parameter, place_of, places_in
+from bullwhip._model.expressions.symbols import parameter, places_in
+from bullwhip._model.notation.writing import equation_text
 
 NOTE = "Near this steady state each Min and Max takes one of its terms, so the others are left out."
-
-
-class _EquationPrinter(SourcePrinter):
-    """Prints a right-hand side as a user would type it, with diff(…, t) for a time derivative."""
-
-    def _print_Symbol(self, expr: sp.Symbol) -> str:
-        place = place_of(expr)
-        if place is None:
-            return super()._print_Symbol(expr)
-        text = place._replace(rate=False).symbol.name
-        return f"diff({text}, t)" if place.rate else text
 
 
 def without_inactive_limits(model: Model) -> Model:
@@ -61,12 +50,12 @@ def _active_text(model: Model, law: Law, rate: sp.Expr) -> str:
     # The sites are alike, so a neighbour's parameter is the site's own.
     own = {p.symbol: parameter(p.field) for p in places_in(rate) if p.field in model.symbols}
     active = rate.xreplace(own).replace(lambda node: isinstance(node, sp.Min | sp.Max), active_term)
-    return str(_EquationPrinter().doprint(active))
+    return equation_text(active, law.scope)
 
 
 def _with_equations(model: Model, law: Law, equations: dict[str, str]) -> Model:
     """The model with other equations, less the domains and values of parameters that they lack."""
-    definition = as_document(model)
+    definition = as_document(model, first_order=True)
     definition.update(equations=equations, ends={})
     values = definition.pop("params")
 

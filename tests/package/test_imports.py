@@ -17,7 +17,8 @@ import bullwhip as bw
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 # Each folder may use itself and those before it in its line.
 BASE = ["_base"]
-MODEL = [*BASE, *(f"_model.{name}" for name in ("expressions", "core", "sites", "define"))]
+FOLDERS = ["expressions", "core", "notation", "sites", "define"]
+MODEL = [*BASE, *(f"_model.{name}" for name in FOLDERS)]
 ANALYSIS = ["algebra", "numeric", "waves", "finite", "stability", "nonlinear"]
 SIMULATION = ["vector", "kernels", "general", "stencil", "runs", "studies"]
 LINES = [
@@ -27,6 +28,7 @@ LINES = [
 ]
 MAY_USE = {folder: line[: n + 1] for line in LINES for n, folder in enumerate(line)}
 MAY_USE |= {folder: [*BASE, folder] for folder in ("_records.reading", "_simulation.vector")}
+MAY_USE["_model.core.model"] = MAY_USE["_model.notation"]  # A Model reads and writes its text.
 # These join the layers. Each may use all of those, and the ones before it here.
 JOINING = [
     *("_paper_setup", "_style", "_verification", "testing", "_plot", "plot", "paper"),

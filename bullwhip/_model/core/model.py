@@ -12,10 +12,13 @@ from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.symbols import parameter
 from bullwhip._model.expressions.typeset import Row, Typeset
+from bullwhip._model.notation.reading import point_in
+from bullwhip._model.notation.writing import law_text, model_text
 
 from .evaluation import evaluate
 from .functions import function_texts
 from .law import Definition, Pairs, law_of
+from .meaning import meaning
 from .point import Point
 from .redefining import with_functions
 from .steady_state import steady_state
@@ -26,16 +29,17 @@ Refusals = Mapping[str, tuple[str, str]]
 
 
 class Model(Typeset):
-    """A local law: d/dt of each field at site i, in terms of the fields at nearby sites.
+    """A local law: how each field at site i changes, in terms of the fields at nearby sites.
 
     Models are immutable, hashable and picklable. A formula is text, a number or a SymPy
     expression. Any name in it that is no field, function or input is a parameter.
-    docs/defining.md describes the notation.
+    docs/defining.md describes the notation. `Model(str(model)) == model` for every model.
 
     Parameters
     ----------
-    equations : mapping of str to formula
-        d/dt of each field. `x[i+1]` is the field x at the next site downstream.
+    equations : str, or mapping of str to formula
+        The model as a text of lines, which the other arguments add to and override. Or d/dt of
+        each field. `x[i+1]` is the field x at the next site downstream.
     steady : mapping of str to formula, optional
         Each field's steady value, which is checked. A field that is left out is solved for.
         A conserved field must be given.
@@ -67,14 +71,23 @@ class Model(Typeset):
     --------
     The optimal velocity model of traffic, with the headway h and the velocity v:
 
-    >>> traffic = Model(
+    >>> traffic = Model('''
+    ...     d2x[n]/dt2 = a*(V(h[n]) - v[n])
+    ...     h[n] = x[n+1] - x[n]
+    ...     v[n] = dx[n]/dt
+    ...     V(h) = tanh(h - 2) + tanh(2)
+    ...     steady state: h = b
+    ...     parameters: a = 1, b = 2
+    ... ''')
+    >>> traffic.steady["v"]
+    V(b)
+    >>> traffic == Model(
     ...     equations={"h": "v[i+1] - v[i]", "v": "a*(V(h[i]) - v[i])"},
     ...     functions={"V(x)": "tanh(x - 2) + tanh(2)"},
     ...     steady={"h": "b"},
     ...     params={"a": 1, "b": 2},
     ... )
-    >>> traffic.steady["v"]
-    V(b)
+    True
     """
 
     __slots__ = ("_point", "_refusals")
@@ -83,7 +96,7 @@ class Model(Typeset):
 
     def __init__(
         self,
-        equations: Mapping[str, Any],
+        equations: str | Mapping[str, Any],
         steady: Mapping[str, Any] | None = None,
         functions: Mapping[str, Any] | Sequence[str] | None = None,
         params: Mapping[str, Any] | None = None,
@@ -96,7 +109,7 @@ class Model(Typeset):
         require_type(uniform, bool, "uniform", "True or False")
         conditions = _conditions(domains)
         definition = Definition(
-            equations=_texts(equations, "equations", "{'h': 'v[i+1] - v[i]'}"),
+            equations=(),
             steady=_texts(steady, "steady", "{'h': 'b'}"),
             functions=function_texts(functions),
             inputs=_texts(inputs, "inputs", "{'market': 'N[end]'}"),
@@ -104,8 +117,12 @@ class Model(Typeset):
             domains=tuple(source_text(condition, "A domain") for condition in conditions),
             uniform=uniform,
         )
-        without_values = Point(law_of(definition), {})
-        point = without_values.with_values({} if params is None else params)
+        values = {} if params is None else params
+        if isinstance(equations, str):
+            point = point_in(equations, definition, values)
+        else:
+            pairs = _texts(equations, "equations", "{'h': 'v[i+1] - v[i]'}, or a text of lines")
+            point = Point(law_of(definition._replace(equations=pairs)), {}).with_values(values)
         self._set(point, refusals={})
 
     def _set(self, point: Point, refusals: Refusals) -> None:
@@ -233,8 +250,13 @@ class Model(Typeset):
         self._refuse(values)
         return evaluate(self._point, expr, values)
 
+    def __str__(self) -> str:
+        return model_text(self._point)
+
     def __repr__(self) -> str:
         point = self._point
+        if point.law.definition.notation.lines:
+            return law_text(point.law, point.settings())
         state = ", ".join(f"{name} = {plain(value)}" for name, value in self.steady.items())
         lines = [plain(formula) for formula in point.law.formulas()]
         for name, (sd, hold) in point.law.noise.items():
@@ -250,10 +272,10 @@ class Model(Typeset):
         return [*self._point.law.formulas(), tuple(values)]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._point == other._point
+        return isinstance(other, Model) and meaning(self._point) == meaning(other._point)
 
     def __hash__(self) -> int:
-        return hash(self._point)
+        return hash(meaning(self._point))
 
     def __reduce__(self) -> tuple[Callable[..., Model], tuple[Point, Refusals]]:
         return model_at, (self._point, self._refusals)
@@ -265,8 +287,11 @@ class Model(Typeset):
         self.__setattr__(name, None)
 
 
-def as_document(model: Model) -> dict[str, Any]:
-    """The model as plain data, such that `Model(**document)` is equal to it."""
+def as_document(model: Model, first_order: bool = False) -> dict[str, Any]:
+    """The model as plain data, such that `Model(**document)` is equal to it.
+
+    With `first_order`, a model that was typed as lines gives the equations of its fields instead.
+    """
     point = model._point
     definition = point.law.definition
     document: dict[str, Any] = {
@@ -279,6 +304,8 @@ def as_document(model: Model) -> dict[str, Any]:
     }
     if not definition.uniform:
         document["uniform"] = False
+    if definition.notation.lines and not first_order:
+        document = {"equations": law_text(point.law, ", ".join(point.law.parameters))}
     values = {name: source_text(value, name) for name, value in point.values.items()}
     arrays = {name: array.tolist() for name, array in point.site_values.items()}
     document["params"] = values | arrays

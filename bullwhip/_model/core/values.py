@@ -11,7 +11,7 @@ from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import Array, exact_number, in_site_order, real_array
 from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import source_text
-from bullwhip._model.expressions.symbols import RESERVED, look_up, match_name, valid_name
+from bullwhip._model.expressions.symbols import RESERVED, look_up, match_name, parameter, valid_name
 
 from .law import Law
 from .open_values import open_value_name
@@ -38,6 +38,21 @@ def _site_values(values: object, name: str) -> Array:
     return array
 
 
+def _require_own_at_each_site(law: Law, name: str) -> None:
+    """A site that reads a neighbour's formula has only its own functions, inputs and delays."""
+    for shared in law.definition.notation.alike:
+        formula = law.inputs.get(parameter(shared), parameter(shared))
+        if shared in law.functions:
+            formula = law.expand(law.functions[shared].expr)
+        if parameter(name) in formula.free_symbols:
+            holder = "a delay" if shared == name else shared
+            raise BullwhipError(
+                f"{name} cannot differ from site to site: it stands in {holder}, in a formula "
+                "that one site reads of another.",
+                f"Give {name} one value. Or, in a function, make it an argument.",
+            )
+
+
 def as_mapping(params: Any) -> Mapping[Any, Any]:
     """The argument `params`, which may also be a pandas Series with the names as its index."""
     if hasattr(params, "to_dict") and getattr(params, "ndim", None) == 1:
@@ -61,6 +76,7 @@ def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
         if value is None:
             exact[name] = None
         elif _is_sequence(value) and not slope:
+            _require_own_at_each_site(law, name)
             exact[name] = _site_values(value, name)
         else:
             exact[name] = exact_value(value, name)

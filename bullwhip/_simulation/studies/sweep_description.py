@@ -174,4 +174,5 @@ def _meaning(model: Model) -> list[object]:
     site_values = {name: array.tolist() for name, array in point.site_values.items()}
     names = [law.fields, list(law.inputs)]
     rules = [law.noise, law.domains.identity, law.definition.uniform]
+    rules += [law.definition.notation.initial, law.definition.notation.quantities]
     return [names, expanded, rules, dict(point.values), site_values]

@@ -11,13 +11,15 @@ import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, warn
-from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.law import Law, law_of
+from bullwhip._model.core.model import Model, model_at, point_of
+from bullwhip._model.core.notation_record import Notation
 from bullwhip._model.core.point import Point
-from bullwhip._model.expressions.printing import plain, source_text
+from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.switches import depends_on_state, switches
-from bullwhip._model.expressions.symbols import Place, place_of, places_in
+from bullwhip._model.expressions.symbols import place_of
+from bullwhip._model.notation.writing import equation_text
 
 # A rate is evaluated this far to either side of a switch, with enough digits to tell the sides
 # apart. A continuous rate then differs by far less than the least jump.
@@ -41,11 +43,14 @@ def with_tangent(model: Model) -> Model:
         )
     _require_continuous(point)
     equations, ends = _tangent_texts(law)
-    document = as_document(model)
-    document["equations"] |= equations
-    document["ends"] |= ends
-    document["steady"] |= dict.fromkeys(equations, "0")
-    return Model(**document)
+    old = law.definition
+    definition = old._replace(
+        equations=(*old.equations, *equations.items()),
+        ends=(*old.ends, *ends.items()),
+        steady=(*old.steady, *((name, "0") for name in equations)),
+        notation=Notation(parameters=old.notation.parameters),
+    )
+    return model_at(Point(law_of(definition), point.values, point.site_values))
 
 
 @lru_cache(maxsize=64)
@@ -56,7 +61,10 @@ def _tangent_texts(law: Law) -> tuple[dict[str, str], dict[str, str]]:
     names = dict(zip(law.fields, islice(free, len(law.fields)), strict=True))
 
     def texts(equations: Mapping[str, sp.Expr]) -> dict[str, str]:
-        return {names[f]: _text(_variation(law.expand(e), names)) for f, e in equations.items()}
+        return {
+            names[field]: equation_text(_variation(law.expand(rate), names), law.scope)
+            for field, rate in equations.items()
+        }
 
     return texts(law.written), texts(law.written_ends)
 
@@ -85,23 +93,6 @@ def _variation(node: sp.Expr, names: Mapping[str, str]) -> sp.Expr:
                 term = sp.Piecewise((term, arg > 0), (0, True))
             terms.append(term)
     return sp.Add(*terms)
-
-
-class _Verbatim(sp.Symbol):
-    """A symbol that prints as its name, whatever that holds."""
-
-    def _sympystr(self, printer: object) -> str:
-        return str(self.name)
-
-
-def _text(expr: sp.Expr) -> str:
-    """The expression in the notation that `Model` reads."""
-
-    def written(place: Place) -> sp.Symbol:
-        name = place._replace(rate=False).symbol.name
-        return _Verbatim(f"diff({name}, t)" if place.rate else name, real=True)
-
-    return source_text(expr.xreplace({p.symbol: written(p) for p in places_in(expr)}), "A slope")
 
 
 def _require_continuous(point: Point) -> None:

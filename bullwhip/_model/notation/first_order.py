@@ -1,0 +1,201 @@
+"""The fields of the first-order law, and any formula of the model in terms of them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.notation_record import Position
+from bullwhip._model.expressions.parse import delay_of, parse
+from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.symbols import Place, place_of, places_in
+
+from .derivatives import Derivative, derivative_of, with_diff
+from .formulas import free_name
+from .motion import Motion
+from .positions import Gap, gap_in, has_only_differences, links
+from .spans import Span
+from .writing import equation_text
+
+
+class FirstOrder:
+    """Each derivative below the highest becomes a field, and a position gives way to its gap.
+
+    A named quantity that is such a gap or derivative lends the field its name. `steady` has the
+    left sides of the steady state, which tell the positions, and `words` all the user's names.
+
+    Attributes
+    ----------
+    fields : dict
+        Each field's name, by the derivative that it holds. A position has that of its gap.
+    gaps : dict
+        The `Gap` of each position.
+    mentioned : set of str
+        The parameters and inputs in all formulas that have been put into text.
+    """
+
+    def __init__(self, motion: Motion, steady: Sequence[sp.Expr], words: Collection[str]) -> None:
+        self.motion = motion
+        self.mentioned: set[str] = set()
+        self._words = words
+        self._quantities = {
+            name: motion.formula(Derivative(name, 0))
+            for name, order in motion.orders.items()
+            if not order
+        }
+        self.gaps: dict[str, Gap] = {}
+        self.fields: dict[Derivative, str] = {}
+        for name, order in motion.orders.items():
+            if order and (gap := self._gap(name, steady)):
+                self.gaps[name] = gap
+            for lower in range(order):
+                self.fields[Derivative(name, lower)] = self._field_name(Derivative(name, lower))
+            if len(self.fields) > limits.FIELDS:
+                motion.lines[name].whole.refuse(
+                    f"this makes more than the limit of {limits.FIELDS} fields.",
+                    "An equation of order m counts as m fields. Named quantities do not count.",
+                )
+
+    def _gap(self, name: str, steady: Sequence[sp.Expr]) -> Gap | None:
+        """The gap, if the steady state gives a difference of this name."""
+        for left in steady:
+            formula = self.motion.written_out(left)
+            is_read = any(place.field == name for place in places_in(formula))
+            if not (is_read and has_only_differences(formula, name)):
+                continue
+            given = [place.field for place in places_in(left) if place.field in self._quantities]
+            for quantity in (*given, *self._quantities):
+                gap = gap_in(self._quantities[quantity], name, quantity)
+                if gap and self._is_constant(gap.constant):
+                    return gap
+            field = free_name(f"Delta_{name}", self._words)
+            gap = gap_in(formula, name, field) or Gap(field, 0, sp.S.One, sp.S.Zero)
+            return gap._replace(scale=sp.sign(gap.scale), constant=sp.S.Zero)
+        return None
+
+    def _is_constant(self, expr: sp.Expr) -> bool:
+        return not (self.motion.moving_in(expr) or self.motion.inputs_in(expr))
+
+    def _field_name(self, held: Derivative) -> str:
+        if not held.order:
+            return self.gaps[held.name].field if held.name in self.gaps else held.name
+        for quantity, formula in self._quantities.items():
+            if formula == Place(held.field, 0).symbol:
+                return quantity
+        return free_name(f"{held.name}_{'t' * held.order}", self._words)
+
+    def equations(self) -> dict[str, str]:
+        """d/dt of each field."""
+        equations = {}
+        for (name, order), field in self.fields.items():
+            rate = Derivative(name, order + 1)
+            with self.motion.lines[name].whole.blamed():
+                if not order and name in self.gaps:
+                    _, first, scale, _ = self.gaps[name]
+                    behind, ahead = Place(rate.field, first), Place(rate.field, first + 1)
+                    formula = scale * (ahead.symbol - behind.symbol)
+                elif rate in self.fields:
+                    formula = Place(rate.field, 0).symbol
+                else:
+                    formula = self.motion.formula(rate)
+                equations[field] = self.text(self.lowered(formula), self.motion.sides[name][1])
+        return equations
+
+    def quantities(self) -> dict[str, str]:
+        """The named quantities that are no fields. They may read a position at their own site."""
+        return {
+            name: self.text(self.lowered(formula, keep_positions=True))
+            for name, formula in self._quantities.items()
+            if name not in self.fields.values()
+        }
+
+    def positions(self) -> list[Position]:
+        """What a run needs to follow each position."""
+        positions = []
+        for name, gap in self.gaps.items():
+            spacing = self.text((Place(gap.field, 0).symbol - gap.constant) / gap.scale)
+            rate = self.text(self.lowered(Place(Derivative(name, 1).field, 0).symbol))
+            positions.append(Position(name, gap.field, gap.first, spacing, rate))
+        return positions
+
+    def lowered(self, expr: sp.Expr, keep_positions: bool = False) -> sp.Expr:
+        """A formula in the model's own names as one in the fields."""
+        gap_fields = {gap.field for gap in self.gaps.values()}
+        meanings = {}
+        for place in self.motion.moving_in(expr):
+            name, order = derivative_of(place.field)
+            if name in gap_fields and place.offset is None and order <= 1:
+                # Site u+1 has a gap of its own, though there is no position beyond it.
+                meanings[place.symbol] = place._replace(field=name, rate=bool(order)).symbol
+        at_end = {symbol: sp.Dummy(real=True) for symbol in meanings}
+        expr = self._without_speeds(self.motion.written_out(expr.xreplace(at_end)))
+
+        renamed = {at_end[symbol]: meaning for symbol, meaning in meanings.items()}
+        for name in self.gaps:
+            if not keep_positions:
+                self._require_differences(expr, name)
+        for place in self.motion.moving_in(expr):
+            name, order = held = derivative_of(place.field)
+            if not order and name in self.gaps:
+                renamed[place.symbol] = self._from_own_site(place)
+                if keep_positions and not has_only_differences(expr, name):
+                    renamed[place.symbol] += place._replace(offset=0).symbol
+            elif held in self.fields:
+                renamed[place.symbol] = place._replace(field=self.fields[held]).symbol
+            else:
+                field = self.fields[Derivative(name, order - 1)]
+                renamed[place.symbol] = place._replace(field=field, rate=True).symbol
+        return substitute(expr, renamed)
+
+    def _without_speeds(self, expr: sp.Expr) -> sp.Expr:
+        """No field holds the speed of a position of first order, so its equation stands in."""
+        meanings = {}
+        for place in self.motion.moving_in(expr):
+            held = derivative_of(place.field)
+            if held.name in self.gaps and held.order == self.motion.orders[held.name] == 1:
+                speed = self._without_speeds(self.motion.formula(held))
+                meanings[place.symbol] = self.motion.moved(speed, place)
+        return substitute(expr, meanings)
+
+    def _require_differences(self, expr: sp.Expr, name: str) -> None:
+        if not has_only_differences(expr, name):
+            letter = self.motion.names.letter
+            raise BullwhipError(
+                f"the steady state makes {name} a position, but this depends on {name} itself, "
+                "and not only on its differences at one time.",
+                f"Read it as in {name}[{letter}+1](t - d) - {name}[{letter}](t - d). Or give "
+                f"{name} itself a steady value.",
+            )
+
+    def _from_own_site(self, place: Place) -> sp.Expr:
+        """x[i+l] − x[i], as a sum of gaps."""
+        if place.offset is None:
+            raise BullwhipError(f"site u+1 has no position {place.field}.", "Read its speed.")
+        gap = self.gaps[place.field]
+        sign, steps = links(place.offset)
+        terms = []
+        for step in steps:
+            there = Place(gap.field, step - gap.first, delay=place.delay)
+            terms.append(there.symbol - self.motion.moved(gap.constant, there))
+        return sign * sp.Add(*terms) / gap.scale
+
+    def text(self, expr: sp.Expr, typed: Span | None = None) -> str:
+        """A lowered formula for the `Law`. What was `typed` is kept, if that says the same."""
+        symbols = {symbol for symbol in expr.free_symbols if place_of(symbol) is None}
+        for place in places_in(expr):
+            symbols |= delay_of(place).free_symbols
+        self.mentioned |= {symbol.name for symbol in symbols}
+        scope = self.motion.names.scope
+        self.mentioned |= {place.field for place in places_in(expr)} & scope.parameters
+        if typed is not None:
+            text = with_diff(typed.one_line)
+            try:
+                if parse(text, "", replace(scope, fields=tuple(self.fields.values()))) == expr:
+                    return text
+            except BullwhipError:
+                pass  # It holds a name that the law does not have.
+        return equation_text(expr, scope)

@@ -1,0 +1,283 @@
+"""From the text of a model, and the keywords beside it, to a law with values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from bullwhip._base.errors import BullwhipError, brief
+from bullwhip._model.core.functions import OPEN, function_scope, read_head
+from bullwhip._model.core.law import Definition, Law, Pairs, law_of
+from bullwhip._model.core.notation_record import Notation
+from bullwhip._model.core.point import Point
+from bullwhip._model.core.values import as_mapping, exact_values
+from bullwhip._model.expressions.symbols import RESERVED, valid_name
+from bullwhip._model.expressions.tokens import UnreadableError
+
+from .first_order import FirstOrder
+from .formulas import Names, bare_names
+from .motion import Motion
+from .roles import defined_names
+from .settings import (
+    claim,
+    end_rules,
+    left_side,
+    number_list,
+    require_spacings,
+    start_values,
+    steady_values,
+)
+from .spans import Span, span_of
+from .statements import EQUATIONS, Sections, Statement, sections_of
+
+_LEFT_OPEN = re.compile(r"\s+open\Z")
+_NOISE = re.compile(r"Noise\(")
+_STEADY_KEYWORD = re.compile(r"steady=\{'(\w+)': '?(.*?)'?\}")
+_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+
+
+class _Reading(NamedTuple):
+    law: Law
+    sections: Sections
+    spellings: dict[str, str]  # how the user would write the fields that we have named
+
+
+def point_in(text: str, keywords: Definition, params: Mapping[Any, Any]) -> Point:
+    """The model that a text spells. `keywords` and `params` add to it, and override it."""
+    declared = tuple(str(name) for name in as_mapping(params))
+    try:
+        law, sections, spellings = _read(text, keywords, declared)
+    except RecursionError:
+        raise BullwhipError(
+            "The named quantities are nested too deeply.", "Write some of them out."
+        ) from None
+    values = _values(law, sections["params"]) | exact_values(law, params)
+    try:
+        return Point(law, {}).with_values(values)
+    except BullwhipError as error:
+        raise _in_users_words(error, sections["params"], spellings) from None
+
+
+@lru_cache(maxsize=256)
+def _read(text: str, keywords: Definition, declared: tuple[str, ...]) -> _Reading:
+    sections = sections_of(span_of(text))
+    if not sections[EQUATIONS]:
+        raise BullwhipError(
+            f"The model {brief(text)} has no equation.",
+            "Give one for each field, as in dN[i]/dt = N[i+1] - N[i].",
+        )
+    definition, spellings = _lowered(sections, keywords, declared)
+    try:
+        return _Reading(law_of(definition), sections, spellings)
+    except BullwhipError as error:
+        raise _located(error, sections) from None
+
+
+def _lowered(
+    sections: Sections, keywords: Definition, declared: tuple[str, ...]
+) -> tuple[Definition, dict[str, str]]:
+    """The one place where the notation becomes first-order equations."""
+    lines, letter = defined_names(sections[EQUATIONS])
+    functions = _functions(sections["functions"], keywords.functions)
+    inputs = _inputs(sections["inputs"] + _entries("inputs", keywords.inputs))
+    noises = [name for name, typed in inputs.items() if _NOISE.match(typed.text)]
+    steady = sections["steady"] + _entries("steady", keywords.steady)
+    ends = sections["ends"] + _end_entries(keywords.ends, letter)
+    domains = (*(entry.whole.one_line for entry in sections["domains"]), *keywords.domains)
+
+    listed = {*declared, *map(_parameter_name, sections["params"])}
+    texts = [entry.whole.text for entry in (*lines.values(), *steady, *ends, *sections["start"])]
+    texts += [*domains, *listed, *inputs, *(text for pair in functions for text in pair)]
+    scope = function_scope(functions)
+    not_parameters = {*lines, *inputs, *scope.functions, *RESERVED, letter}
+    scope = replace(scope, parameters=frozenset(bare_names(";".join(texts)) - not_parameters))
+    names = Names(tuple(lines), letter, scope, frozenset({*listed, *inputs}))
+    _require_distinct(lines, {*inputs, *scope.functions})
+
+    motion = Motion(lines, names, tuple(inputs), noises)
+    words = set(re.findall(r"\w+", " ".join(texts)))
+    law = FirstOrder(motion, [_steady_side(motion, entry) for entry in steady], words)
+    if not law.fields:
+        sections[EQUATIONS][0].whole.refuse(
+            "the model has only named quantities, and no equation of motion.",
+            f"Give a derivative, as in d{names.moving[0]}[{letter}]/dt = ...",
+        )
+    equations = law.equations()
+    steady_texts, steady = steady_values(law, steady)
+    uniform = keywords.uniform and _is_uniform(sections["uniform"])
+    if uniform:
+        require_spacings(law, steady_texts)
+    end_texts, ends = end_rules(law, ends)
+    input_texts = {name: _input_text(law, typed) for name, typed in inputs.items()}
+    notation = Notation(
+        lines=_as_typed(lines.values()),
+        steady=_as_typed(steady),
+        ends=_as_typed(ends),
+        start=_as_typed(sections["start"]),
+        quantities=tuple(law.quantities().items()),
+        positions=tuple(law.positions()),
+        initial=tuple(start_values(law, sections["start"]).items()),
+        parameters=tuple(sorted(law.mentioned - inputs.keys())),
+        alike=tuple(sorted(motion.alike)),
+    )
+    _require_distinct(lines, set(notation.parameters))
+    definition = Definition(
+        equations=tuple(equations.items()),
+        steady=tuple(steady_texts.items()),
+        functions=functions,
+        inputs=tuple(input_texts.items()),
+        ends=tuple(end_texts.items()),
+        domains=domains,
+        uniform=uniform,
+        notation=notation,
+    )
+    named_by_us = {held: field for held, field in law.fields.items() if field not in lines}
+    return definition, {
+        field: held.spelled(letter) for held, field in named_by_us.items() if held.order
+    }
+
+
+def _steady_side(motion: Motion, entry: Statement) -> sp.Expr:
+    """The left side of a steady value, which is known to be readable from here on."""
+    left = left_side(motion.names, entry)
+    with entry.whole.blamed():
+        motion.written_out(left)
+    return left
+
+
+def _as_typed(entries: Iterable[Statement]) -> tuple[str, ...]:
+    return tuple(entry.whole.one_line for entry in entries)
+
+
+def _entries(keyword: str, pairs: Pairs) -> list[Statement]:
+    """A keyword's items, as if they were typed under its heading."""
+    return [_entry(keyword, key, value) for key, value in pairs]
+
+
+def _entry(keyword: str, key: str, value: str) -> Statement:
+    whole = span_of(" ".join(f"{key} = {value}".split()), f"{keyword}=")
+    left, *_ = whole.split("=")
+    return Statement(whole, left, whole.cut(whole.text.find("=", len(left.text)) + 1))
+
+
+def _end_entries(pairs: Pairs, letter: str) -> list[Statement]:
+    """The keys of `ends` name a field, and mean its derivative."""
+    entries = []
+    for key, value in pairs:
+        site = "" if key.endswith("]") else f"[{letter}]"
+        entries.append(_entry("ends", key if "/" in key else f"{key}{site}'", value))
+    return entries
+
+
+def _functions(entries: list[Statement], given: Pairs) -> Pairs:
+    """Each function's head and formula. One that is declared open may get its formula later."""
+    owners: dict[str, Statement] = {}
+    functions: dict[str, tuple[str, str]] = {}
+    for entry in entries:
+        with entry.left.blamed():
+            name, _ = read_head(entry.left.text)
+        if entry.right is None:
+            functions.setdefault(name, (entry.left.one_line, OPEN))
+            continue
+        if not entry.right.text:
+            entry.right.refuse(
+                "the formula is missing.", f"Or write 'functions: {entry.left.text}'."
+            )
+        claim(owners, name, entry)
+        functions[name] = entry.left.one_line, entry.right.one_line
+    function_scope(given)  # It refuses a name that stands twice.
+    return tuple((functions | {read_head(pair[0])[0]: pair for pair in given}).values())
+
+
+def _inputs(entries: list[Statement]) -> dict[str, Span]:
+    owners: dict[str, Statement] = {}
+    for entry in entries:
+        entry.value("market = N[end]")
+        with entry.left.blamed():
+            claim(owners, valid_name(entry.left.text, "input"), entry)
+    return {name: entry.value("") for name, entry in owners.items()}
+
+
+def _input_text(law: FirstOrder, typed: Span) -> str:
+    if _NOISE.match(typed.text):
+        return typed.one_line
+    names = law.motion.names
+    prepared = names.prepared(typed)
+    with typed.blamed():
+        return law.text(law.lowered(names.read(prepared)), prepared)
+
+
+def _is_uniform(entries: list[Statement]) -> bool:
+    for entry in entries:
+        if entry.whole.text.lower() not in _TRUTH or len(entries) > 1:
+            entry.whole.refuse("this is not one of True and False.", "Write 'uniform: False'.")
+    return all(_TRUTH[entry.whole.text.lower()] for entry in entries)
+
+
+def _require_distinct(lines: Mapping[str, Statement], others: set[str]) -> None:
+    for name in others.intersection(lines):
+        lines[name].whole.refuse(
+            f"The name {name!r} has two meanings in this model.",
+            "Fields, named quantities, functions, inputs and parameters each need their own.",
+        )
+
+
+def _parameter_name(entry: Statement) -> str:
+    """An open parameter is listed as `tau open`, or by its name alone."""
+    return _LEFT_OPEN.sub("", entry.left.text)
+
+
+def _values(law: Law, entries: list[Statement]) -> dict[str, Any]:
+    """The values in the text, by the law's own names."""
+    owners: dict[str, Statement] = {}
+    values: dict[str, Any] = {}
+    for entry in entries:
+        typed = entry.right
+        if entry.whole.text[0].isdigit():
+            entry.whole.refuse("a name is missing.", "Write decimals with a point, as in 0.5.")
+        value = None if typed is None else number_list(typed) or typed.text
+        with entry.left.blamed():
+            [name] = exact_values(law, {_parameter_name(entry): None})
+        claim(owners, name, entry)
+        with (typed or entry.whole).blamed():
+            values |= exact_values(law, {name: value})
+    return values
+
+
+def _located(error: BullwhipError, sections: Sections) -> BullwhipError:
+    """An error of the law at the statement that it quotes, or whose name it quotes."""
+    entries = [entry for section in sections.values() for entry in section]
+    for entry in entries:
+        for span in (entry.whole, entry.right or entry.whole):
+            if isinstance(error, UnreadableError) and error.text == span.one_line:
+                error.text = span.text if span.text == span.one_line else error.text
+                return span.located(error)
+            if not isinstance(error, UnreadableError) and brief(span.one_line) in error.cause:
+                return span.located(error)
+    name = re.search(r"'(\w+)'|function (\w+)", error.cause)
+    for entry in [*sections["domains"], *sections["functions"], *entries]:
+        if name and re.search(rf"\b{name[1] or name[2]}\b", entry.whole.text):
+            return entry.whole.located(error)
+    return error
+
+
+def _in_users_words(
+    error: BullwhipError, values: list[Statement], spellings: Mapping[str, str]
+) -> BullwhipError:
+    """An error of the values or of the steady state, with a remedy in the notation."""
+    for entry in values:
+        if re.match(rf"{re.escape(_parameter_name(entry))} = .* outside its domain", error.cause):
+            return entry.whole.located(error)
+
+    def spelled(text: str) -> str:
+        return re.sub(r"\w+", lambda word: spellings.get(word[0], word[0]), text)
+
+    remedy = _STEADY_KEYWORD.sub(r"'steady state: \1 = \2'", error.remedy)
+    return BullwhipError(
+        spelled(error.cause), spelled(remedy).replace("steady=", "the steady state")
+    )

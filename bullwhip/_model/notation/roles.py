@@ -1,0 +1,102 @@
+"""Which line defines which name.
+
+Either side of a line may hold anything, so its form does not always tell. `v[n] = dx[n]/dt` names
+the speed if x has another equation, and is the equation of x if v has another one. So lines and
+names are matched, each line to the first name that it can have.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from bullwhip._model.expressions.symbols import valid_name
+
+from .derivatives import Reference, in_one_form, references
+from .statements import Statement
+
+_EXAMPLE = "dN[i]/dt = lam[i] - lam[i+1]"
+
+
+def defined_names(lines: Sequence[Statement]) -> tuple[dict[str, Statement], str]:
+    """Each line by the name that it defines, and the letter of the site's index."""
+    candidates = [_candidates(line) for line in lines]
+    owners: dict[str, int] = {}
+
+    def assign(number: int, tried: set[str]) -> bool:
+        """Give a line a name, if need be by moving another line on to its next one."""
+        for name in candidates[number]:
+            if name not in tried:
+                tried.add(name)
+                if name not in owners or assign(owners[name], tried):
+                    owners[name] = number
+                    return True
+        return False
+
+    for number, line in enumerate(lines):
+        if not assign(number, set()):
+            name = next(iter(candidates[number]))
+            line.whole.refuse(f"{name} has an equation already.", "Keep one of the two.")
+
+    names = sorted(owners, key=owners.__getitem__)
+    for name, line in zip(names, lines, strict=True):
+        with line.whole.blamed():
+            valid_name(name, "field")
+    first = candidates[0][names[0]]
+    return dict(zip(names, lines, strict=True)), _letter(lines[0], first)
+
+
+def _candidates(line: Statement) -> dict[str, Reference]:
+    """The names that a line may define: a lone left side, and then whatever is differentiated."""
+    left = in_one_form(line.left)
+    on_left = references(left)
+    on_right = references(in_one_form(line.value(_EXAMPLE)))
+    found = [each for each in on_left if each.stop - each.start == len(left.text)]
+    for side in (on_left, on_right):
+        differentiated = [each for each in side if each.derivative.order]
+        found += sorted(differentiated, key=lambda each: -each.derivative.order)
+    if not any(each.derivative.order for each in found):
+        _refuse_periods(line, on_left)
+    if not found:
+        _refuse_as_no_equation(line)
+    candidates: dict[str, Reference] = {}
+    for each in found:
+        candidates.setdefault(each.derivative.name, each)
+    return candidates
+
+
+def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
+    """A line without a derivative whose left side lies at another time takes a step."""
+    for each in on_left:
+        if each.time != "t" or re.match(r"t\b", each.index):
+            name = each.derivative.name
+            line.left.refuse(
+                "this is a step from one period to the next, but time is continuous here.",
+                f"Write an equation of motion, as in d{name}[i]/dt = ...",
+                each.start,
+            )
+
+
+def _refuse_as_no_equation(line: Statement) -> None:
+    if re.fullmatch(r"[^\W\d_]+\d*", line.left.text):
+        name = line.left.text
+        line.whole.refuse(
+            f"{name} has no site.",
+            f"For a value, write 'parameters: {line.whole.one_line}'. For a named quantity, "
+            f"write {name}[i] on the left.",
+        )
+    line.whole.refuse(
+        "this defines no field, named quantity or function.",
+        f"Write each field with its site in square brackets, as in {_EXAMPLE}.",
+    )
+
+
+def _letter(line: Statement, defined: Reference) -> str:
+    letter = re.match(r"[^\W\d_t](?!\w)", defined.index)
+    if letter is None:
+        name = defined.derivative.name
+        remedy = f"Name the site by one letter other than t, as in {name}[i] or {name}[n]."
+        if defined.index == "end":
+            remedy = "Put 'ends:' before a rule for site u+1."
+        line.whole.refuse(f"{name}[{defined.index}] is not at any site of the chain.", remedy)
+    return letter[0]
