@@ -40,6 +40,7 @@ from ._model.define.model_file import read_model as read_model
 from ._model.define.strategy import Strategy as Strategy
 from ._model.define.supply_chain import supply_chain as supply_chain
 from ._model.expressions.symbols import k as k, z as z
+from ._model.expressions.typeset import latex as latex
 from ._model.sites.network import Network as Network
 from ._model.sites.signals import Noise as Noise, Series as Series, Sine as Sine, Step as Step
 from ._records.reading.demand import Demand as Demand, read_demand as read_demand

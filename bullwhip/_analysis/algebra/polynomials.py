@@ -17,6 +17,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.exact_values import rational
+from bullwhip._model.expressions.symbols import k, z
 
 Poly: TypeAlias = fmpq_mpoly
 Ring: TypeAlias = fmpq_mpoly_ctx
@@ -24,6 +25,7 @@ Ring: TypeAlias = fmpq_mpoly_ctx
 # Rules of thumb, each of which bounds the time or memory that an unwieldy formula can take.
 _PAIRS_PER_TERM = 500  # A product is not tried if its pairs of terms exceed the limit this often.
 _LARGEST_EXPANDED_POWER = 8  # A higher power stays whole, as one more variable.
+_LONGEST_COLLECTED = 200  # terms. Each way to collect them takes a factoring of every part.
 _LONGEST_FACTORED = 2000  # terms. A longer polynomial is unreadable whether factored or not.
 
 
@@ -173,26 +175,64 @@ def split_sign(poly: Poly) -> tuple[int, Poly]:
     return sign, sign * poly
 
 
-def factored(poly: Poly, names: Sequence[sp.Expr], *others: sp.Expr) -> sp.Expr:
-    """The polynomial as a product, with any numeric factor taken into its only sum.
+def split_number(poly: Poly) -> tuple[fmpq, Poly]:
+    """A number, and the sum that is left: 2·(1 − c) and (1 + 3c)/2, but 1·(1/2 + c)."""
+    sign, unsigned = split_sign(poly)
+    coefficients = unsigned.coeffs()
+    size = reduce(fmpq.gcd, coefficients)
+    if size.q != 1 and any(coefficient.q == 1 for coefficient in coefficients):
+        size = fmpq(1)
+    return sign * size, unsigned / size
 
-    The `others` join the product at once, before SymPy can multiply a lone sign into a sum.
+
+def factored(poly: Poly, names: Sequence[sp.Expr], *others: sp.Expr) -> sp.Expr:
+    """The polynomial as a product of the `others` and its factors, as far as those are shorter.
+
+    All join the product at once, before SymPy can multiply a lone number into a sum.
     """
-    if len(poly) <= 1 or len(poly) > _LONGEST_FACTORED:
+    if poly.is_zero() or len(poly) > _LONGEST_FACTORED:
         return sp.Mul(expanded(poly, names), *others)
+    common = poly.term_content()
+    [powers] = common.monoms()
+    singles = [name ** int(power) for name, power in zip(names, powers, strict=True)]
+    constant, sums = _short_factors(poly / common)
+    if [power for _, power in sums] == [1]:
+        constant, lone = split_number(constant * sums[0][0])
+        sums = [(lone, 1)]
+    brackets = [_sum(factor, names) ** power for factor, power in sums]
+    return sp.Mul(number(constant), *singles, *brackets, *others)
+
+
+def _short_factors(poly: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
+    """A number and factors with their powers. 1 − q³ stays whole, since its factors are longer."""
     constant, factors = poly.factor()
-    sum_count = sum(power for factor, power in factors if len(factor) > 1)
-    if sum_count == 1:
-        common = poly.term_content()
-        sign, rest = split_sign(poly / common)
-        return sp.Mul(sign, expanded(common, names), expanded(rest, names), *others)
-    signs = []
-    sums = []
+    by_variables = defaultdict(list)
     for factor, power in factors:
-        sign, rest = split_sign(factor)
-        signs.append(sign ** int(power))
-        sums.append(expanded(rest, names) ** int(power))
-    return sp.Mul(number(constant), *signs, *sums, *others)
+        sign, unsigned = split_sign(factor)
+        constant *= sign**power
+        by_variables[tuple(map(bool, factor.degrees()))].append((unsigned, int(power)))
+    found = []
+    for group in by_variables.values():
+        whole = reduce(times, (factor**power for factor, power in group))
+        is_shorter = len(whole) < sum(len(factor) for factor, _ in group)
+        found += [(whole, 1)] if is_shorter else group
+    return constant, found
+
+
+def _sum(poly: Poly, names: Sequence[sp.Expr]) -> sp.Expr:
+    """A sum, collected by z and k or by all else if that is shorter: a + κ(1 − cos k)."""
+    used = [n for n, degree in enumerate(poly.degrees()) if degree]
+    waves = [n for n in used if names[n].has(k, z)]
+    rest = [n for n in used if n not in waves]
+    if not (waves and rest) or len(poly) > _LONGEST_COLLECTED:
+        return expanded(poly, names)
+    forms = [grouped(poly, names, rest), grouped(poly, names, waves), expanded(poly, names)]
+    return shortest(forms)
+
+
+def shortest(forms: Iterable[sp.Expr]) -> sp.Expr:
+    """The first of some equal expressions that is written with the fewest symbols."""
+    return min(forms, key=lambda form: form.count(lambda part: part.is_Symbol))
 
 
 def monomial(names: Sequence[sp.Expr], indices: Sequence[int], powers: Sequence[int]) -> sp.Expr:
@@ -207,3 +247,21 @@ def grouped(poly: Poly, names: Sequence[sp.Expr], indices: Sequence[int]) -> sp.
         for powers, part in collect(poly, indices).items()
     ]
     return sp.Add(*terms)
+
+
+def divided(terms: Sequence[sp.Expr], denominator: sp.Expr) -> sp.Expr:
+    """Σ terms / denominator, term by term. A denominator that holds a sum is not repeated."""
+    apart = []
+    together = []
+    for term in terms:
+        quotient = term / denominator
+        if _sums_below(quotient) & _sums_below(1 / denominator):
+            together.append(term)
+        else:
+            apart.append(quotient)
+    return sp.Add(*apart, sp.Add(*together) / denominator)
+
+
+def _sums_below(product: sp.Expr) -> set[sp.Expr]:
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    return {base for base, exponent in powers if exponent.is_negative and base.has(sp.Add)}

@@ -276,7 +276,7 @@ def saturation(model: Model, parameter: str | None = None) -> Saturation:
         half_range=sp.sqrt(height, evaluate=False),
         centre=at_uniform_state(expansion.point.law, expansion.quantity, model.steady) + shift,
         speed=speed - expansion.general[DRIFT],
-        width=sp.sqrt(1 / steepness, evaluate=False),
+        width=sp.sqrt(lowest_terms(1 / steepness), evaluate=False),
         assumptions=assumptions,
         _spinodal=lowest_terms(spinodal),
     )
@@ -294,6 +294,8 @@ def _checked_assumptions(expansion: Expansion, needs: dict[str, sp.Expr]) -> tup
             raise _refusal(reason)
         if not need.is_number:
             factor, rest = need.as_coeff_Mul()
+            top, bottom = sp.fraction(rest)
+            rest = bottom if top == 1 else rest  # 1/x has the sign of x.
             relation = sp.Gt if factor > 0 else sp.Lt
             assumptions.append(relation(rest, 0, evaluate=False))
     return tuple(assumptions)

@@ -9,7 +9,7 @@ from itertools import product
 import sympy as sp
 
 from bullwhip._analysis.algebra.jets import lowest_terms
-from bullwhip._analysis.algebra.polynomials import generators
+from bullwhip._analysis.algebra.polynomials import generators, shortest
 from bullwhip._analysis.numeric.outcomes import STABLE
 from bullwhip._analysis.stability.stability import stability
 from bullwhip._analysis.stability.stable_range import free_parameter
@@ -20,7 +20,8 @@ from bullwhip._model.core.point import written_out
 from bullwhip._model.core.steady_state import at_uniform_state
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.printing import plain
-from bullwhip._model.expressions.symbols import is_call
+from bullwhip._model.expressions.symbols import calls_in, is_call
+from bullwhip._model.expressions.tidying import multiplied_out
 
 from .reduction import CUBE, DAMPING, DIFFUSION, DISPERSION, SQUARE, SQUARE_DIFFUSION, reduction
 from .taylor import smooth_rates
@@ -103,7 +104,7 @@ class Expansion:
             [factor] = holding
             slope = factor.diff(symbol)
             if not slope.has(symbol) and self.value(slope) != 0:
-                return candidate, lowest_terms(-factor.xreplace({symbol: 0}) / slope)
+                return candidate, _shortest(-factor.xreplace({symbol: 0}) / slope)
         if name is not None:
             raise BullwhipError(
                 f"z2 = {plain(self.general[DIFFUSION])} cannot be solved for {name}.",
@@ -217,6 +218,15 @@ class Expansion:
 
 class _OpenParameter(Exception):
     """A check needs a parameter that has no value."""
+
+
+def _shortest(expr: sp.Expr) -> sp.Expr:
+    """As one fraction, or with the slopes apart if that is shorter: τ − 1/(2W′)."""
+    fraction = lowest_terms(expr)
+    if sp.denom(fraction).has(sp.Add):
+        return fraction
+    parts = multiplied_out(fraction).as_independent(*calls_in(fraction), as_Add=True)
+    return shortest([fraction, sp.Add(*map(lowest_terms, filter(None, parts)))])
 
 
 def _factors(expr: sp.Expr) -> list[sp.Expr]:

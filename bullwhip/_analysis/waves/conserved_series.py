@@ -10,11 +10,12 @@ import sympy as sp
 from bullwhip._analysis.algebra.polynomials import (
     Poly,
     by_power,
+    divided,
     expanded,
     factored,
     grouped,
     ring,
-    split_sign,
+    split_number,
     times,
 )
 
@@ -77,10 +78,7 @@ def series(form: Characteristic, order: int) -> tuple[sp.Expr, ...]:
     for top, bottom in solve(m, order):
         terms = sp.Add.make_args(grouped(top, names, form.calls))
         denominator = factored(bottom, names)
-        if denominator.has(sp.Add):  # too long to repeat under every term
-            coefficients.append(sp.Add(*terms) / denominator)
-        else:
-            coefficients.append(sp.Add(*(term / denominator for term in terms)))
+        coefficients.append(divided(terms, denominator))
     return tuple(coefficients)
 
 
@@ -91,13 +89,13 @@ def _with_sums_as_variables(m: Moments, form: Characteristic) -> tuple[Moments, 
     positions = {}
     for key, moment in m.items():
         common = moment.term_content()
-        sign, rest = split_sign(moment / common)
+        size, rest = split_number(moment / common)
         if rest.is_constant():
             continue
         name = expanded(rest, form.names)
         if name not in names:
             names.append(name)
-        monomials[key] = sign * common
+        monomials[key] = size * common
         positions[key] = names.index(name)
 
     wider = ring(len(names))

@@ -15,19 +15,23 @@ from bullwhip._analysis.algebra.polynomials import (
     collect,
     content,
     divide_out,
-    expanded,
     factored,
     monomial,
+    shortest,
     simplest_coefficient,
     split_sign,
 )
 from bullwhip._base.errors import warn
 from bullwhip._base.numbers import Array, real_array
+from bullwhip._model.core.jacobian import bulk_slopes
 from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.point import Point
+from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import equation, plain
+from bullwhip._model.expressions.symbols import k, z
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import Characteristic, W, Z, linearised
+from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
 from .delayed_branches import AnyBranches, branches_of
 
 
@@ -57,6 +61,24 @@ class Dispersion(Typeset):
     def expr(self) -> sp.Expr:
         """An expression that is zero on the relation."""
         return self.equation.lhs - self.equation.rhs
+
+    @cached_property
+    def matrix(self) -> sp.ImmutableMatrix:
+        """The linearised equations for one wave, with `expr` as their determinant.
+
+        Rows and columns are in the order of the model's fields. The matrix times the fields'
+        amplitudes is zero.
+        """
+        point = point_of(self.model)
+        rows = _wave_equations(point)
+        form = linearised(point, eliminate=False)
+        # The relation has its denominators cleared. Each goes to a row in which it stands.
+        cleared = by_power(form.poly, Z)[len(rows)].subs({W: 1})
+        for factor in sp.Mul.make_args(factored(cleared, form.names)):
+            holding = (row for row in rows if _divides_by(row, factor))
+            for entry in next(holding, rows[-1]):
+                entry[:] = [factor * term for term in entry]
+        return sp.ImmutableMatrix([[sp.factor_terms(sp.Add(*e)) for e in row] for row in rows])
 
     @cached_property
     def _branches(self) -> AnyBranches:
@@ -142,20 +164,44 @@ def dispersion(model: Model) -> Dispersion:
     return Dispersion(model, _relation(linearised(point_of(model), eliminate=False)))
 
 
+def _wave_equations(point: Point) -> list[list[list[sp.Expr]]]:
+    """The terms of each entry of z − M(k), by row and column."""
+    fields = point.law.fields
+    rows = [[[z] if row == column else [] for column in fields] for row in fields]
+    for (name, place), slope in bulk_slopes(point.law).items():
+        term = -slope * sp.exp(sp.I * k * place.offset) * sp.exp(-z * delay_of(place))
+        entry = rows[fields.index(name)][fields.index(place.field)]
+        entry.append(term.xreplace(dict(pinned(point))))
+    return rows
+
+
+def _divides_by(row: list[list[sp.Expr]], factor: sp.Expr) -> bool:
+    """Whether some denominator in the row holds a symbol of the factor."""
+    powers = {power for entry in row for term in entry for power in term.atoms(sp.Pow)}
+    return any(power.exp.is_negative and power.has(*factor.free_symbols) for power in powers)
+
+
 @lru_cache(maxsize=256)
 def _relation(form: Characteristic) -> sp.Eq:
     """Terms with the model's functions go to the right, as papers write them."""
-    left = []
+    left = sp.S.Zero
     right = []
     for powers, part in collect(form.poly, form.calls).items():
         calls = monomial(form.names, form.calls, powers)
         if calls == 1:
-            left += [
-                _product(term, form, form.names[Z] ** j) for j, term in by_power(part, Z).items()
-            ]
+            left = _by_powers_of_z(part, form)
         else:
             right.append(_product(-part, form, calls))
-    return equation(sp.Add(*left), sp.Add(*right))
+    return equation(left, sp.Add(*right))
+
+
+def _by_powers_of_z(poly: Poly, form: Characteristic) -> sp.Expr:
+    """A term for each power of z. A sum that all of them hold stands once, in front."""
+    common = content(poly, [Z, W])
+    common = common / common.term_content()
+    common = common / simplest_coefficient(common)
+    terms = [_product(part, form, z**j) for j, part in by_power(poly / common, Z).items()]
+    return factored(common, form.names, sp.Add(*terms))
 
 
 def _product(poly: Poly, form: Characteristic, factor: sp.Expr) -> sp.Expr:
@@ -164,9 +210,15 @@ def _product(poly: Poly, form: Characteristic, factor: sp.Expr) -> sp.Expr:
     common = common / simplest_coefficient(common)
     stencil, differences = divide_out(poly / common, 1 - poly.context().gen(W))
     sign, _ = split_sign(stencil.subs({W: 1}))
+    weights = {power - form.shift: sign * part for power, part in by_power(stencil, W).items()}
     wave = form.names[W]
-    terms = [
-        expanded(sign * weight, form.names) * wave ** (power - form.shift)
-        for power, weight in by_power(stencil, W).items()
-    ]
-    return factored(sign * common, form.names, factor, (1 - wave) ** differences, sp.Add(*terms))
+    difference = 1 - wave
+    if differences == 1 and list(weights) == [-1]:  # A site looks upstream.
+        weights, difference, sign = {0: weights[-1]}, 1 - 1 / wave, -sign
+    if differences % 2 and split_sign(sign * common)[0] < 0 and factor.has(*form.generators):
+        difference, sign = -difference, -sign
+    terms = sp.Add(*(factored(part, form.names, wave**l) for l, part in weights.items()))
+    if not differences:  # A difference may stand within the sum, as in a + κ(1 − e^ik).
+        collected = factored(sign * stencil, form.names, wave**-form.shift)
+        terms = shortest([terms, collected])
+    return factored(sign * common, form.names, factor, difference**differences, terms)

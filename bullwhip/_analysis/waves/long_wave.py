@@ -114,7 +114,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
     >>> import bullwhip as bw
     >>> bw.long_wave(bw.supply_chain("D"))
     z1 = -W'(N0)
-    z2 = (2*c0 - 5/2)*W'(N0) - (T - tau)*W'(N0)^2
+    z2 = -(5/2 - 2*c0)*W'(N0) - (T - tau)*W'(N0)^2
     long waves decay if T < tau + (5/2 - 2*c0)/|W'(N0)|, given W'(N0) < 0
     (necessary only: shorter waves may still grow)
     """

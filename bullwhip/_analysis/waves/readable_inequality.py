@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import prod
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -14,7 +15,8 @@ from bullwhip._analysis.algebra.polynomials import (
     expanded,
     factored,
     grouped,
-    monomial,
+    number,
+    split_number,
     split_sign,
 )
 from bullwhip._model.core.point import Point
@@ -49,7 +51,13 @@ def positivity(
     if not condition.is_Relational and not signs.follow_from_domains:
         # The assumptions would be all that is left of the condition.
         return _unsolved(whole, form), ()
-    return condition, signs.assumptions
+    return condition, tuple(a for a in signs.assumptions if not _has_no_root(a.lhs))
+
+
+def _has_no_root(expr: sp.Expr) -> bool:
+    """Whether it is a polynomial such as 1 + q + q², whose sign is no assumption."""
+    is_univariate = len(expr.free_symbols) == 1 and expr.is_polynomial()
+    return bool(is_univariate and sp.Poly(expr, *expr.free_symbols).count_roots() == 0)
 
 
 def _solved(poly: Poly, form: Characteristic, signs: Signs) -> Boolean:
@@ -105,16 +113,8 @@ def _bound(
         powers[base] = int(power)
     side = sign(constant) * sp.prod(signs.divide_by(*pair) for pair in powers.items())
 
-    common = rest.gcd(factor)
-    common = common / common.leading_coefficient()
-    top, bottom = -rest / common, factor / common
-    if len(bottom) > 1:
-        flip, _ = split_sign(bottom)
-        bound = sp.Mul(expanded(flip * top, names), 1 / factored(flip * bottom, names))
-    else:
-        negative_slopes = [base for base in powers if is_call(base) and signs.in_domains(base) < 0]
-        bound = _ratio(top, bottom, form, negative_slopes)
-    return relation(side)(name, bound, evaluate=False)
+    negative_slopes = [base for base in powers if is_call(base) and signs.in_domains(base) < 0]
+    return relation(side)(name, _ratio(-rest, factor, form, negative_slopes), evaluate=False)
 
 
 def _is_positive_sum(poly: Poly, names: Sequence[sp.Expr], point: Point) -> bool:
@@ -132,12 +132,39 @@ def _is_positive_sum(poly: Poly, names: Sequence[sp.Expr], point: Point) -> bool
 def _ratio(
     top: Poly, bottom: Poly, form: Characteristic, negative_slopes: Sequence[sp.Expr]
 ) -> sp.Expr:
-    """top over a single term, term by term, with a slope W' that is never positive as −|W'|."""
+    """top/bottom, power by power of the slopes. A slope W' that is never positive is −|W'|."""
     names = [-sp.Abs(name) if name in negative_slopes else name for name in form.names]
-    coefficient = bottom.leading_coefficient()
-    below = expanded(bottom / coefficient, names)
+    slopes = [top.context().gen(n) for n in form.calls]
     terms = []
-    for powers, part in collect(top / coefficient, form.calls).items():
-        number, rest = (monomial(names, form.calls, powers) / below).as_coeff_Mul()
-        terms.append(factored(part * int(number), names, rest))
-    return sp.Add(*terms)
+    over_a_sum = 0 * top
+    for powers, part in collect(top, form.calls).items():
+        term = prod((slope**power for slope, power in zip(slopes, powers, strict=True)), start=part)
+        if len(bottom / term.gcd(bottom)) == 1:
+            terms.append(_fraction(term, bottom, names))
+        else:  # A sum is too long to repeat under every term.
+            over_a_sum += term
+    return _without_minus(sp.Add(*terms, _fraction(over_a_sum, bottom, names)))
+
+
+def _without_minus(bound: sp.Expr) -> sp.Expr:
+    """−2(a − b)/c as 2(b − a)/c."""
+    coefficient, factors = bound.as_coeff_mul()
+    for factor in factors:
+        is_difference = factor.is_Add and any(t.could_extract_minus_sign() for t in factor.args)
+        if coefficient < 0 and is_difference:
+            return sp.Mul(-coefficient, -factor, *(f for f in factors if f != factor))
+    return bound
+
+
+def _fraction(top: Poly, bottom: Poly, names: Sequence[sp.Expr]) -> sp.Expr:
+    """top/bottom in lowest terms."""
+    if top.is_zero():
+        return sp.S.Zero
+    common = top.gcd(bottom)
+    top, bottom = top / common, bottom / common
+    size, below = split_number(bottom)
+    if len(below) == 1:
+        return factored(top / size, names, 1 / expanded(below, names))
+    # Whole numbers above and below.
+    ratio = abs(top.factor()[0]) / size
+    return factored(top / size / ratio, names, number(ratio), 1 / factored(below, names))

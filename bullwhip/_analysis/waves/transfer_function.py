@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from bullwhip._analysis.algebra.jets import lowest_terms
 from bullwhip._analysis.algebra.polynomials import by_power, expanded, factored, grouped
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.jacobian import slopes
@@ -149,5 +150,5 @@ def _forcing_by_end(point: Point, form: Characteristic) -> dict[tuple[str, str],
     forcing = cleared * (z * sp.eye(len(fields)) - uniform).adjugate() * from_end
     return {
         (fields[row], fields[column]): term
-        for (row, column), term in forcing.applyfunc(sp.factor).todok().items()
+        for (row, column), term in forcing.applyfunc(lowest_terms).todok().items()
     }

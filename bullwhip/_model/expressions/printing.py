@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import ClassVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
@@ -13,10 +16,8 @@ from sympy.printing.str import StrPrinter
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import exact_number
 
-from .symbols import index_text, is_call, k, place_of, places_in, spelled_out, valid_name, z
-
-# A number with more decimal places than this was hardly typed, and shows as a fraction.
-_DECIMAL_PLACES = 20
+from .paper_style import decimals, ordered_factors, ordered_terms
+from .symbols import index_text, is_call, k, place_of, spelled_out, valid_name
 
 
 class FixedPrinter(Printer):
@@ -80,89 +81,32 @@ def source_text(value: object, what: str) -> str:
     return str(exact_number(value, what))
 
 
-class _TermRank(NamedTuple):
-    """What the terms of a sum are sorted by, the weightiest criterion first."""
-
-    has_phase_factor: bool
-    largest_phase_offset: sp.Expr  # l in exp(ilk)
-    z_order: sp.Expr
-    lowest_site: int
-    has_symbols: bool
-    has_bracket: bool
-
-
-def _paper_order(expr: sp.Add) -> list[sp.Expr]:
-    """Terms as people order them: falling powers of z, sites in order, and a plus sign first."""
-    # A sum with a constant term is written the other way round, as in 1 + tau*z.
-    has_constant = any(term.is_number for term in expr.args)
-
-    def rank(term: sp.Expr) -> _TermRank:
-        phases = [factor.args[0] for factor in term.atoms(sp.exp) if factor.has(k)]
-        offsets = [phase.coeff(sp.I * k) for phase in phases]
-        sites = [place.offset or 0 for place in places_in(term)]
-        power = term.as_coeff_exponent(z)[1] if term.has(z) else 0
-        falling = term.is_polynomial(z) and not has_constant
-        return _TermRank(
-            has_phase_factor=bool(phases),
-            largest_phase_offset=max(offsets, default=0),
-            z_order=-power if falling else power,
-            lowest_site=min(sites, default=0),
-            has_symbols=not term.is_number,
-            has_bracket=any(factor.is_Add for factor in term.args),
-        )
-
-    terms = sorted(expr.as_ordered_terms(), key=rank)
-    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-    terms.remove(first)
-    return [first, *terms]
-
-
-def _factors(expr: sp.Mul) -> sp.Mul:
-    """A product with its constant factors first, and the sums over sites last."""
-
-    def rank(factor: sp.Expr) -> tuple[object, ...]:
-        base, _ = factor.as_base_exp()
-        varies = any(symbol in (z, k) or place_of(symbol) for symbol in factor.free_symbols)
-        return factor.has(k), varies, is_call(base), sp.count_ops(base), sp.default_sort_key(factor)
-
-    coefficient, factors = expr.as_coeff_mul()
-    ordered = sorted(factors, key=rank)
-    decimal = _decimal(abs(coefficient)) if coefficient.is_Rational else None
-    if decimal:
-        # As a symbol, it is not split into a numerator and a denominator.
-        ordered.insert(0, sp.Symbol(decimal))
-        coefficient = sp.sign(coefficient)
-    if coefficient != 1:
-        ordered.insert(0, coefficient)
-    return sp.Mul(*ordered, evaluate=False)
-
-
-def _decimal(number: sp.Rational) -> str | None:
-    """A number that was typed as a decimal, such as 7/10, the way it was typed.
-
-    Halves, quarters and so on stay fractions.
-    """
-    scale = 10**_DECIMAL_PLACES
-    if number.q % 5 != 0 or scale % number.q != 0:
-        return None
-    whole, fraction = divmod(abs(number.p) * scale // number.q, scale)
-    places = str(fraction).rjust(_DECIMAL_PLACES, "0").rstrip("0")
-    minus = "-" if number < 0 else ""
-    return f"{minus}{whole}.{places}"
-
-
 class _AsInPapers(FixedPrinter):
     """The order of terms and factors, and the decimals, that plain text and LaTeX share."""
 
+    _decimals: Mapping[sp.Rational, str] = MappingProxyType({})
+
+    def doprint(self, expr: sp.Basic) -> str:
+        self._decimals = decimals(expr)
+        return str(super().doprint(expr))
+
     def _as_ordered_terms(self, expr: sp.Add, order: object = None) -> list[sp.Expr]:
-        return _paper_order(expr)
+        return ordered_terms(expr)
 
     def _print_Mul(self, expr: sp.Mul) -> str:
-        return str(super()._print_Mul(_factors(expr)))
+        number, factors = ordered_factors(expr)
+        if abs(number) in self._decimals:
+            # As a symbol, it is not split into a numerator and a denominator.
+            factors.insert(0, sp.Symbol(self._decimals[abs(number)]))
+            number = sp.sign(number)
+        if number != 1:
+            factors.insert(0, number)
+        return str(super()._print_Mul(sp.Mul(*factors, evaluate=False)))
 
     def _print_Rational(self, expr: sp.Rational) -> str:
-        decimal = _decimal(expr)
-        return str(super()._print_Rational(expr)) if decimal is None else decimal
+        if abs(expr) not in self._decimals:
+            return str(super()._print_Rational(expr))
+        return ("-" if expr < 0 else "") + self._decimals[abs(expr)]
 
 
 class _PlainPrinter(_AsInPapers, StrPrinter):
@@ -202,26 +146,40 @@ _CAPITAL_GREEK = {spelled_out(letter) for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
 _GREEK = _SMALL_GREEK | _CAPITAL_GREEK
 
 
+# What LaTeX would act on. A model's names hold none but _, while a user's own symbols may.
+_SIGNS = {sign: "\\" + sign for sign in "_#$%&{} "}
+_SIGNS |= {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}"}
+
+
 def latex_name(name: str) -> str:
-    r"""A name as mathematics. Names hold only letters, digits and _, so they stay names.
+    r"""A name as mathematics, with nothing left in it that LaTeX would act on.
 
     >>> print(latex_name("c0"), latex_name("lam"), latex_name("v_max"))
     c_{0} \lambda v_{\mathrm{max}}
     """
-
-    def word(text: str) -> str:
-        text = "lambda" if text == "lam" else spelled_out(text)
-        if text in _GREEK:
-            return "\\" + text
-        return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{text}}}"
-
-    parts = re.fullmatch(r"([^_\d]+)_?([^_]*)", "N_c" if name == "Nc" else name)
-    if parts is None:
-        return r"\mathrm{" + name.replace("_", r"\_") + "}"
+    parts = re.fullmatch(r"([^\W_\d]+)_?([^\W_]+)?", "N_c" if name == "Nc" else name)
+    if parts is None or name.endswith("_"):
+        return _upright(name)
     stem, subscript = parts.groups()
-    if not subscript:
-        return word(stem)
-    return f"{word(stem)}_{{{word(subscript)}}}"
+    return _word(stem) if subscript is None else f"{_word(stem)}_{{{_word(subscript)}}}"
+
+
+def _word(text: str) -> str:
+    spelled = "lambda" if text == "lam" else spelled_out(text)
+    if spelled in _GREEK:
+        return "\\" + spelled
+    if text.isascii() and (len(text) == 1 or text.isdigit()):
+        return text
+    if len(text) == 2 and spelled_out(text[0]) in _GREEK:  # as in Δv
+        return f"{{{_word(text[0])} {_word(text[1])}}}"
+    return _upright(text)
+
+
+def _upright(text: str) -> str:
+    """Letters such as ö exist only in LaTeX's text mode."""
+    escaped = "".join(_SIGNS.get(sign, sign) for sign in spelled_out(" ".join(text.split())))
+    in_text_mode = re.sub(r"[^\x00-\x7f]+", lambda found: rf"\text{{{found[0]}}}", escaped)
+    return rf"\mathrm{{{in_text_mode}}}"
 
 
 def _latex_delay(delay: str) -> str:
@@ -249,13 +207,17 @@ class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
         return r",\quad ".join(map(self._print, expr))
 
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
-        if not is_call(expr):
+        if not isinstance(expr, AppliedUndef):
             return str(super()._print_Function(expr, exp))
-        marks = expr.func.__name__.removeprefix(expr.defined_as)  # primes, or orders: ^(1,0)
+        label = expr.func.__name__
+        name = expr.defined_as if is_call(expr) else label
+        marks = label.removeprefix(name)  # primes, orders as in ^(1,0), or arguments as in _s
         if marks.startswith("^"):
             marks = f"^{{{marks[1:]}}}"
+        elif marks.startswith("_"):
+            marks = f"_{{{' '.join(map(latex_name, marks[1:].split('_')))}}}"
         arguments = ", ".join(map(self._print, expr.args))
-        call = f"{{{latex_name(expr.defined_as)}}}{marks}({arguments})"
+        call = f"{{{latex_name(name)}}}{marks}({arguments})"
         return call if exp is None else f"{call}^{{{exp}}}"
 
 

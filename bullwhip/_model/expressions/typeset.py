@@ -81,7 +81,7 @@ def latex(result: object) -> str:
     Examples
     --------
     >>> import bullwhip as bw
-    >>> print(latex(bw.dispersion(bw.supply_chain("A"))))
+    >>> print(bw.latex(bw.dispersion(bw.supply_chain("A"))))
     T z^{2} + z = {W}'(N_{0}) \left(1 - e^{i k}\right)
     """
     if isinstance(result, Typeset):
