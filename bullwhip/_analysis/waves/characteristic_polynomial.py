@@ -25,8 +25,9 @@ from bullwhip._analysis.algebra.polynomials import (
     times,
 )
 from bullwhip._base.errors import BullwhipError
-from bullwhip._model.core.jacobian import bulk_slopes, require_differentiable
+from bullwhip._model.core.jacobian import Slopes, bulk_slopes, require_differentiable
 from bullwhip._model.core.law import Law
+from bullwhip._model.core.open_stencil import spread_over_sites
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.core.uniformity import require_uniform
@@ -121,14 +122,19 @@ def rounded(value: Value) -> fmpq:
 
 
 @lru_cache(maxsize=256)
-def characteristic(law: Law, eliminate: bool = True, pinned: Pinned = ()) -> Characteristic:
+def characteristic(
+    law: Law, eliminate: bool = True, pinned: Pinned = (), order: int | None = None
+) -> Characteristic:
     """det(z − M(k)), where M[f, g] = Σ slope · exp(ik offset − z delay) over what f reads of g.
 
     With `eliminate`, an identity such as c0 + c1 + c2 = 1 has replaced one parameter.
+    An open offset s puts exp(iks) among the generators. With `order`, it does not, and the result
+    then holds only up to that power of k.
     """
     replacements = dict(law.domains.elimination) if eliminate else {}
     replacements.update(pinned)
-    slopes = {key: slope.xreplace(replacements) for key, slope in bulk_slopes(law).items()}
+    slopes = bulk_slopes(law) if order is None else _for_long_waves(bulk_slopes(law), order)
+    slopes = {key: slope.xreplace(replacements) for key, slope in slopes.items()}
     delays = {place: delay_of(place).xreplace(replacements) for _, place in slopes if place.delay}
     distinct = tuple(dict.fromkeys(delays.values()))
     names = _generators(slopes.values(), distinct)
@@ -151,6 +157,16 @@ def characteristic(law: Law, eliminate: bool = True, pinned: Pinned = ()) -> Cha
     poly = determinant / (content(determinant, [Z, W]) * context.gen(W) ** spare)
     leading = by_power(poly, Z)[len(law.fields)].leading_coefficient()
     return Characteristic(poly / leading, shift - spare, names, distinct)
+
+
+def _for_long_waves(slopes: Slopes, order: int) -> Slopes:
+    """Slopes at whole offsets only, which act on long waves as these do."""
+    spread: Slopes = {}
+    for (name, place), slope in slopes.items():
+        for distance, part in enumerate(spread_over_sites(slope, order)):
+            key = name, place._replace(offset=(place.offset or 0) + distance)
+            spread[key] = spread.get(key, sp.S.Zero) + part
+    return spread
 
 
 def _lag(delay: sp.Expr) -> sp.Expr:
@@ -221,14 +237,23 @@ def _needed(values: dict[sp.Symbol, sp.Expr], residual: sp.Expr) -> dict[sp.Symb
 
 def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
     """The characteristic polynomial, without the checks of `linearised`."""
+    point.law.require_sizes()
     return characteristic(point.law, eliminate, pinned(point))
 
 
 def linearised(point: Point, eliminate: bool = True) -> Characteristic:
     """The characteristic polynomial, if the model has a linear theory at its values."""
+    point.law.require_sizes()
+    return linearised_for_any_stencil(point, eliminate)
+
+
+def linearised_for_any_stencil(
+    point: Point, eliminate: bool = True, order: int | None = None
+) -> Characteristic:
+    """The same, also if an offset or a reach is open. See `characteristic`."""
     require_uniform(point)
     require_differentiable(point)
-    return characteristic_of(point, eliminate)
+    return characteristic(point.law, eliminate, pinned(point), order if point.law.sizes else None)
 
 
 def is_delayed(point: Point) -> bool:

@@ -17,7 +17,7 @@ from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import W, Z, linearised, pinned
+from .characteristic_polynomial import W, Z, linearised_for_any_stencil, pinned
 from .conserved_series import moments, series, solve
 from .factor_signs import Signs
 from .readable_inequality import positivity
@@ -62,7 +62,7 @@ class LongWave(Typeset):
 
     @property
     def _z2_vanishes(self) -> bool:
-        _, z2 = series(linearised(point_of(self.model)), 2)
+        _, z2 = series(linearised_for_any_stencil(point_of(self.model), order=2), 2)
         return z2 == 0
 
     def __str__(self) -> str:
@@ -120,7 +120,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
     """
     order = whole_number(order, "The order of the series", 1, limits.ORDER)
     point = point_of(model)
-    form = linearised(point)
+    form = linearised_for_any_stencil(point, order=max(order, 2))
     if form.conserved != 1:
         count = form.conserved if form.conserved else "none"
         raise BullwhipError(

@@ -14,6 +14,7 @@ from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain, sympy_text
 from bullwhip._model.expressions.scope import Scope
+from bullwhip._model.expressions.sums import separated
 from bullwhip._model.expressions.symbols import calls_in, is_call, look_up, parameter
 from bullwhip._model.expressions.tidying import cancelled
 
@@ -92,11 +93,17 @@ class Domains:
         return None
 
     @property
-    def elimination(self) -> dict[sp.Symbol, sp.Expr]:
-        """One parameter in terms of the others, which is how derivations use the identity."""
+    def elimination(self) -> dict[sp.Expr, sp.Expr]:
+        """One parameter or sum in terms of the others: so derivations use the identity."""
         if self.identity is None:
             return {}
-        excess = self.identity.lhs - self.identity.rhs
+        excess = separated(self.identity.lhs - self.identity.rhs)
+        for total in sorted(excess.atoms(sp.Sum), key=sp.default_sort_key):
+            unknown = sp.Dummy(real=True)
+            in_unknown = excess.xreplace({total: unknown})
+            slope = in_unknown.diff(unknown)
+            if slope != 0 and not slope.has(unknown):
+                return {total: -in_unknown.xreplace({unknown: 0}) / slope}
         for symbol in sorted(excess.free_symbols, key=sp.default_sort_key):
             slope = excess.diff(symbol)
             if slope.is_number and slope != 0:
@@ -140,7 +147,7 @@ class Domains:
 
 def _always_holds(identity: sp.Eq) -> bool:
     """Whether it restricts nothing, as with the sum of a/(a + b) and b/(a + b)."""
-    excess = identity.lhs - identity.rhs
+    excess = separated(identity.lhs - identity.rhs)
     by_sine = {cosine**2: 1 - sp.sin(*cosine.args) ** 2 for cosine in excess.atoms(sp.cos)}
     return bool(cancelled(excess.xreplace(by_sine)) == 0)
 

@@ -29,6 +29,7 @@ from bullwhip._model.expressions.symbols import k, parameter, z
 
 from .law import Law
 from .point import Point
+from .sizes import split_off_sizes
 from .values import exact_value
 
 
@@ -55,10 +56,12 @@ def _at_numbers(point: Point, expr: sp.Basic, values: Mapping[str, Any]) -> comp
     for symbol in (z, k):
         if symbol.name in changes:
             wave[symbol] = _wave_value(changes.pop(symbol.name), symbol.name)
+    sizes, _ = split_off_sizes(point.law, changes)
     if changes:
         point = point.with_values(changes)
     _warn_of_broken_assumptions(point, expr)
-    return _value_at(point, _in_own_symbols(expr), wave)
+    with_sizes = {parameter(name): sp.Integer(size) for name, size in sizes.items()}
+    return _value_at(point, _in_own_symbols(expr).xreplace(with_sizes), wave)
 
 
 def _wave_value(value: object, name: str) -> Value:

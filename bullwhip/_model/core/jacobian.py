@@ -17,6 +17,7 @@ from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import INSIDE, KINKS, Place, calls_in, is_call, places_in
 
 from .law import Law
+from .open_stencil import with_phases, without_shifts
 from .open_values import with_short_slopes
 from .point import Point, written_out
 from .steady_state import at_uniform_state, steady_state
@@ -54,10 +55,11 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
     """All partial derivatives in one pass down the expression, by the chain rule.
 
     This is reverse-mode differentiation. One `diff` per neighbour would take a time quadratic in
-    the stencil's reach.
+    the stencil's reach. A read at an open offset s counts as one at 0, with the factor exp(iks).
     """
-    places = {place.symbol: place for place in places_in(expr) if place.field != INSIDE}
     state = steady_state(law).values
+    expr = without_shifts(expr, state) if law.sizes else expr
+    places = {place.symbol: place for place in places_in(expr) if place.field != INSIDE}
     terms: dict[sp.Symbol, list[sp.Expr]] = {symbol: [] for symbol in places}
 
     def at_rest(part: sp.Expr) -> sp.Expr:
@@ -87,7 +89,10 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
     except BullwhipError:  # A slope divides by zero whatever the values are.
         return dict.fromkeys(places.values(), sp.nan)
     gradient = {place: sp.Add(*terms[symbol]) for symbol, place in places.items()}
-    return {p: with_short_slopes(law, slope) for p, slope in gradient.items() if slope != 0}
+    slopes = {
+        place: with_short_slopes(law, slope) for place, slope in gradient.items() if slope != 0
+    }
+    return {place: with_phases(slope) for place, slope in slopes.items()} if law.sizes else slopes
 
 
 def wave_matrices(point: Point, k: Array) -> Array:

@@ -6,7 +6,7 @@ Whatever is derived or compiled is cached on the `Law`, so new values repeat non
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -16,7 +16,7 @@ import sympy as sp
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.numbers import non_negative_number, positive_number
-from bullwhip._model.expressions.parse import delay_of, delayed, parse
+from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.printing import equation
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import (
@@ -36,6 +36,8 @@ from bullwhip._model.expressions.tokens import normalise
 from .domains import Domains
 from .functions import Expander, function_scope, read_functions
 from .notation_record import Notation
+from .open_stencil import sizes_in
+from .resolving import resolved
 
 Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
 Equations = dict[str, sp.Expr]  # d/dt of fields, by name
@@ -104,6 +106,8 @@ class Law:
         The steady values that the user gave. The others are solved for.
     delays : tuple
         The distinct delays, as expressions in the parameters.
+    sizes : list of str
+        The parameters that leave an offset or the limits of a sum open.
     parameters : dict
         Each parameter's symbol: first those with a domain, then the others by name.
     """
@@ -133,6 +137,7 @@ class Law:
         self.near_ends = self._resolved(self.written | self.written_ends, on_line=True)
         self.at_end = {name: self.with_inputs(rate) for name, rate in written_at_end.items()}
         self.delays = self._find_delays()
+        self.sizes = self._find_sizes()
         self.parameters = self._find_parameters()
         self._require_expandable()
 
@@ -192,8 +197,20 @@ class Law:
             f"Give a formula, as in with_functions({{{formulas}}}).",
         )
 
+    def require_sizes(self) -> None:
+        """Refuse a law whose stencil is not known."""
+        if self.sizes:
+            example = ", ".join(f"{name}=2" for name in self.sizes)
+            raise BullwhipError(
+                f"No value for {', '.join(self.sizes)}: the model leaves an offset or the limit of "
+                "a sum open.",
+                f"Give a whole number, as in with_params({example}). dispersion() and long_wave() "
+                "need none.",
+            )
+
     def require_formulas(self) -> None:
         """Refuse a law that cannot be worked out away from its steady state."""
+        self.require_sizes()
         if self.open_functions:
             raise self.still_open(self.open_functions)
 
@@ -270,47 +287,9 @@ class Law:
                 )
         return expr
 
-    def _resolved(self, equations: Mapping[str, sp.Expr], on_line: bool) -> Equations:
-        """The equations with each diff(...) replaced by that field's own equation."""
-        done: Equations = {}
-
-        def resolve(name: str, path: tuple[Place, ...]) -> sp.Expr:
-            """`path` has the derivatives that led here, of which the last is this field's."""
-            waiting = [place.field for place in path[:-1]]
-            if name in waiting:
-                raise _implicit_equation(path[waiting.index(name) + 1 :])
-            if name in done:
-                return done[name]
-            meanings = {}
-            for place in places_in(equations[name]):
-                inside = _inside_factor(place, on_line)
-                if place.rate:
-                    rate = resolve(place.field, (*path, place))
-                    meanings[place.symbol] = inside * self._shifted_to(place, rate)
-                elif place.masked:
-                    meanings[place.symbol] = inside * place._replace(masked=False).symbol
-                elif place.field in self.scope.parameters:
-                    # Among like sites, a neighbour's parameter is the site's own.
-                    meanings[place.symbol] = parameter(place.field)
-            done[name] = substitute(equations[name], meanings)
-            return done[name]
-
-        return {name: self.with_inputs(resolve(name, (Place(name, 0),))) for name in self.fields}
-
-    def _shifted_to(self, target: Place, rate: sp.Expr) -> sp.Expr:
-        """A field's equation, moved to the site and the time of `target`."""
-        if target.delay and rate.has(*self.inputs):
-            raise BullwhipError(
-                f"{target.symbol} would need the past of an input.",
-                "Read the input in an equation whose diff() is not delayed.",
-            )
-        moved = {}
-        for place in places_in(rate):
-            there = place if place.field == INSIDE else delayed(place, delay_of(target))
-            if place.offset is not None:
-                there = there._replace(offset=place.offset + (target.offset or 0))
-            moved[place.symbol] = there.symbol
-        return rate.xreplace(moved)
+    def _resolved(self, equations: Equations, on_line: bool) -> Equations:
+        rates = resolved(equations, self.inputs, on_line)
+        return {name: self.with_inputs(rate) for name, rate in rates.items()}
 
     def _expressions(self) -> list[sp.Expr]:
         """All resolved equations, and the given steady values."""
@@ -321,13 +300,18 @@ class Law:
         places = [place for expr in self._expressions() for place in places_in(expr)]
         return tuple(dict.fromkeys(delay_of(place) for place in places if place.delay))
 
+    def _find_sizes(self) -> list[str]:
+        expressions = [*self.written.values(), *self._expressions(), *self.functions.values()]
+        identity = [] if self.domains.identity is None else [self.domains.identity]
+        return sorted(sizes_in([*expressions, *self.delays, *identity]))
+
     def _find_parameters(self) -> dict[str, sp.Symbol]:
         """Every symbol that is neither a place nor an input. No name may have two meanings."""
         expressions = [*self._expressions(), *self.functions.values()]
         expressions += [*self.inputs.values(), *self.delays]
         symbols = {symbol for expr in expressions for symbol in expr.free_symbols}
         names = {s.name for s in symbols - self.inputs.keys() if place_of(s) is None}
-        names.update(self.definition.notation.parameters)
+        names.update(self.definition.notation.parameters, self.sizes)
         if self.domains.identity is not None:
             names |= {symbol.name for symbol in self.domains.identity.free_symbols}
 
@@ -344,24 +328,6 @@ class Law:
         """Refuse now, and not in some later analysis, what is too large once written out."""
         for expr in self._expressions():
             self.expand(expr)
-
-
-def _implicit_equation(cycle: tuple[Place, ...]) -> BullwhipError:
-    """The error for derivatives that lead from a field's equation back to that equation."""
-    name = cycle[-1].field
-    way = " and ".join(str(place.symbol) for place in cycle)
-    is_elsewhere = sum(place.offset or 0 for place in cycle) or any(p.delay for p in cycle)
-    if not is_elsewhere:
-        return BullwhipError(
-            f"The equation of {name} needs its own diff({name}[i], t), by way of {way}.",
-            "Solve it for that derivative first.",
-        )
-    return BullwhipError(
-        f"The equation of {name} needs its own derivative at another site or time, by way of "
-        f"{way}, and so on without end. No finite stencil does that.",
-        f"Add an actuator lag: make the derivative a field, as in {{{name!r}: 'rate[i]', 'rate': "
-        f"'(... - rate[i])/lag'}}, with this equation for the dots and rate for diff({name}, t).",
-    )
 
 
 def _field_name(key: str) -> str:
@@ -391,13 +357,6 @@ def _read_noise(name: str, sd_text: str, hold_text: str) -> tuple[float, float]:
     return non_negative_number(sd, f"The sd of {name}"), positive_number(
         hold, f"The hold of {name}"
     )
-
-
-def _inside_factor(place: Place, on_line: bool) -> sp.Expr:
-    """inside[i+l] for a neighbour that may lie past an end, and else 1."""
-    if on_line and place.offset:
-        return Place(INSIDE, place.offset).symbol
-    return sp.S.One
 
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:

@@ -107,14 +107,13 @@ class Model(Typeset):
         uniform: bool = True,
     ) -> None:
         require_type(uniform, bool, "uniform", "True or False")
-        conditions = _conditions(domains)
         definition = Definition(
             equations=(),
             steady=_texts(steady, "steady", "{'h': 'b'}"),
             functions=function_texts(functions),
             inputs=_texts(inputs, "inputs", "{'market': 'N[end]'}"),
             ends=_texts(ends, "ends", "{'v[end]': '-v[end]'}"),
-            domains=tuple(source_text(condition, "A domain") for condition in conditions),
+            domains=domain_texts(domains),
             uniform=uniform,
         )
         values = {} if params is None else params
@@ -336,6 +335,11 @@ def _texts(mapping: Mapping[str, Any] | None, what: str, example: str) -> Pairs:
         return ()
     require_type(mapping, Mapping, what, f"a mapping, such as {example}")
     return tuple((str(key), source_text(v, f"{what}[{brief(key)}]")) for key, v in mapping.items())
+
+
+def domain_texts(domains: Iterable[Any] | None) -> tuple[str, ...]:
+    """The argument `domains` as text."""
+    return tuple(source_text(condition, "A domain") for condition in _conditions(domains))
 
 
 def _conditions(domains: Iterable[Any] | None) -> Iterable[Any]:

@@ -23,10 +23,12 @@ from bullwhip._model.expressions.exact_values import (
     to_float,
 )
 from bullwhip._model.expressions.printing import plain
+from bullwhip._model.expressions.sums import unrolled
 from bullwhip._model.expressions.symbols import parameter
 
 from .law import Law
 from .open_values import bounded_calls, function_behind, in_value_symbols, no_value
+from .sizes import sized, split_off_sizes
 from .steady_root import enclose_root
 from .steady_state import at_uniform_state, steady_state
 from .topology import inside_flags, sites_near_ends
@@ -49,7 +51,7 @@ class WrittenOut(NamedTuple):
 @lru_cache(maxsize=8192)
 def written_out(law: Law, expr: sp.Basic) -> WrittenOut:
     """Write the functions out. A steady value such as `v_eq` needs the symbols of its equation."""
-    expanded = in_value_symbols(law, expr)
+    expanded = unrolled(in_value_symbols(law, expr))
     needed = set(expanded.free_symbols)
     for symbol, residual in reversed(steady_state(law).implicit.items()):
         if symbol in needed:
@@ -81,9 +83,11 @@ class Point:
 
     def with_values(self, changes: Mapping[str, object]) -> Point:
         """A copy with these values, checked against the law. None takes a value away."""
-        law = self.law
+        sizes, changes = split_off_sizes(self.law, changes)
+        law = sized(self.law, sizes)
         merged = self.values | self.site_values | exact_values(law, changes)
-        names = [*law.parameters, *sorted(merged.keys() - law.parameters.keys())]
+        slopes = sorted(name for name in merged if function_behind(law, name))
+        names = [*law.parameters, *slopes]
         given = {name: merged[name] for name in names if merged.get(name) is not None}
         site_values = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}
         values = {name: v for name, v in given.items() if name not in site_values}
@@ -176,6 +180,8 @@ class Point:
                     f"{name} differs from site to site, so this has no single value.",
                     f"Give it one, as in with_params({name}=1).",
                 )
+        if not set(self.law.sizes).isdisjoint(lacking):
+            self.law.require_sizes()
         if error := no_value(self.law, lacking):
             raise error
         example = f"{lacking[0]}=0.5"

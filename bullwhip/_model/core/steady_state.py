@@ -11,6 +11,7 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.sums import separated
 from bullwhip._model.expressions.symbols import INSIDE, KINKS, calls_in, is_call, places_in
 from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 
@@ -165,7 +166,8 @@ def at_uniform_state(law: Law, expr: sp.Expr, values: Mapping[str, sp.Expr]) -> 
 
     state = {p.symbol: values[p.field] for p in places_in(expr) if p.field != INSIDE}
     no_signals = dict.fromkeys(law.inputs, sp.S.Zero)
-    return substitute(expr, state | no_signals).replace(is_call, with_simple_arguments)
+    at_rest = separated(substitute(expr, state | no_signals))
+    return at_rest.replace(is_call, with_simple_arguments)
 
 
 @lru_cache(maxsize=1024)

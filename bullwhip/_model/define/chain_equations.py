@@ -19,6 +19,7 @@ from bullwhip._model.core.model import Model
 from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.tidying import multiplied_out
 
+from .offsets import Offset, sites_of, total_weight
 from .strategy import Strategy
 
 # Each option enters the equations only when it is given, and then has this domain.
@@ -39,7 +40,9 @@ Options = Mapping[str, str]  # from each option that is given to the name of its
 
 
 @lru_cache(maxsize=256)
-def chain_model(strategy: Strategy, order_rate: str, option_names: Pairs = ()) -> Model:
+def chain_model(
+    strategy: Strategy, order_rate: str, option_names: Pairs = (), domains: tuple[str, ...] = ()
+) -> Model:
     """The chain with all its parameters open. `option_names` holds the items of `Options`."""
     options = dict(option_names)
     watched = _watched_in_bulk(strategy, options)
@@ -47,23 +50,25 @@ def chain_model(strategy: Strategy, order_rate: str, option_names: Pairs = ()) -
         equations={"N": _balance(options), "lam": _adaptation(watched, strategy, options)},
         steady={"N": "N0", "lam": "W(N0)"},
         functions={"W(x)": order_rate},
-        domains=_domains(strategy, options) + (["W' < 0"] if order_rate == OPEN else []),
+        domains=[*_domains(strategy, order_rate, options), *domains],
         inputs=_inputs(strategy, options),
         ends=_ends(strategy, options),
         uniform=options.keys().isdisjoint(_NOT_UNIFORM),
     )
 
 
-def _domains(strategy: Strategy, options: Options) -> list[str]:
+def _domains(strategy: Strategy, order_rate: str, options: Options) -> list[str]:
     domains = ["T > 0"]
     if strategy.tau.is_Symbol:
         domains.append(f"{_bracketed(strategy.tau)} >= 0")
     domains += [f"{name} {OPTIONS[option]}" for option, name in options.items()]
     if "buffer" in options:
         domains.append("stop_time > 0")
-    total_weight = multiplied_out(sp.Add(*strategy.weights.values(), strategy.market))
-    if total_weight != 1:
-        domains.append(f"{_bracketed(total_weight)} == 1")
+    total = multiplied_out(total_weight(dict(strategy.weights)) + strategy.market)
+    if total != 1:
+        domains.append(f"{_bracketed(total)} == 1")
+    if order_rate == OPEN:
+        domains.append("W' < 0")
     return domains
 
 
@@ -101,7 +106,7 @@ def _adaptation(watched: str, strategy: Strategy, options: Options) -> str:
 def _watched_in_bulk(strategy: Strategy, options: Options) -> str:
     """Σ c_l (N[i+l] + τ dN[i+l]/dt)."""
     return " + ".join(
-        f"{_bracketed(weight)}*{_forecast(offset, strategy, options)}"
+        sites_of(offset).total_text(f"{_bracketed(weight)}*{_forecast(offset, strategy, options)}")
         for offset, weight in strategy.weights.items()
     )
 
@@ -118,12 +123,18 @@ def _watched_near_end(strategy: Strategy, options: Options) -> str:
     for offset, value in strategy.weights.items():
         weight = _bracketed(value)
         kept_weight = f"{weight}*{_presence(offset)}"
-        kept_weights.append(kept_weight)
-        non_negative.append(f"({weight} >= 0)")
-        if offset > 0:
-            kept_terms.append(f"{weight}*{_forecast(offset, strategy, options, masked=True)}")
+        downstream = f"{weight}*{_forecast(offset, strategy, options, masked=True)}"
+        upstream = f"{kept_weight}*{_forecast(offset, strategy, options)}"
+        if isinstance(offset, int):
+            kept_term = downstream if offset > 0 else upstream
         else:
-            kept_terms.append(f"{kept_weight}*{_forecast(offset, strategy, options)}")
+            is_downstream = _step(f"{_site(offset)} - 1")
+            kept_term = f"{is_downstream}*{downstream} + (1 - {is_downstream})*{upstream}"
+        sites = sites_of(offset)
+        kept_weights.append(sites.total_text(kept_weight))
+        kept_terms.append(sites.total_text(kept_term))
+        least = weight if sites.span is None else sites.total_text(f"Min({weight}, 0)")
+        non_negative.append(f"({least} >= 0)")
 
     former_sum = f"(1 - {_bracketed(strategy.market)})"
     kept_sum = f"({' + '.join(kept_weights)})"
@@ -133,8 +144,23 @@ def _watched_near_end(strategy: Strategy, options: Options) -> str:
     return f"{scale}*({' + '.join(kept_terms)}) + {own_weight}*{_forecast(0, strategy, options)}"
 
 
-def _presence(offset: int) -> str:
+def _site(offset: Offset) -> str:
+    """What follows the i of a site: +1, or +(m)."""
+    return f"{offset:+d}" if isinstance(offset, int) else f"+{_bracketed(sites_of(offset).offset)}"
+
+
+def _step(count: str) -> str:
+    """1 if a whole number is 0 or more, and else 0."""
+    return f"Heaviside({count} + 1/2)"
+
+
+def _presence(offset: Offset) -> str:
     """1 if the site at this offset is one of 0..u, and else 0."""
+    if isinstance(offset, str):  # All the cases below, of which a value will leave one.
+        site = _site(offset)
+        past_the_end = f"{_step(f'{site} - 1')}*(1 - inside[i{site}])"
+        before_the_start = f"{_step(f'-2 - ({site})')}*(1 - inside[i{site}+1])"
+        return f"(1 - {past_the_end} - {before_the_start})"
     if offset in _ALWAYS_PRESENT:
         return "1"
     if offset < 0:  # `inside` is 0 at site 0, so the next site is asked.
@@ -142,9 +168,9 @@ def _presence(offset: int) -> str:
     return f"inside[i{offset:+d}]"
 
 
-def _forecast(offset: int, strategy: Strategy, options: Options, masked: bool = False) -> str:
+def _forecast(offset: Offset, strategy: Strategy, options: Options, masked: bool = False) -> str:
     """N + τ dN/dt at an offset. Masked, the stock counts only inside the chain."""
-    stock = _as_seen(f"N[i{offset:+d}]", options)
+    stock = _as_seen(f"N[i{_site(offset)}]", options)
     level = f"inside({stock})" if masked else stock
     return f"({level} + {_bracketed(strategy.tau)}*diff({stock}, t))"
 

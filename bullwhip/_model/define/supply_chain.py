@@ -11,14 +11,16 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError, brief, closest, unknown
 from bullwhip._model.core.functions import OPEN
 from bullwhip._model.core.law import Pairs
-from bullwhip._model.core.model import Model, model_at, point_of
+from bullwhip._model.core.model import Model, domain_texts, model_at, point_of
+from bullwhip._model.core.sizes import split_off_sizes, with_sizes_written
 from bullwhip._model.core.values import as_mapping, exact_value
 from bullwhip._model.expressions.parse import Scope, parse
 from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.symbols import look_up, match_name, valid_name
+from bullwhip._model.expressions.tokens import names_in
 
 from .chain_equations import OPTIONS, chain_model
-from .strategy import Strategy
+from .strategy import Strategy, Weights, with_sizes
 
 ORDER_RATE = "1 - (tanh(x - Nc) + tanh(Nc))/2"
 DEFAULTS = {"T": 2, "tau": 0, "N0": 3, "Nc": 3, "stop_time": 0.1}
@@ -38,10 +40,11 @@ LETTERS: dict[str, dict[str, Any]] = {
 
 
 def supply_chain(
-    strategy: Strategy | Mapping[int, Any] | str,
+    strategy: Strategy | Weights,
     order_rate: Any = None,
     *,
     params: Mapping[str, Any] | None = None,
+    domains: Iterable[Any] | None = None,
     **values: Any,
 ) -> Model:
     """A chain of suppliers with stocks `N` and delivery rates `lam`.
@@ -51,13 +54,16 @@ def supply_chain(
 
     Parameters
     ----------
-    strategy : Strategy, mapping or str
-        A `Strategy`, its weights, or a letter of the paper: A, B, C, D, D' or E.
+    strategy : Strategy, mapping, list or str
+        A `Strategy`, its weights, or a letter of the paper: A, B, C, D, D' or E. An offset or a
+        reach may be left open, as in ``{0: "c0", "m": "1 - c0"}`` and ``{"l = 0..n": "c[l]"}``.
     order_rate : str or sympy.Expr, optional
         W, in goods per time, as a formula in the watched stock `x`. The default is
-        ``1 - (tanh(x - Nc) + tanh(Nc))/2``.
+        ``1 - (tanh(x - Nc) + tanh(Nc))/2``. ``"W(x)"`` leaves it open, with W′ < 0.
     params : mapping, optional
         Values by name, as an alternative to keywords.
+    domains : list of str, optional
+        Further domains, for the parameters of the weights and of W, such as ``"0 < c0 < 1"``.
     **values : float, str, list or None
         Values of parameters: a number, a formula such as "1/3", a list with one number for each
         supplier, or None to leave it open. The defaults are the adaptation time T = 2, the
@@ -100,7 +106,14 @@ def supply_chain(
         _require_formula_in_x(formula, given)
     _refuse_option_names(chain_model(rule, formula))
 
-    chain = chain_model(rule, formula, _take_options(given))
+    options = _take_options(given)
+    further = domain_texts(domains)
+    chain = chain_model(rule, formula, options, further)
+    sizes, given = split_off_sizes(point_of(chain).law, given)
+    if sizes:
+        rule = with_sizes(rule, sizes)
+        formula, *texts = (with_sizes_written(text, sizes) for text in (formula, *further))
+        chain = chain_model(rule, formula, options, tuple(filter(names_in, texts)))
     _take_fixed_horizon(given, rule, chain)
     _refuse_misspelt_options(given, chain)
 
@@ -137,6 +150,11 @@ def _require_formula_in_x(order_rate: str, given: Mapping[str, Any]) -> None:
 
 def _refuse_option_names(without_options: Model) -> None:
     """A parameter of the weights or of W must not have the name of an option."""
+    if taken := DEFAULTS.keys() & point_of(without_options).law.sizes:
+        raise BullwhipError(
+            f"{min(taken)} is a parameter of every chain, so it cannot be an offset.",
+            "Choose another name, such as m.",
+        )
     for name in OPTIONS:
         if name in without_options.symbols:
             raise BullwhipError(
@@ -267,7 +285,7 @@ def letter_of(strategy: object) -> str | None:
     return letter if letter in LETTERS else None
 
 
-def as_strategy(strategy: Strategy | Mapping[int, Any] | str) -> Strategy:
+def as_strategy(strategy: Strategy | Weights) -> Strategy:
     """A `Strategy` from itself, from its letter or from its weights."""
     if isinstance(strategy, Strategy):
         return strategy

@@ -62,9 +62,12 @@ class OperatorReader(TokenReader, ABC):
 
     def whole(self) -> sp.Basic:
         node = self.condition()
+        self.finish()
+        return node
+
+    def finish(self) -> None:
         if self.ahead.kind != "end":
             self.unexpected("an operator")
-        return node
 
     def condition(self) -> sp.Basic:
         parts = [self.conjunction()]

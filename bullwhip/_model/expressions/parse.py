@@ -10,11 +10,14 @@ sum        = product {("+" | "-") product}
 product    = factor {("*" | "/") factor}
 factor     = ("+" | "-") factor | atom ["^" factor]
 atom       = number | name | place | name {"'"} "(" arguments ")" | "(" condition ")"
-place      = name "[" index "]" ["(" "t" {"-" product} ")"]
+           | "sum" "(" condition "," span ")" | name "[" sum "]"
+place      = name "[" ("end" | "i" [sum]) "]" ["(" "t" {"-" product} ")"]
+span       = name "=" sum ".." sum
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
@@ -27,8 +30,10 @@ from .builtin_functions import BUILTINS, Builtin
 from .operators import OperatorReader
 from .printing import source_text
 from .scope import Scope
+from .sums import Limits, Member, index, index_values
 from .symbols import (
     INSIDE,
+    RESERVED,
     Place,
     calls_in,
     function,
@@ -43,7 +48,6 @@ SPECIAL_FORMS = ("Piecewise", "diff", INSIDE)  # They look like calls, but have 
 
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "True": sp.true, "False": sp.false}
 _NOT_FINITE = ("nan", "inf", "oo", "zoo", "infinity")
-_OFFSET_LENGTH = 9
 
 
 def parse(text: str, what: str, scope: Scope | None = None) -> sp.Expr:
@@ -60,6 +64,51 @@ def parse_condition(text: str, what: str, scope: Scope | None = None) -> Boolean
     """The condition that a text spells, such as 0 <= p <= 1."""
     parser = _Parser(text, what, scope or Scope())
     return parser.truth(parser.whole())
+
+
+def parse_offset(text: str, what: str) -> sp.Expr:
+    """The offset that a text spells, such as 2 or m + 1."""
+    parser = _Parser(text, what, Scope())
+    offset = parser.offset("it must be a whole number, a name, or a range such as l = 0..n")
+    parser.finish()
+    return offset
+
+
+def parse_range(text: str, what: str) -> Limits:
+    """The index and the limits in a text such as l = 0..n."""
+    parser = _Parser(text, what, Scope())
+    span = parser.span()
+    parser.finish()
+    return span
+
+
+def parse_term(text: str, what: str, counter: str, value: sp.Expr) -> sp.Expr:
+    """One term of a sum, where the index has this value."""
+    return parse(text, what, Scope(bound={counter: value}, in_sum=True))
+
+
+@lru_cache(maxsize=1024)
+def shift_of(place: Place) -> sp.Expr:
+    """What is left open of a place's offset."""
+    return parse(place.shift or "0", "an offset")
+
+
+def moved(place: Place, by: sp.Expr) -> Place:
+    """The same place, that many sites downstream. Site u+1 stays where it is.
+
+    >>> moved(Place("N", 1), 2 - parameter("m")).symbol
+    N[i-m+3]
+    """
+    if place.offset is None:
+        return place
+    whole, left_open = by.as_coeff_Add()
+    if place.shift:
+        left_open = shift_of(place) + parse(source_text(left_open, "An offset"), "an offset")
+    terms = []
+    for name, factor in sorted(left_open.as_coefficients_dict().items(), key=str):
+        if factor:
+            terms.append(f"{int(factor):+d}*{name}".replace("+1*", "+").replace("-1*", "-"))
+    return place._replace(offset=place.offset + int(whole), shift="".join(terms))
 
 
 @lru_cache(maxsize=1024)
@@ -89,10 +138,12 @@ class _Parser(OperatorReader):
     def __init__(self, text: str, what: str, scope: Scope) -> None:
         super().__init__(text, what)
         self.scope = scope
+        self.signs_in_sums = 0
 
     def named(self, token: str) -> sp.Basic:
         if self.take("["):
-            return self.place(token)
+            is_site = self.ahead.text in ("i", "end") or match_name(token, self.scope.fields)
+            return self.member(token) if self.scope.in_sum and not is_site else self.place(token)
         while self.take("'"):
             token += "'"
         if self.take("("):
@@ -113,8 +164,11 @@ class _Parser(OperatorReader):
             if self.scope.bare_slopes:
                 return parameter(token)
             self.fail(f"the function {token} needs an argument", f"Write {token}(...)")
+        return parameter(self.plain_name(token))
+
+    def plain_name(self, token: str) -> str:
         try:
-            return parameter(valid_name(token, "parameter"))
+            return valid_name(token, "parameter")
         except BullwhipError as error:
             self.refuse(error.cause, error.remedy)
 
@@ -126,16 +180,16 @@ class _Parser(OperatorReader):
             self.fail(f"{token}[...] reads a field, which only an equation can do")
         if token == INSIDE or token in self.scope.parameters:
             # These are constant in time, and cannot be read at the end.
-            constant = Place(token, self.offset(token))
-            self.expect("]")
-            return constant.symbol
+            return self.at_site(token).symbol
         name = match_name(token, self.scope.fields)
         if name is None:
             error = unknown("field", token, self.scope.fields)
             self.refuse(error.cause, error.remedy)
-        offset = None if self.take("end") else self.offset(name)
-        self.expect("]")
-        place = Place(name, offset)
+        if self.take("end"):
+            self.expect("]")
+            place = Place(name, None)
+        else:
+            place = self.at_site(name)
         if self.take("("):
             place = delayed(place, self.delay(name))
         return place.symbol
@@ -151,6 +205,11 @@ class _Parser(OperatorReader):
         self.expect(")")
         if places_in(delay) or calls_in(delay):
             self.fail("a delay may hold parameters and numbers, but no fields or own functions")
+        if any(symbol.is_integer for symbol in delay.free_symbols):
+            self.fail(
+                "a delay depends on the index of a sum whose limits are open",
+                "Write the limits as numbers",
+            )
         return delay
 
     def time_back(self, name: str) -> sp.Expr:
@@ -162,20 +221,81 @@ class _Parser(OperatorReader):
                 return delay
         self.fail("only the past can be read", f"Write {name}[i](t - d), with d >= 0")
 
-    def offset(self, name: str) -> int:
-        """The l of `name[i+l]`."""
+    def at_site(self, name: str) -> Place:
+        """What follows `name[`, if it is not `end`."""
         form = f"write a site as {name}[i], {name}[i+1] or {name}[i-2]"
         if not self.take("i"):
             self.fail(form)
-        direction = self.take("+", "-")
-        if direction is None:
-            return 0
-        digits = self.advance().text
-        if not (digits.isascii() and digits.isdigit()):
-            self.fail(form)
-        if len(digits) > _OFFSET_LENGTH or int(digits) > limits.REACH:
+        offset = self.offset(form) if self.ahead.text in ("+", "-") else sp.S.Zero
+        self.expect("]")
+        return moved(Place(name, 0), offset)
+
+    def offset(self, problem: str) -> sp.Expr:
+        offset = self.count(problem)
+        if any(abs(number) > limits.REACH for number in offset.atoms(sp.Integer)):
             self.fail(f"an offset reaches farther than the limit of {limits.REACH} sites")
-        return int(direction + digits)
+        return offset
+
+    def count(self, problem: str) -> sp.Expr:
+        """A whole number, or one in terms of names that stand for whole numbers, as 2*n - 1."""
+        with self.deeper():
+            count = self.number(self.sum())
+        for part, factor in count.as_coefficients_dict().items():
+            is_name = part.is_Symbol and place_of(part) is None
+            if not (factor.is_Integer and (part == 1 or is_name)):
+                self.fail(problem)
+        return count
+
+    # Sums
+
+    def span(self) -> Limits:
+        """The l = 0..n of a sum."""
+        form = "write a range with whole numbers or names, as in l = 0..n"
+        name = self.advance().text if self.ahead.kind == "name" else self.fail(form)
+        if name in (*RESERVED, *self.scope.fields, *self.scope.functions, *self.scope.bound):
+            self.fail(f"{name} has another meaning here", "Give the index a name of its own")
+        if not self.take("="):
+            self.fail(form)
+        first = self.count(form)
+        if not self.take("..", "..."):
+            self.fail(form)
+        last = self.count(form)
+        if any(symbol.name == name for symbol in first.free_symbols | last.free_symbols):
+            self.fail(f"the index {name} stands in its own limits")
+        return index(self.plain_name(name)), first, last
+
+    def summed(self) -> sp.Basic:
+        """What follows `sum(`. Between two numbers, its term is read once for each value."""
+        passage = self.passage()
+        if not self.take(","):
+            self.fail("a sum needs a range", "Write it as sum(c[l]*x[i+l], l = 0..n)")
+        counter, first, last = self.span()
+        self.expect(")")
+        outer = self.scope
+
+        def term(value: sp.Expr) -> sp.Expr:
+            self.scope = replace(outer, bound={**outer.bound, counter.name: value}, in_sum=True)
+            with self.back_at(passage):
+                node = self.number(self.condition())
+            self.scope = outer
+            return node
+
+        if not (first.is_Integer and last.is_Integer):
+            return self.build(sp.Sum, term(counter), sp.Tuple(counter, first, last))
+        try:
+            values = index_values(first, last)
+        except BullwhipError as error:
+            self.refuse(error.cause, error.remedy)
+        self.signs_in_sums += len(values) * len(passage)
+        if self.signs_in_sums > limits.TEXT_LENGTH:
+            self.fail(f"written out, its sums are past the limit of {limits.TEXT_LENGTH:,} signs")
+        return self.build(sp.Add, *map(term, values))
+
+    def member(self, name: str) -> sp.Expr:
+        """What follows the `c[` of c[l]."""
+        position = self.count(f"write the position in {name}[...] with whole numbers or names")
+        self.expect("]")
+        return Member(self.plain_name(name), position)
 
     # Calls
 
@@ -187,6 +307,8 @@ class _Parser(OperatorReader):
             return self.masked()
         if token == "Piecewise":
             return self.piecewise()
+        if token == "sum" and token not in self.scope.functions:
+            return self.summed()
         callee = self.function_named(token)
         args = [self.number(self.condition())]
         while self.take(","):

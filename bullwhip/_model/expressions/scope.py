@@ -17,6 +17,7 @@ class Scope:
     bound: Mapping[str, sp.Expr] = field(default_factory=dict)  # with what they stand for
     parameters: frozenset[str] = frozenset()  # those that may be read at a neighbour's site
     arguments: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each function
+    in_sum: bool = False  # whether c[l] may stand for one of the parameters c0, c1, …
     bare_slopes: bool = False  # whether V' may stand without arguments, as in a domain
 
     def derivative_named(self, label: str) -> tuple[str, tuple[int, ...]] | None:

@@ -41,7 +41,7 @@ RESERVED = {
 _NAME = re.compile(r"[^\W\d_]\w{0,63}")  # a letter, then letters, digits or _
 _PLACE = re.compile(
     r"(?P<d>d?)(?P<field>\w+)"
-    r"\[(?:(?P<end>end)|i(?P<offset>[+-]\d+)?)\]"
+    r"\[(?:(?P<end>end)|i(?P<shift>(?:[+-](?:\d+\*)?[^\W\d]\w*)*)(?P<offset>[+-]\d+)?)\]"
     r"(?:\(t - (?P<delay>.*)\))?"
     r"(?P<dt>/dt)?"
 )
@@ -55,11 +55,12 @@ class Place(NamedTuple):
     rate: bool = False  # whether the time derivative is read
     delay: str = ""  # as text, which `delay_of` reads
     masked: bool = False  # whether only the part that lies inside the chain counts
+    shift: str = ""  # what is left open of the offset, such as +l, which `shift_of` reads
 
     @property
     def symbol(self) -> sp.Symbol:
         """The symbol whose name spells this place, as in dN[i+1](t - d)/dt."""
-        name = f"{self.field}[{index_text(self.offset)}]"
+        name = f"{self.field}[{index_text(self.offset, shift=self.shift)}]"
         if self.delay:
             name += f"(t - {self.delay})"
         if self.rate:
@@ -69,18 +70,18 @@ class Place(NamedTuple):
         return sp.Symbol(name, real=True)
 
 
-def index_text(offset: int | None, end: str = "end") -> str:
-    """A site as it stands between the brackets: i, i+1, i-2, or `end` for site u+1."""
+def index_text(offset: int | None, end: str = "end", shift: str = "") -> str:
+    """A site as it stands between the brackets: i, i+1, i+l-2, or `end` for site u+1."""
     if offset is None:
         return end
-    return f"i{offset:+d}" if offset else "i"
+    return f"i{shift}{offset:+d}" if offset else f"i{shift}"
 
 
 def place_of(symbol: sp.Symbol) -> Place | None:
     """The place that a symbol stands for, or None for a parameter.
 
     >>> place_of(Place("N", -2).symbol)
-    Place(field='N', offset=-2, rate=False, delay='', masked=False)
+    Place(field='N', offset=-2, rate=False, delay='', masked=False, shift='')
     """
     name = symbol.name
     masked = name.startswith(f"{INSIDE}(")
@@ -93,7 +94,7 @@ def place_of(symbol: sp.Symbol) -> Place | None:
     # Without /dt, a leading d belongs to the field's name.
     field = match["field"] if rate else match["d"] + match["field"]
     offset = None if match["end"] else int(match["offset"] or 0)
-    return Place(field, offset, rate=rate, delay=match["delay"] or "", masked=masked)
+    return Place(field, offset, rate, match["delay"] or "", masked, match["shift"] or "")
 
 
 def places_in(expr: sp.Basic) -> list[Place]:
@@ -101,7 +102,7 @@ def places_in(expr: sp.Basic) -> list[Place]:
 
     def order(place: Place) -> tuple[object, ...]:
         site = math.inf if place.offset is None else place.offset
-        return place.field, site, place.rate, place.delay, place.masked
+        return place.field, site, place.rate, place.delay, place.masked, place.shift
 
     places = map(place_of, expr.free_symbols)
     return sorted((place for place in places if place is not None), key=order)

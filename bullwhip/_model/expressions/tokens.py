@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple, NoReturn
 
 from bullwhip._base import limits
@@ -21,9 +22,9 @@ _SIGNS = {
 }
 _TOKEN = re.compile(
     r"\s*(?:"
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)"
-    r"|(?P<sign>\*\*|[<>=]=|\S)"
+    r"|(?P<sign>\*\*|[<>=]=|\.{2,3}|\S)"
     r")"
 )
 
@@ -102,6 +103,24 @@ class TokenReader:
         token = self.ahead
         self._position += 1
         return token
+
+    def passage(self) -> range:
+        """Pass over the tokens up to the next comma outside brackets, and say where they stand."""
+        start = self._position
+        depth = 0
+        while self.ahead.kind != "end" and (depth or self.ahead.text not in (",", ")")):
+            text = self.advance().text
+            depth += (text in ("(", "[")) - (text in (")", "]"))
+        return range(start, self._position)
+
+    @contextmanager
+    def back_at(self, passage: range) -> Iterator[None]:
+        """Read a passage, which must be read to its end, and then go on as before."""
+        position, self._position = self._position, passage.start
+        yield
+        if self._position != passage.stop:
+            self.unexpected("an operator")
+        self._position = position
 
     def take(self, *options: str) -> str | None:
         """Read the next token if it is one of these."""
