@@ -92,6 +92,15 @@ class Domains:
                 return bound
         return None
 
+    def require_within(self, name: str, value: sp.Expr) -> None:
+        """Refuse a value that breaks a bound."""
+        bound = self.violated(name, value)
+        if bound is not None:
+            raise BullwhipError(
+                f"{name} = {float(value):.12g} is outside its domain.",
+                f"Choose a value with {plain(bound)}.",
+            )
+
     @property
     def elimination(self) -> dict[sp.Expr, sp.Expr]:
         """One parameter or sum in terms of the others: so derivations use the identity."""
@@ -116,12 +125,7 @@ class Domains:
     def admit(self, values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
         """The values, checked, and with the rounding of floats taken out of the identity."""
         for name, value in values.items():
-            bound = self.violated(name, value)
-            if bound is not None:
-                raise BullwhipError(
-                    f"{name} = {float(value):.12g} is outside its domain.",
-                    f"Choose a value with {plain(bound)}.",
-                )
+            self.require_within(name, value)
         if self.identity is None:
             return dict(values)
         return dict(values) | _correction(self.identity, values)

@@ -29,7 +29,7 @@ def split_off_sizes(law: Law, values: Mapping[str, Any]) -> tuple[dict[str, int]
                 f"{name} counts sites or terms, so it cannot be {brief(value)}.",
                 f"Give a whole number up to {limits.TERMS:,}, or {limits.REACH} for an offset.",
             )
-        law.domains.admit({name: exact})
+        law.domains.require_within(name, exact)
         sizes[name] = int(exact)
     return sizes, others
 

@@ -64,7 +64,9 @@ def _domains(strategy: Strategy, order_rate: str, options: Options) -> list[str]
     domains += [f"{name} {OPTIONS[option]}" for option, name in options.items()]
     if "buffer" in options:
         domains.append("stop_time > 0")
-    total = multiplied_out(total_weight(dict(strategy.weights)) + strategy.market)
+    total = total_weight(dict(strategy.weights)) + strategy.market
+    if not total.has(sp.Sum):
+        total = multiplied_out(total)
     if total != 1:
         domains.append(f"{_bracketed(total)} == 1")
     if order_rate == OPEN:

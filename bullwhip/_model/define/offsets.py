@@ -11,7 +11,7 @@ from bullwhip._base.errors import BullwhipError, brief, closest
 from bullwhip._base.numbers import whole_number
 from bullwhip._model.expressions.parse import parse, parse_offset, parse_range, parse_term
 from bullwhip._model.expressions.printing import source_text
-from bullwhip._model.expressions.sums import Limits, index_values, separated
+from bullwhip._model.expressions.sums import Limits, index_values
 
 Offset = int | str  # Text is an offset or a range that is left open.
 
@@ -76,4 +76,4 @@ def weights_at(key: object, weight: object) -> dict[Offset, sp.Expr]:
 
 def total_weight(weights: dict[Offset, sp.Expr]) -> sp.Expr:
     """Σ c_l."""
-    return separated(sp.Add(*(sites_of(key).total(weight) for key, weight in weights.items())))
+    return sp.Add(*(sites_of(key).total(weight) for key, weight in weights.items()))

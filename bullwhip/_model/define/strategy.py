@@ -17,6 +17,7 @@ from bullwhip._base.numbers import key_with_most_digits, rounding_only
 from bullwhip._model.core.sizes import with_sizes_written
 from bullwhip._model.expressions.parse import moved, parse
 from bullwhip._model.expressions.printing import equation, plain, source_text
+from bullwhip._model.expressions.sums import separated
 from bullwhip._model.expressions.symbols import Place, parameter
 from bullwhip._model.expressions.tidying import cancelled, multiplied_out
 from bullwhip._model.expressions.tokens import normalise
@@ -156,7 +157,7 @@ def _exact_terms(entries: _Entries, market: object) -> _Terms:
 def _summing_to_one(terms: _Terms, is_text: bool) -> _Terms:
     """The terms, corrected if only rounding keeps their sum from 1. Any other sum is refused."""
     weights = {offset: weight for offset, weight in terms.items() if offset is not None}
-    excess = multiplied_out(total_weight(weights) + terms[None] - 1)
+    excess = multiplied_out(separated(total_weight(weights)) + terms[None] - 1)
     if not excess.is_number:
         in_lowest_terms = cancelled(excess)
         if in_lowest_terms.is_number and in_lowest_terms != 0:
