@@ -34,6 +34,7 @@ DATA = Path(__file__).parent / "data"
 
 NUMBERS = ["0", "1", "2", "3", "0.5", "0.1", "7", "1/3", "pi", "10", "999", "1e-9"]
 EXTREMES = ["1e308", "1e-400", "1e30", "9" * 60, "0." + "3" * 200, "1000", "(1+1e-60)", "2^1000"]
+RANGES = ["0..2", "-1..1", "1..0", "0..40", "0..n", "-n..n", "1..2*n - 1", "0..1e9", "2..-2"]
 FUNCTIONS = [
     *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc", "sinh"),
     *("cosh", "tanh", "sech", "asinh", "acosh", "atanh", "abs", "sign", "Heaviside"),
@@ -42,6 +43,7 @@ SCRAPS = [
     *"()[]{},;:=<>&|~^*/+-.'\"\\#%$@!_ \t\n\r\0\x1a\ufeff\xa0\u202e\u0301−·²½٣τ库€",
     *("**", "==", "not ", "True", "nan", "-inf", "1e999", "1e99999999999", "9" * 5000, "0x1f"),
     *("i", "t", "z", "k", "end", "[i+1]", "[end]", "(t - d)", "diff(", "inside(", "Piecewise("),
+    *("sum(", "..", "l = 0..n", "[l]", "[i+m]", "′", "f'", "f_s", "market"),
     *("[]", "[[1]]", "[1, 2]", "{}", "{a = 1}", "true", '""', "2024-02-30", "1979-05-27T07:32:00Z"),
     *("00:00", "W53", "Q5", "0001-01-01", "9999-12-31", "1,5", "1.234,5", "(3)", "sep=", "N/A"),
 ]
@@ -57,6 +59,12 @@ def formula(rng, names, depth=4, calls=()):
         test = f"{part()} {rng.choice(['<', '<=', '>', '>='])} {part()}"
         return test if rng.random() < 0.7 else f"~({test}) {rng.choice('&|')} ({condition()})"
 
+    def total():
+        index = rng.choice("ljp")
+        shifted = [name.replace("[i", f"[i+{index}") for name in names]
+        term = formula(rng, [*shifted, index, f"c[{index}]"], depth - 1, calls)
+        return f"sum({term}, {index} = {rng.choice(RANGES)})"
+
     if depth <= 0:
         return rng.choice(rng.choices([names, NUMBERS, EXTREMES], [12, 8, 1])[0])
     forms = {  # each with its relative frequency
@@ -65,6 +73,7 @@ def formula(rng, names, depth=4, calls=()):
         lambda: f"{rng.choice([*FUNCTIONS, *calls * 8])}({part()})": 6,
         lambda: f"{rng.choice(['Min', 'Max', 'Heaviside'])}({part()}, {part()})": 2,
         lambda: f"Piecewise(({part()}, {condition()}), ({part()}, True))": 1,
+        total: 1,
     }
     return rng.choices([*forms], forms.values())[0]()
 
@@ -103,7 +112,9 @@ def any_expression(rng):
 
 
 def any_weights(rng):
-    offsets = rng.sample([-100, -2, -1, 0, 1, 2, 3, 100], rng.randint(1, 3))
+    offsets = rng.sample(
+        [-100, -2, -1, 0, 1, 2, 3, 100, "m", "l = 0..n", "l = 1..3"], rng.randint(1, 3)
+    )
     weights = [formula(rng, ["a", "b", "T", "tau"], rng.randint(0, 2)) for _ in offsets]
     if rng.random() < 0.7:
         weights[0] = " - ".join(["1", *(f"({weight})" for weight in weights[1:])])
@@ -135,15 +146,16 @@ def general_model_file(rng):
         "diff(x[i], t)",
         "m",
         "a[i+1]",
+        "x[i-n]",
     ]
 
-    def text(names, depth=2, calls=("f",)):
+    def text(names, depth=2, calls=("f", "f'")):
         return json.dumps(formula(rng, names, depth, calls))
 
     lines = [
         f"equations.x = {json.dumps(f'({formula(rng, places[:5], 2)})*(y[i+1] - y[i])')}",
         f'equations.y = {text(places, 3)[:-1]} - y[i]"',
-        f'functions."f(s)" = {text(["s", "a"], calls=())}',
+        f'functions."f(s)" = {text(["s", "a"], calls=()) if rng.random() < 0.8 else json.dumps("")}',
         f"steady.x = {text(['a'], 1)}",
         f"inputs.m = {rng.choice([text(['x[end]', 'a'], 1), json.dumps('Noise(1, 1)')])}",
         f"params.a = {text(['1'], 1, ())}",
@@ -231,6 +243,9 @@ OVERGROWN = [
     joined("1/(2^1000 + @)", 500, "+"),
     joined("1e300", 900, "*"),
     f"sign({joined('sqrt(@+1)', 12, '+')} - {joined('sqrt(@+2+2*sqrt(@+1))', 12, '-')} + 12)",
+    nested("sum(#*l@, l@ = 1..9)", 12),
+    "sum(x^l, l = 1..1e300)",
+    f"sum({joined('sin(l*x + @)', 500, '+')}, l = 1..999)",
     "9**9**9",
     "2^(1e30*log(3)/log(2))",
     "(2^x)^(1e300/x)",

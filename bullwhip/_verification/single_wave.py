@@ -85,6 +85,7 @@ class SingleWave:
     ) -> None:
         self.model = model
         self.point = point_of(model)
+        self.point.law.require_formulas()
         self.ring = ring
         self.expected = expected
         self.scales = scales

@@ -10,6 +10,7 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.law import Law
+from bullwhip._model.core.open_values import with_short_slopes
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.expressions.exact_values import Value, sign
@@ -35,7 +36,8 @@ class Taylor:
         self.rates = [self._expanded(rate) for rate in rates]
 
     def _at_rest(self, expr: sp.Expr) -> sp.Expr:
-        return at_uniform_state(self.law, expr, self._state).xreplace(self.law.domains.elimination)
+        at_rest = with_short_slopes(self.law, at_uniform_state(self.law, expr, self._state))
+        return at_rest.xreplace(self.law.domains.elimination)
 
     def _expanded(self, node: sp.Expr) -> sp.Expr:
         """The expression as a polynomial, with an entry in `inner` for each function's argument."""
@@ -63,6 +65,7 @@ class Taylor:
 def smooth_rates(point: Point) -> tuple[sp.Expr, ...]:
     """The equations, with each switch replaced by the branch that holds near the steady state."""
     law = point.law
+    law.require_sizes()
     state = steady_state(law).values
 
     def at_rest(expr: sp.Basic) -> sp.Basic:

@@ -303,7 +303,11 @@ class Law:
     def _find_sizes(self) -> list[str]:
         expressions = [*self.written.values(), *self._expressions(), *self.functions.values()]
         identity = [] if self.domains.identity is None else [self.domains.identity]
-        return sorted(sizes_in([*expressions, *self.delays, *identity]))
+        sizes = sorted(sizes_in([*expressions, *self.delays, *identity]))
+        for name in sizes:
+            if parameter(name) in self.inputs:
+                raise BullwhipError(f"{name} is an input, so it cannot count sites or terms.")
+        return sizes
 
     def _find_parameters(self) -> dict[str, sp.Symbol]:
         """Every symbol that is neither a place nor an input. No name may have two meanings."""

@@ -72,6 +72,7 @@ def _from_values(point: Point, topology: Topology, given: Mapping[str, ArrayLike
 
 def _at_rest(point: Point, topology: Topology, steady: bool) -> Array:
     """The values that the model gives or, with `steady`, the steady state found from them."""
+    point.law.require_formulas()
     if is_uniform(point):
         return np.repeat(point.finite_steady()[:, None], topology.u + 1, axis=1)
     from bullwhip._model.sites.lattice import lattice
