@@ -152,10 +152,11 @@ def general_model_file(rng):
     def text(names, depth=2, calls=("f", "f'")):
         return json.dumps(formula(rng, names, depth, calls))
 
+    body = text(["s", "a"], calls=()) if rng.random() < 0.8 else '""'
     lines = [
         f"equations.x = {json.dumps(f'({formula(rng, places[:5], 2)})*(y[i+1] - y[i])')}",
         f'equations.y = {text(places, 3)[:-1]} - y[i]"',
-        f'functions."f(s)" = {text(["s", "a"], calls=()) if rng.random() < 0.8 else json.dumps("")}',
+        f'functions."f(s)" = {body}',
         f"steady.x = {text(['a'], 1)}",
         f"inputs.m = {rng.choice([text(['x[end]', 'a'], 1), json.dumps('Noise(1, 1)')])}",
         f"params.a = {text(['1'], 1, ())}",

@@ -31,7 +31,7 @@ from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.symbols import k, z
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
+from .characteristic_polynomial import Characteristic, W, Z, linearised_for_any_stencil, pinned
 from .delayed_branches import AnyBranches, branches_of
 
 
@@ -71,7 +71,7 @@ class Dispersion(Typeset):
         """
         point = point_of(self.model)
         rows = _wave_equations(point)
-        form = linearised(point, eliminate=False)
+        form = linearised_for_any_stencil(point, eliminate=False)
         # The relation has its denominators cleared. Each goes to a row in which it stands.
         cleared = by_power(form.poly, Z)[len(rows)].subs({W: 1})
         for factor in sp.Mul.make_args(factored(cleared, form.names)):
@@ -161,7 +161,8 @@ def dispersion(model: Model) -> Dispersion:
     >>> bw.dispersion(bw.supply_chain("B"))
     T*z^2 + z = W'(N0)*(1 + tau*z)*(1 - e^(ik))
     """
-    return Dispersion(model, _relation(linearised(point_of(model), eliminate=False)))
+    form = linearised_for_any_stencil(point_of(model), eliminate=False)
+    return Dispersion(model, _relation(form))
 
 
 def _wave_equations(point: Point) -> list[list[list[sp.Expr]]]:

@@ -19,6 +19,7 @@ from bullwhip._analysis.algebra.polynomials import (
     split_number,
     split_sign,
 )
+from bullwhip._model.core.open_values import partial_slopes
 from bullwhip._model.core.point import Point
 from bullwhip._model.expressions.exact_values import sign
 from bullwhip._model.expressions.symbols import is_call
@@ -85,6 +86,7 @@ def _unknowns(poly: Poly, form: Characteristic, point: Point) -> list[sp.Expr]:
     compound = [name for name in names[FIRST_GENERATOR : form.lags.start] if not name.is_Symbol]
     hidden = {symbol for name in compound for symbol in name.free_symbols}
     free = [s for s in point.law.parameters.values() if s in names and s not in hidden]
+    free += partial_slopes(point.law, names)
     slopes = [names[n] for n in form.calls]
     candidates = [*free[:1], *slopes, *free[1:]]
     linear = [name for name in candidates if poly.degrees()[names.index(name)] == 1]

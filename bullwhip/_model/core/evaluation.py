@@ -59,8 +59,9 @@ def _at_numbers(point: Point, expr: sp.Basic, values: Mapping[str, Any]) -> comp
     sizes, _ = split_off_sizes(point.law, changes)
     if changes:
         point = point.with_values(changes)
-    _warn_of_broken_assumptions(point, expr)
     with_sizes = {parameter(name): sp.Integer(size) for name, size in sizes.items()}
+    assumptions = [assumption.xreplace(with_sizes) for assumption in assumptions_in(expr)]
+    _warn_of_broken_assumptions(point, assumptions)
     return _value_at(point, _in_own_symbols(expr).xreplace(with_sizes), wave)
 
 
@@ -80,10 +81,10 @@ def _in_own_symbols(expr: sp.Basic) -> sp.Basic:
     return expr.xreplace({s: wave.get(s.name, parameter(s.name)) for s in expr.free_symbols})
 
 
-def _warn_of_broken_assumptions(point: Point, expr: sp.Basic) -> None:
+def _warn_of_broken_assumptions(point: Point, assumptions: list[sp.Basic]) -> None:
     """Assumptions about what has no value here, or belongs to another model, are passed over."""
     broken = []
-    for assumption in assumptions_in(expr):
+    for assumption in assumptions:
         try:
             holds = _value_at(point, assumption, {})
         except BullwhipError:

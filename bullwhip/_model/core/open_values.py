@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
 
 import sympy as sp
@@ -85,6 +86,17 @@ def with_long_slopes(law: Law, expr: sp.Basic) -> sp.Basic:
         if len(calls) == 1:
             meanings[symbol] = calls[0]
     return expr.xreplace(meanings)
+
+
+def partial_slopes(law: Law, candidates: Iterable[sp.Expr]) -> list[sp.Symbol]:
+    """The symbols such as f_s among some expressions, in the order of the arguments."""
+    orders = {
+        symbol: derivative[1]
+        for symbol in candidates
+        if symbol.is_Symbol and not law.declares(symbol.name)
+        if (derivative := law.scope.derivative_named(symbol.name))
+    }
+    return sorted(orders, key=orders.__getitem__, reverse=True)
 
 
 def value_name(law: Law, call: sp.Function) -> str:

@@ -51,7 +51,7 @@ class WrittenOut(NamedTuple):
 @lru_cache(maxsize=8192)
 def written_out(law: Law, expr: sp.Basic) -> WrittenOut:
     """Write the functions out. A steady value such as `v_eq` needs the symbols of its equation."""
-    expanded = unrolled(in_value_symbols(law, expr))
+    expanded = in_value_symbols(law, unrolled(expr))
     needed = set(expanded.free_symbols)
     for symbol, residual in reversed(steady_state(law).implicit.items()):
         if symbol in needed:

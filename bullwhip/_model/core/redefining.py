@@ -16,6 +16,10 @@ def with_functions(point: Point, functions: Pairs) -> Point:
     """The point with these functions defined or replaced, and with the values that still apply."""
     old = point.law
     given = function_scope(functions).arguments
+    for name, arguments in given.items():
+        count = old.scope.functions.get(name, len(arguments))
+        if count != len(arguments):
+            raise BullwhipError(f"{name} takes {count} argument(s), not {len(arguments)}.")
     entries = dict(zip(old.scope.functions, old.definition.functions, strict=True))
     entries |= zip(given, functions, strict=True)
     unbounded = law_of(old.definition._replace(functions=tuple(entries.values()), domains=()))
@@ -38,8 +42,6 @@ def _remaining_domains(old: Law, new: Law) -> tuple[str, ...]:
     renamed = {}
     for name, arguments in old.scope.arguments.items():
         now = new.scope.arguments[name]
-        if len(now) != len(arguments):
-            raise BullwhipError(f"{name} takes {len(arguments)} argument(s), not {len(now)}.")
         renamed |= {f"{name}_{a}": f"{name}_{b}" for a, b in zip(arguments, now, strict=True)}
     slopes = {label: new_label for label, new_label in renamed.items() if not old.declares(label)}
 

@@ -138,7 +138,8 @@ class _Parser(OperatorReader):
     def __init__(self, text: str, what: str, scope: Scope) -> None:
         super().__init__(text, what)
         self.scope = scope
-        self.signs_in_sums = 0
+        self.signs_in_sums = 0  # once they are written out
+        self.repeats = 1  # how often the enclosing sums read the present part
 
     def named(self, token: str) -> sp.Basic:
         if self.take("["):
@@ -286,10 +287,15 @@ class _Parser(OperatorReader):
             values = index_values(first, last)
         except BullwhipError as error:
             self.refuse(error.cause, error.remedy)
-        self.signs_in_sums += len(values) * len(passage)
-        if self.signs_in_sums > limits.TEXT_LENGTH:
+        signs = len(values) * len(passage)
+        self.signs_in_sums += signs
+        repeats = self.repeats
+        if max(self.signs_in_sums, repeats * signs) > limits.TEXT_LENGTH:
             self.fail(f"written out, its sums are past the limit of {limits.TEXT_LENGTH:,} signs")
-        return self.build(sp.Add, *map(term, values))
+        self.repeats *= len(values)
+        terms = [term(value) for value in values]
+        self.repeats = repeats
+        return self.build(sp.Add, *terms)
 
     def member(self, name: str) -> sp.Expr:
         """What follows the `c[` of c[l]."""

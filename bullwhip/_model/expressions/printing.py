@@ -38,7 +38,15 @@ def sympy_text(expr: sp.Basic) -> str:
     return str(_SympyPrinter().doprint(expr))
 
 
-class SourcePrinter(FixedPrinter, StrPrinter):
+class _NotationPrinter(FixedPrinter, StrPrinter):
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        text = str(self._print(expr.function))
+        for counter, first, last in (map(self._print, span) for span in expr.limits):
+            text = f"sum({text}, {counter} = {first}..{last})"
+        return text
+
+
+class SourcePrinter(_NotationPrinter):
     """Prints what the parser reads."""
 
     def _print_Float(self, expr: sp.Float) -> str:
@@ -109,7 +117,7 @@ class _AsInPapers(FixedPrinter):
         return ("-" if expr < 0 else "") + self._decimals[abs(expr)]
 
 
-class _PlainPrinter(_AsInPapers, StrPrinter):
+class _PlainPrinter(_AsInPapers, _NotationPrinter):
     def _print_Abs(self, expr: sp.Abs) -> str:
         return f"|{self._print(expr.args[0])}|"
 
@@ -121,6 +129,8 @@ class _PlainPrinter(_AsInPapers, StrPrinter):
             return "e^(-ik)"
         if multiple.is_Integer:
             return f"e^({multiple}ik)"
+        if multiple.is_Symbol and len(multiple.name) == 1:
+            return f"e^(ik{multiple})"
         return f"exp({self._print(expr.args[0])})"
 
     def _print_Dummy(self, expr: sp.Dummy) -> str:
@@ -182,11 +192,11 @@ def _upright(text: str) -> str:
     return rf"\mathrm{{{in_text_mode}}}"
 
 
-def _latex_delay(delay: str) -> str:
-    """A place's delay, which is text for the parser, as mathematics."""
-    delay = re.sub(r"[^\W\d]\w*", lambda name: latex_name(name[0]) + " ", delay)
-    delay = re.sub(r"\*\*(\d+)", r"^{\1}", delay)
-    return delay.replace("**", r"\uparrow ").replace("*", " ")
+def _latex_text(text: str) -> str:
+    """A place's delay or shift, which is text for the parser, as mathematics."""
+    text = re.sub(r"[^\W\d]\w*", lambda name: latex_name(name[0]) + " ", text)
+    text = re.sub(r"\*\*(\d+)", r"^{\1}", text)
+    return text.replace("**", r"\uparrow ").replace("*", " ")
 
 
 class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
@@ -194,11 +204,11 @@ class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
         place = place_of(expr)
         if place is None:
             return latex_name(expr.name)
-        index = index_text(place.offset, end="u+1")
+        index = index_text(place.offset, end="u+1", shift=_latex_text(place.shift))
         name = latex_name(place.field)
         text = rf"\dot{{{name}}}_{{{index}}}" if place.rate else f"{{{name}}}_{{{index}}}"
         if place.delay:
-            text = f"{{{text}(t - {_latex_delay(place.delay)})}}"
+            text = f"{{{text}(t - {_latex_text(place.delay)})}}"
         return rf"\mathrm{{inside}}({text})" if place.masked else text
 
     _print_Dummy = _print_Symbol

@@ -73,7 +73,7 @@ def test_a_formula_takes_the_place_of_the_slopes():
     model = rate("f(x[i], x[i+1])", functions=["f(own, next)"], domains=["f_own < 0"])
     filled = model.with_params(f_own=-9).with_functions({"f(x, y)": "y - 2*x"})
     assert (dict(filled.params), filled.evaluate("f_x")) == ({}, -2)
-    with pytest.raises(bw.BullwhipError, match="f_x is 2 here.*f_x < 0"):
+    with pytest.raises(bw.BullwhipError, match=r"f_x is 2 here.*f_x < 0"):
         model.with_functions({"f(x, y)": "2*x"})
 
 
