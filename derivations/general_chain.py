@@ -24,5 +24,5 @@ z1, z2 = series.coefficients
 mean_offset = sp.Sum(l * c, (l, 0, n))
 assert z1 == -slope
 assert sp.expand(z2 + z1**2 * T + slope * (z1 * tau + sp.S.Half + mean_offset)) == 0
-assert series.condition == (tau + (sp.S.Half + mean_offset) / abs(slope) > T)
+assert series.condition == sp.Lt(T, tau + (sp.S.Half + mean_offset) / abs(slope))
 assert series.assumptions == (slope < 0,)
