@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from bullwhip._analysis.algebra.jets import lowest_terms
 from bullwhip._analysis.algebra.polynomials import (
     Poly,
     by_power,
@@ -78,7 +79,7 @@ class Dispersion(Typeset):
             holding = (row for row in rows if _divides_by(row, factor))
             for entry in next(holding, rows[-1]):
                 entry[:] = [factor * term for term in entry]
-        return sp.ImmutableMatrix([[sp.factor_terms(sp.Add(*e)) for e in row] for row in rows])
+        return sp.ImmutableMatrix([[_entry(terms) for terms in row] for row in rows])
 
     @cached_property
     def _branches(self) -> AnyBranches:
@@ -174,6 +175,13 @@ def _wave_equations(point: Point) -> list[list[list[sp.Expr]]]:
         entry = rows[fields.index(name)][fields.index(place.field)]
         entry.append(term.xreplace(dict(pinned(point))))
     return rows
+
+
+def _entry(terms: list[sp.Expr]) -> sp.Expr:
+    """A sum, with z apart and the common factors of its other terms taken out."""
+    rest, own = sp.Add(*terms).as_independent(z, as_Add=True)
+    tidied = [shortest([lowest_terms(term), term]) for term in sp.Add.make_args(rest) if term != 0]
+    return sp.factor_terms(own) + sp.factor_terms(sp.Add(*tidied))
 
 
 def _divides_by(row: list[list[sp.Expr]], factor: sp.Expr) -> bool:

@@ -75,7 +75,7 @@ def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
             raise BullwhipError(f"{name} is given twice, once as {key}.", "Remove one.")
         if value is None:
             exact[name] = None
-        elif _is_sequence(value) and not slope:
+        elif is_sequence(value) and not slope:
             _require_own_at_each_site(law, name)
             exact[name] = _site_values(value, name)
         else:
@@ -83,6 +83,6 @@ def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
     return exact
 
 
-def _is_sequence(value: object) -> bool:
+def is_sequence(value: object) -> bool:
     """Whether it is a list or the like, or an array with at least one axis."""
     return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))
