@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from bullwhip._model.expressions.float_values import evaluate
 from bullwhip._model.expressions.parse import parse_condition
 from bullwhip._model.expressions.printing import plain, sympy_text
 from bullwhip._model.expressions.scope import Scope
-from bullwhip._model.expressions.sums import separated
+from bullwhip._model.expressions.sums import Member, family_of, separated
 from bullwhip._model.expressions.symbols import calls_in, is_call, look_up, parameter
 from bullwhip._model.expressions.tidying import cancelled
 
@@ -30,7 +30,8 @@ class Domains:
     """
 
     def __init__(self, conditions: Iterable[str], functions: Scope | None = None) -> None:
-        self._scope = replace(functions or Scope(), bare_slopes=True)
+        self._scope = replace(functions or Scope(), bare_slopes=True, in_sum=True)
+        self._families: dict[str, list[sp.Rel]] = {}  # the bounds such as c[l] >= 0
         self.slopes: list[str] = []
         self.bounds: dict[str, list[sp.Rel]] = {}
         self.identity: sp.Eq | None = None
@@ -46,6 +47,9 @@ class Domains:
             return
         if isinstance(part, sp.Lt | sp.Le | sp.Gt | sp.Ge):
             bound = part.reversed if part.lhs.is_number else part
+            if bound.rhs.is_number and isinstance(bound.lhs, Member):
+                self._families.setdefault(bound.lhs.family, []).append(bound)
+                return
             if bound.rhs.is_number and (bound.lhs.is_Symbol or is_call(bound.lhs)):
                 self.bounds.setdefault(sympy_text(bound.lhs), []).append(bound)
                 return
@@ -67,11 +71,21 @@ class Domains:
             else:
                 look_up("parameter", name, declared)
 
+    def require_families(self, known: Collection[str | None]) -> None:
+        """Each c[l] that is bounded must be among the model's families of parameters."""
+        for family, [bound, *_] in self._families.items():
+            if family not in known:
+                raise BullwhipError(
+                    f"No sum in the model holds {plain(bound.lhs)}.", "Check the domain's spelling."
+                )
+
     def _bounds_on(self, name: str) -> list[sp.Rel]:
-        """A name's own bounds, and for V'(b) also those on V'."""
+        """A name's own bounds, with those on V' for V'(b), and with those on c[l] for c1."""
         label, bracket, _ = name.partition("(")
         everywhere = self.bounds[label] if bracket and label in self.slopes else []
-        return self.bounds.get(name, []) + everywhere
+        return (
+            self.bounds.get(name, []) + everywhere + self._families.get(family_of(name) or "", [])
+        )
 
     def ends(self, name: str) -> tuple[sp.Expr, sp.Expr]:
         """The tightest lower and upper bound, be they strict or not."""

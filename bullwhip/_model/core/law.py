@@ -19,6 +19,7 @@ from bullwhip._base.numbers import non_negative_number, positive_number
 from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.printing import equation
 from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.sums import Member, family_of
 from bullwhip._model.expressions.symbols import (
     INSIDE,
     RESERVED,
@@ -323,6 +324,8 @@ class Law:
         input_names = [symbol.name for symbol in self.inputs]
         distinct([*self.fields, *solved_for, *self.scope.functions, *input_names, *names])
         self.domains.find_slopes([*sorted(names), *self.fields])
+        members = sp.Tuple(*expressions).atoms(Member)
+        self.domains.require_families({*map(family_of, names), *(m.family for m in members)})
 
         bounded = [name for name in self.domains.bounds if name in names]
         unbounded = sorted(names.difference(bounded))

@@ -13,7 +13,7 @@ import sympy as sp
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.parse import shift_of
 from bullwhip._model.expressions.sums import Member, index, separated
-from bullwhip._model.expressions.symbols import k, parameter, place_of, places_in
+from bullwhip._model.expressions.symbols import Place, k, parameter, place_of, places_in
 
 # exp(iks) is complex, and SymPy differentiates |x| or Max(x, y) only for real arguments.
 _PHASE = sp.Function("phase", real=True)
@@ -22,6 +22,20 @@ _PHASE = sp.Function("phase", real=True)
 def indices_in(expr: sp.Basic) -> set[str]:
     """The names that the sums in an expression run over."""
     return {counter.name for total in expr.atoms(sp.Sum) for counter in total.variables}
+
+
+def shift_within(expr: sp.Basic, place: Place) -> sp.Expr:
+    """What is left open of a place's offset, in the indices of the expression that reads it."""
+    return shift_of(place).xreplace({parameter(name): index(name) for name in indices_in(expr)})
+
+
+def require_own_indices(expr: sp.Expr, target: Place) -> None:
+    """Refuse to move a sum over l to the site i+l, where it would capture that l."""
+    if shared := indices_in(expr) & {symbol.name for symbol in shift_of(target).free_symbols}:
+        raise BullwhipError(
+            f"One sum over {min(shared)} reads a formula that holds another.",
+            "Give each of the two sums an index of its own.",
+        )
 
 
 def sizes_in(expressions: Iterable[sp.Basic]) -> set[str]:
@@ -59,11 +73,10 @@ def without_shifts(expr: sp.Expr, state: Mapping[str, sp.Expr]) -> sp.Expr:
 
     Its places then all have whole offsets. `with_phases` finishes a slope of it.
     """
-    indices = {parameter(name): index(name) for name in indices_in(expr)}
     seen = {}
     for place in places_in(expr):
         if place.shift:
-            phase = _PHASE(shift_of(place).xreplace(indices))
+            phase = _PHASE(shift_within(expr, place))
             rest = state[place.field]
             seen[place.symbol] = rest + phase * (place._replace(shift="").symbol - rest)
     return expr.xreplace(seen)

@@ -264,7 +264,7 @@ class Point:
         """
         for name, residual in _bulk_residuals(self.law).items():
             if self.missing([residual]):
-                if not for_all_values:
+                if not for_all_values or residual.xreplace(self._by_symbol) == 0:
                     continue
                 residual, _ = sp.fraction(residual)  # Only the numerator has to vanish.
                 if self.missing([residual]):

@@ -11,7 +11,7 @@ from bullwhip._model.expressions.parse import delay_of, delayed, moved, shift_of
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import INSIDE, Place, parameter, places_in
 
-from .open_stencil import indices_in
+from .open_stencil import require_own_indices
 
 
 def resolved(
@@ -51,11 +51,7 @@ def _shifted_to(target: Place, rate: sp.Expr, inputs: Collection[sp.Symbol]) -> 
             f"{target.symbol} would need the past of an input.",
             "Read the input in an equation whose diff() is not delayed.",
         )
-    if shared := indices_in(rate) & {symbol.name for symbol in shift_of(target).free_symbols}:
-        raise BullwhipError(
-            f"{target.symbol} puts one sum over {min(shared)} into another.",
-            "Give each of the two sums an index of its own.",
-        )
+    require_own_indices(rate, target)
     distance = shift_of(target) + (target.offset or 0)
     there = {}
     for place in places_in(rate):

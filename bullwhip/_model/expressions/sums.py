@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import sympy as sp
@@ -39,6 +40,11 @@ class Member(sp.Expr):
             return parameter(f"{stem}_m{-position}")
         return parameter(f"{stem}_{position}" if stem[-1].isdigit() else f"{stem}{position}")
 
+    @property
+    def family(self) -> str:
+        """What stands for all its like, whatever the position: c[]."""
+        return f"{self.args[0]}[]"
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
 
@@ -49,6 +55,16 @@ class Member(sp.Expr):
     def _latex(self, printer: Any) -> str:
         name, position = self.args
         return f"{{{printer._print(sp.Symbol(str(name)))}}}_{{{printer._print(position)}}}"
+
+
+def family_of(name: str) -> str | None:
+    """The family to which a parameter belongs, if it is named like a member.
+
+    >>> family_of("c12"), family_of("a1_m2"), family_of("tau")
+    ('c[]', 'a1[]', None)
+    """
+    match = re.fullmatch(r"(?P<stem>\w*?)(?:_m|(?<=\d)_|(?<!\d))\d+", name)
+    return None if match is None else f"{match['stem']}[]"
 
 
 def index_values(first: sp.Expr, last: sp.Expr) -> list[sp.Integer]:

@@ -10,8 +10,10 @@ import sympy as sp
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.notation_record import Position
+from bullwhip._model.core.open_stencil import shift_within
 from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.sums import index
 from bullwhip._model.expressions.symbols import Place, place_of, places_in
 
 from .derivatives import Derivative, derivative_of, with_diff
@@ -142,8 +144,10 @@ class FirstOrder:
             name, order = held = derivative_of(place.field)
             if not order and name in self.gaps:
                 renamed[place.symbol] = self._from_own_site(place)
+                if place.shift and not has_only_differences(expr, name, by_shift=True):
+                    renamed[place.symbol] += self._across(shift_within(expr, place), place)
                 if keep_positions and not has_only_differences(expr, name):
-                    renamed[place.symbol] += place._replace(offset=0).symbol
+                    renamed[place.symbol] += place._replace(offset=0, shift="").symbol
             elif held in self.fields:
                 renamed[place.symbol] = place._replace(field=self.fields[held]).symbol
             else:
@@ -172,16 +176,26 @@ class FirstOrder:
             )
 
     def _from_own_site(self, place: Place) -> sp.Expr:
-        """x[i+l] − x[i], as a sum of gaps."""
+        """x[i+l] − x[i], as a sum of gaps. An open offset s moves both ends by s."""
         if place.offset is None:
             raise BullwhipError(f"site u+1 has no position {place.field}.", "Read its speed.")
-        gap = self.gaps[place.field]
         sign, steps = links(place.offset)
-        terms = []
-        for step in steps:
-            there = Place(gap.field, step - gap.first, delay=place.delay)
-            terms.append(there.symbol - self.motion.moved(gap.constant, there))
-        return sign * sp.Add(*terms) / gap.scale
+        terms = [self._link(place._replace(offset=step)) for step in steps]
+        return sign * sp.Add(*terms) / self.gaps[place.field].scale
+
+    def _across(self, shift: sp.Expr, place: Place) -> sp.Expr:
+        """x[i+s] − x[i] for an open offset s, which points the way that its sign shows."""
+        step = index(free_name("j", self._words))
+        link = self._link(place._replace(offset=0, shift=f"+{step}"))
+        if shift.could_extract_minus_sign():
+            return -sp.Sum(link, (step, shift, -1)) / self.gaps[place.field].scale
+        return sp.Sum(link, (step, 0, shift - 1)) / self.gaps[place.field].scale
+
+    def _link(self, place: Place) -> sp.Expr:
+        """The position one site ahead of a place less that at the place, times the gap's scale."""
+        gap = self.gaps[place.field]
+        there = place._replace(field=gap.field, offset=(place.offset or 0) - gap.first)
+        return there.symbol - self.motion.moved(gap.constant, there)
 
     def text(self, expr: sp.Expr, typed: Span | None = None) -> str:
         """A lowered formula for the `Law`. What was `typed` is kept, if that says the same."""

@@ -10,9 +10,11 @@ import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.open_stencil import require_own_indices, sizes_in
 from bullwhip._model.expressions.derivative import derivative
-from bullwhip._model.expressions.parse import delay_of, delayed
+from bullwhip._model.expressions.parse import delay_of, delayed, moved, shift_of
 from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.sums import Member
 from bullwhip._model.expressions.symbols import (
     KINKS,
     Place,
@@ -127,7 +129,7 @@ class Motion:
         if len(unknowns) > 1:
             self._refuse_cycle(sorted(unknowns, key=lambda place: place != Place(wanted.field, 0)))
         spelled = wanted.spelled(self.names.letter)
-        if not unknowns or unknowns[0].delay:
+        if not unknowns or unknowns[0].delay or unknowns[0].shift:
             raise BullwhipError(f"this does not fix {spelled}.", f"Write it as {spelled} = ...")
         [unknown] = unknowns
         if unknown.offset is None:
@@ -148,12 +150,16 @@ class Motion:
                 f"{spelled} would need the derivative of the input {inputs[0]}.",
                 f"Keep {inputs[0]} out of this line.",
             )
-        terms = []
+        rates = {}
         for place in self.moving_in(expr):
             name, order = derivative_of(place.field)
-            rate = place._replace(field=Derivative(name, order + 1).field).symbol
-            terms.append(derivative(expr, place.symbol) * rate)
-        total = sp.Add(*terms)
+            rates[place.symbol] = place._replace(field=Derivative(name, order + 1).field).symbol
+        if expr.has(sp.Sum):  # The rate of x[i+l] has to stay within the sum over l.
+            step = sp.Dummy(real=True)
+            later = expr.xreplace({symbol: symbol + step * rate for symbol, rate in rates.items()})
+            total = derivative(later, step).xreplace({step: sp.S.Zero})
+        else:
+            total = sp.Add(*(derivative(expr, symbol) * rate for symbol, rate in rates.items()))
         if total.has(sp.DiracDelta):
             raise BullwhipError(
                 f"this jumps, so {spelled} does not exist.", "Smooth the jump, as with tanh."
@@ -177,7 +183,7 @@ class Motion:
                 f"{spelled} would need the past of the input {inputs[0]}.",
                 "Read the input outside the formula that is delayed.",
             )
-        if to.offset == 0:
+        if to.offset == 0 and not to.shift:
             return self._with_places_moved(expr, to)
         if noises := [name for name in inputs if name in self._noises]:
             raise BullwhipError(
@@ -187,25 +193,28 @@ class Motion:
             )
         in_delays = {s.name for place in places_in(expr) for s in delay_of(place).free_symbols}
         self.alike |= {*inputs, *in_delays, *(call.defined_as for call in calls_in(expr))}
-        moved = self._with_places_moved(expr, to)
+        self.alike |= {member.family for member in expr.atoms(Member)}
+        there = self._with_places_moved(expr, to)
         if to.offset is None:
-            return moved
-        own = [s for s in expr.free_symbols if place_of(s) is None and s.name not in inputs]
-        return moved.xreplace({symbol: Place(symbol.name, to.offset).symbol for symbol in own})
+            return there
+        shared = {*inputs, *sizes_in([expr])}
+        own = [s for s in expr.free_symbols if place_of(s) is None and s.name not in shared]
+        return there.xreplace({s: Place(s.name, to.offset, shift=to.shift).symbol for s in own})
 
     def _with_places_moved(self, expr: sp.Expr, to: Place) -> sp.Expr:
+        require_own_indices(expr, to)
         moving = self.moving_in(expr)
         meanings = {}
         for place in places_in(expr):
             there = delayed(place, delay_of(to)) if to.delay and place in moving else place
             if place.offset is not None:
-                there = there._replace(offset=self._offset(place, to))
+                there = moved(there._replace(offset=self._offset(place, to)), shift_of(to))
             meanings[place.symbol] = there.symbol
         return expr.xreplace(meanings)
 
     def _offset(self, place: Place, to: Place) -> int | None:
         assert place.offset is not None
-        if to.offset is None and place.offset:
+        if to.offset is None and (place.offset or place.shift):
             raise BullwhipError(
                 f"{self.names.spelled(to)} reads a neighbour, and site u+1 has none.",
                 "Write it in the fields of that site.",

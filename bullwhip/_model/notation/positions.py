@@ -43,14 +43,18 @@ def _is_free_of(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> bool:
     return not simpler.has(*symbols)
 
 
-def has_only_differences(expr: sp.Expr, name: str) -> bool:
-    """Whether the expression stays the same if, at each time, all sites move by the same amount."""
+def has_only_differences(expr: sp.Expr, name: str, by_shift: bool = False) -> bool:
+    """Whether the expression stays the same if, at each time, all sites move by the same amount.
+
+    With `by_shift`, the sites around each open offset may move by an amount of their own.
+    """
     own = [place for place in places_in(expr) if place.field == name]
     if any(place.offset is None or place.masked for place in own):
         return False
-    shifts = {place.delay: sp.Dummy(real=True) for place in own}
-    shifted = substitute(expr, {p.symbol: p.symbol + shifts[p.delay] for p in own})
-    return not own or _is_free_of(shifted, list(shifts.values()))
+    groups = {place: (place.delay, place.shift if by_shift else "") for place in own}
+    amounts = {group: sp.Dummy(real=True) for group in groups.values()}
+    moved = substitute(expr, {p.symbol: p.symbol + amounts[group] for p, group in groups.items()})
+    return not own or _is_free_of(moved, list(amounts.values()))
 
 
 def links(offset: int) -> tuple[int, range]:

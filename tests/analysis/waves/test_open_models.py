@@ -1,6 +1,7 @@
 """Results for models that leave a function, an offset or a reach open."""
 
 import pickle
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -142,6 +143,33 @@ def test_an_open_result_with_values_is_that_of_the_ordinary_model(pull, n, m, nu
     [root, *_] = bw.dispersion(ordinary.with_params(**values)).roots(0.7)
     residual = filled.evaluate(bw.dispersion(general).expr, z=root, k=0.7, **sizes, **values)
     assert abs(residual) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "motion",
+    [
+        "x''[j] = V(sum(c[l]*h[j+l], l = -1..n)) - x'[j]",
+        "x''[j] = V((x[j+n] - x[j])/n) + p*V(x[j] - x[j-n]) - x'[j]",
+        "x''[j] = sum(c[l]*V((x[j+l] - x[j])/l), l = 1..n) - x'[j]",
+        "x'[j] = V(p*sum(c[l]*h[j+l], l = 0..n))",
+        "x''[j] = V(seen[j+n] + p*seen'[j]) - x'[j] \n seen[j] = sum(p^l*h[j+l]^2, l = 0..n)",
+    ],
+)
+def test_positions_and_named_quantities_at_open_offsets(motion):
+    rest = "\n h[j] = x[j+1] - x[j] \n V(y) = tanh(y/4) \n steady state: h = 1"
+    general = bw.Model(motion + rest)
+    ordinary = bw.Model(re.sub(r"\bn\b", "2", motion) + rest)
+    numbers = {"p": 0.3, "c_m1": 0.1, "c0": 0.4, "c1": 0.7, "c2": 0.2}
+    values = {name: numbers[name] for name in ordinary.symbols}
+    expected = ordinary.evaluate(bw.long_wave(ordinary).coefficients, **values)
+    found = general.evaluate(bw.long_wave(general).coefficients, n=2, **values)
+    assert found == pytest.approx(expected)
+    filled = general.with_params(n=2, **values)
+    assert filled.evaluate(bw.long_wave(filled).coefficients) == pytest.approx(expected)
+
+
+def test_a_chain_without_losses_needs_no_formula():
+    assert str(bw.long_wave(bw.supply_chain("B", "W(x)", loss=0)).coefficients[0]) == "-W'(N0)"
 
 
 NEEDS_NUMBERS = [

@@ -114,6 +114,10 @@ BAD = {
     "Write the limits as numbers": lambda: rate("sum(x[i+l](t - l), l = 0..n)"),
     "cannot be 1.5": lambda: bw.supply_chain(FAR, m=1.5),
     "with m >= 1": lambda: bw.supply_chain(FAR, domains=["m >= 1"], m=0),
+    r"with c\[l\] >= 0": lambda: bw.supply_chain(
+        {"l = 0..n": "c[l]"}, domains=["c[l] >= 0"], n=1, c0=1.5, c1=-0.5
+    ),
+    "No sum in the model": lambda: bw.supply_chain({"l = 0..n": "c[l]"}, domains=["w[l] >= 0"]),
     "limit of 100 sites": lambda: bw.supply_chain(FAR, m=101),
     "under the key 'market'": lambda: bw.supply_chain({0: 0.7, "markte": 0.3}),
     "cannot be an offset": lambda: bw.supply_chain({0: 0.7, "T": 0.3}),
