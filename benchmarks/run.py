@@ -20,6 +20,7 @@ PARTS = {  # the module that has a function of this name
     **{"paper": "paper", "functions": "functions", "smooth": "adaptive", "delay": "adaptive"},
     **dict.fromkeys(("sweep", "long", "cores", "scaling", "general"), "sizes"),
     **{"startup": "startup", "figures": "startup", "series": "analysis", "verdicts": "analysis"},
+    "log": "records",
 }
 ON_REQUEST = {"models": "startup"}  # It takes as long as all the others.
 

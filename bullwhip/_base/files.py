@@ -137,17 +137,17 @@ def _inert(cell: object) -> object:
     return cell
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     """A file's content, unless it is larger than the limit."""
     file = as_path(path)
     try:
         with file.open("rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)
+            data = stream.read(limit + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise BullwhipError(f"Cannot read {file}: {reason}.", "Check the path.") from None
-    if len(data) > limits.FILE_BYTES:
-        raise BullwhipError(f"{file} is larger than the limit of {limits.FILE_BYTES >> 20} MiB.")
+    if len(data) > limit:
+        raise BullwhipError(f"{file} is larger than the limit of {limit >> 20} MiB.")
     return data
 
 

@@ -108,6 +108,11 @@ def _bound(value: object, unbounded: float) -> float:
 
 def real_array(values: object, what: str) -> Array:
     """A new array of finite floats."""
+    if np.ma.is_masked(values):
+        first = int(np.ma.getmaskarray(values).argmax())  # type: ignore[arg-type]
+        raise BullwhipError(
+            f"{what} must be complete, but entry {first + 1} is masked.", "Fill it in."
+        )
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":  # integers, floats, and objects such as Fraction

@@ -11,6 +11,7 @@ from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.values import exact_value
 from bullwhip._model.define.supply_chain import labelled_models
+from bullwhip._records.reading.advice import as_flags
 
 from .output import Output, attributes, require_writable
 from .reading import read_model, read_settings, read_topology
@@ -18,7 +19,7 @@ from .reading import read_model, read_settings, read_topology
 # The options that are arguments of `read_demand`.
 FILE_OPTIONS = (
     *("column", "date_column", "day_first", "decimal"),
-    *("gaps", "repeats", "sheet", "encoding"),
+    *("gaps", "repeats", "sheet", "encoding", "where", "every"),
 )
 _DEFAULT_SUPPLIERS = 4  # as in the beer game
 _INCHES = (8, 6)
@@ -56,7 +57,7 @@ def replay(
     )
     assert not isinstance(topology, bw.Ring)
     level = _read_baseline(baseline) if baseline else "mean"
-    demand = bw.read_demand(path, **file_options)
+    demand = read_record(path, **file_options)
     comparison = bw.compare_on_demand(
         models, demand, topology, baseline=level, seed=0 if seed is None else seed
     )
@@ -73,6 +74,20 @@ def replay(
         shown.to_csv(out)
     if plot is not None:
         _save_picture(first, shown, plot)
+
+
+def read_record(path: str, *, where: Sequence[str], **options: Any) -> bw.Demand:
+    """The demand, from the `FILE_OPTIONS` as a command has them. Messages name the flags."""
+    wanted: dict[str, list[str]] = {}
+    for text in where:
+        column, sign, value = text.partition("=")
+        if not (column and sign):
+            raise BullwhipError(
+                f"Cannot read --where {brief(text)}.", "Write it as --where item=A7."
+            )
+        wanted.setdefault(column.strip(), []).append(value.strip())
+    with as_flags():
+        return bw.read_demand(path, where=wanted, **options)
 
 
 def _read_models(

@@ -73,6 +73,17 @@ demand_options = _together(
         help="The demand that W(N0) stands for.  [default: mean]",
     ),
     click.option("--column", help="The demand's column: its header, or its number from 1."),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        help="Read only these rows. Repeat for more columns, or more values.",
+    ),
+    click.option(
+        "--every",
+        type=click.Choice(["hour", "day", "week", "month", "quarter", "year"]),
+        help="Add the rows up over these periods.",
+    ),
     click.option("--date-column", help="The dates' column."),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal sign."),

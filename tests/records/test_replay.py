@@ -57,11 +57,11 @@ def test_a_path_or_a_column_serves_as_a_demand():
     table, chain = elec_equip.load().data.iloc[:12], bw.supply_chain("A")
     table.to_csv("orders.csv")
     [name] = table.columns
-    for given in ("orders.csv", table[name]):
+    for given in ("orders.csv", table[name], table):
         demand = bw.replay_demand(chain, given).demand
         assert (demand.name, demand.values.tolist()) == (name, table[name].tolist())
-    with pytest.raises(bw.BullwhipError, match="Pass one of them"):
-        bw.replay_demand(chain, table)
+    with pytest.raises(bw.BullwhipError, match=r"several columns.*read_demand"):
+        bw.replay_demand(chain, table.assign(other=table[name] + 1))
 
 
 def test_the_prediction_is_the_limit_of_small_swings_in_any_unit():

@@ -5,17 +5,22 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from typing import cast
+from functools import partial
 
-from bullwhip._base.errors import BullwhipError, brief
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import Array
 
+from .advice import option
 from .cells import Cell, Column
 
-_MISSING = re.compile(r"|--?|\.{1,3}|\?|na|n/a|n\.a\.|#n/a|nan|null|none|missing")
+_MISSING = re.compile(r"|--?|\.{1,3}|[?:]|na|n/a|n\.a\.|#n/a|nan|null|none|missing")
 _SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("’ʼ", "'"))
 _LONGEST_NUMBER = 99  # characters
 # If every value without a mark is this much larger than 1.234, then 1.234 means thousands.
 _OUT_OF_SCALE = 10
+_PLAIN = {point: re.compile(rf"-?[0-9]+(?:\{point}[0-9]+)?") for point in ".,"}
+_MOST_DECIMALS = 6  # Amounts with more were not rounded.
+_LARGEST_ROUNDING = 0.05  # of a total. Small whole numbers would else pass for totals by chance.
 
 
 def _tidy(cell: str) -> str:
@@ -50,6 +55,8 @@ def read_number(cell: Cell, point: str) -> float | None:
         return cell if math.isfinite(cell) else None
     if len(cell) > _LONGEST_NUMBER:
         return None
+    if _PLAIN[point].fullmatch(cell):  # the usual case, several times faster
+        return float(cell.replace(",", "."))
     parts = _PATTERNS[point].fullmatch(_tidy(cell))
     if parts is None or not (parts["whole"] or parts["fraction"]):
         return None
@@ -62,27 +69,35 @@ def is_number(cell: Cell) -> bool:
     return any(read_number(cell, point) is not None for point in ".,")
 
 
+def is_sum(total: float, amounts: Array) -> bool:
+    """Whether this is the amounts' total, if each of them and the total were rounded."""
+    decimals = (n for n in range(_MOST_DECIMALS) if (amounts.round(n) == amounts).all())
+    rounding = (len(amounts) + 1) / 2 * 10.0 ** -next(decimals, _MOST_DECIMALS)
+    tolerance = min(rounding, _LARGEST_ROUNDING * abs(total))
+    return total != 0 and math.isclose(total, amounts.sum(), abs_tol=tolerance)
+
+
+def _read_amount(cell: Cell, point: str) -> float | None:
+    number = read_number(cell, point)
+    return math.nan if number is None and is_missing(cell) else number
+
+
 def read_amounts(
     column: Column, decimal: str | None, delimiter: str | None, guesses: list[str]
-) -> list[float]:
+) -> Array:
     """The cells' values, with NaN for missing ones. `guesses` gains a reading that may be wrong."""
-    attempts = {
-        point: [math.nan if is_missing(cell) else read_number(cell, point) for _, cell in column]
-        for point in decimal or ".,"
-    }
-    readings = {
-        point: cast(list[float], values) for point, values in attempts.items() if None not in values
-    }
+    readers = {point: partial(_read_amount, point=point) for point in decimal or ".,"}
+    readings = {point: each for point, read in readers.items() if (each := column.read_all(read))}
     if not readings:
-        likelier = min(attempts.values(), key=lambda values: values.count(None))
-        line, cell = column[likelier.index(None)]
-        problem = "is not written like the other numbers" if is_number(cell) else "is not a number"
+        row = column.first_unread(readers.values())
+        is_odd_one = is_number(column.cells[row])
+        problem = "is not written like the other numbers" if is_odd_one else "is not a number"
         raise BullwhipError(
-            f"Line {line}: {brief(cell)} {problem}.", "Correct it, or leave the cell empty."
+            f"{column.quote(row)} {problem}.", "Correct it, or leave the cell empty."
         )
     if len(readings) == 1:
-        return next(iter(readings.values()))
-    return readings[_decimal_sign(column, readings, delimiter, guesses)]
+        return column.spread(next(iter(readings.values())))
+    return column.spread(readings[_decimal_sign(column, readings, delimiter, guesses)])
 
 
 def _decimal_sign(
@@ -94,7 +109,8 @@ def _decimal_sign(
     if not marked:
         return "."
     first = marked[0]
-    line, cell = column[first]
+    cell = column.distinct[first]
+    quoted = column.quote(column.cells.index(cell))
     mark, other_sign = (".", ",") if "." in str(cell) else (",", ".")
     smallest_bare = min((abs(one) for one, other in pairs if one == other), default=0)
     largest_marked = max(abs(readings[mark][n]) for n in marked)
@@ -106,11 +122,12 @@ def _decimal_sign(
         point = "."
     else:
         raise BullwhipError(
-            f"Line {line}: {brief(cell)} could be {pairs[first][0]:g} or {pairs[first][1]:g}.",
-            "Name the decimal sign with decimal= (--decimal).",
+            f"{quoted} could be {pairs[first][0]:g} or {pairs[first][1]:g}.",
+            f"Name the decimal sign with {option('decimal', '.', ',')}.",
         )
+    opposite = "," if point == "." else "."
     guesses.append(
-        f"Line {line}: {brief(cell)} was read as {readings[point][first]:g}. "
-        "If that is wrong, name the decimal sign with decimal= (--decimal)."
+        f"{quoted} was read as {readings[point][first]:g}. "
+        f"If that is wrong, name the decimal sign with {option('decimal', opposite)}."
     )
     return point

@@ -3,63 +3,76 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Collection
+
+import numpy as np
 
 from bullwhip._base.errors import BullwhipError, brief
 
-from .amounts import is_missing, is_number
-from .cells import Cell, Column
-from .dates import folded, read_date, read_period_number
+from .advice import option
+from .amounts import is_number
+from .cells import Cell, Formula
+from .dates import is_year, read_date, read_fiscal_year, read_period_number, read_short_month
+from .headings import is_goods_heading, is_period_heading, is_year_heading, mentions_weeks
 from .table import SAMPLED_ROWS, Table, is_date
 
-_YEAR = "year|jahr|annee|ano|anno"
-_WEEK = "week|woche|semaine|kw"
-# The headers of a year's parts, by the letter with which a date names them, as in 2024 Q1.
-_PARTS = {"M": "month|monat|mois|mes", "Q": "quarter|quartal", "W": _WEEK}
-_PERIOD = re.compile(
-    rf"(date|datum|fecha|data|day|tag|{'|'.join(_PARTS.values())}|{_YEAR}"
-    r"|period|periode|periodo|time|zeit|round|step|index|t)"
-    r"([ _.]*(no|nr|number|num|#|id)\.?)?|no\.?|nr\.?|#"
-)
 _WITH_UNIT = re.compile(r"[-+]?\d[\d., ]*([^\W\d]+\.?|%)")
+_PART_DOT_YEAR = re.compile(r"\d\d\.(19|20)\d\d")  # a month or a week, as SAP writes it
 _LONGEST_AMOUNT = 100  # characters; what lies past them is not searched
 _COUNTING_SHARE = 0.8  # of a counter's steps are one. The others are gaps, or a new year.
 _NAMES_SHOWN = 12
 
 
-def demand_and_dates(
-    table: Table, column: str | int | None, date_column: str | int | None
-) -> tuple[int, Column | None]:
-    """The demand's index, and the cells that date each row. The user may name either column."""
-    named_demand = None if column is None else table.find(column)
+def demand_and_timing(
+    table: Table, column: str | int | None, date_column: str | int | None, fixed: Collection[int]
+) -> tuple[int, list[int]]:
+    """The demand's index, and those of the columns that may date the rows, the likeliest first.
+
+    The user may name either. The columns in `fixed` were used to pick rows, so hold no demand.
+    """
+    named_demand = table.demand if column is None else table.find(column)
     named_dates = None if date_column is None else table.find(date_column)
+    _refuse_formulas(table, named_demand)
     free = [n for n in range(table.width) if n not in (named_demand, named_dates)]
-    dates = [n for n in free if _mostly(table, n, is_date)]
-    numeric = [n for n in free if n not in dates and _mostly(table, n, _is_amount)]
+    dates = [n for n in free if _holds_dates(table, n)]
+    dates.sort(
+        key=lambda n: len(set(table.columns[n].cells[:SAMPLED_ROWS])) == 1
+    )  # as of an export
+    numeric = [n for n in free if n not in dates and table.mostly(n, _is_amount)]
     counters = []
     if len(numeric) > 1 or named_demand is not None:
-        counters = [n for n in numeric if _is_headed_as_period(table, n) or _counts(table, n)]
+        counters = [n for n in numeric if _numbers_periods(table, n)]
+    if named_demand is not None and not (dates or counters):
+        counters = [n for n in numeric if n == 0 and _has_years(table, n)]
 
     if named_demand is not None:
         demand = named_demand
     else:
+        amounts = [n for n in numeric if n not in fixed]
         # If all seem to count, the last one is the demand.
-        demand = _only_candidate(table, [n for n in numeric if n not in counters] or numeric[-1:])
+        candidates = [n for n in amounts if n not in counters] or amounts[-1:]
+        demand = _only_candidate(table, candidates, is_dated=bool(dates or counters))
         if len(numeric) == 1:
-            _refuse_a_counter(table, demand, beside_others=len(free) > len(dates) + 1)
+            _refuse_a_counter(table, demand, beside_others=len(free) > len(dates) + len(fixed) + 1)
 
     if named_dates is not None:
-        return demand, _dates(table, named_dates)
+        return demand, [named_dates]
+    has_names = len(numeric) + len(dates) < len(free)
+    counters.sort(key=lambda n: not _is_better_than_a_count(table, n, has_names))
     timing = [n for n in dates + counters if n != demand]
-    if (joined := _joined_dates(table, timing)) is not None:
-        return demand, joined
-    if not timing:
-        timing = _unread_dates(table, [n for n in free if n != demand], numeric)
-    if len(timing) > 1:
-        table.notes.append(f"The periods are those of {brief(table.name(timing[0]))}.")
-    return demand, _dates(table, timing[0]) if timing else None
+    return demand, timing or _unread_dates(table, [n for n in free if n != demand], numeric)
+
+
+def _refuse_formulas(table: Table, demand: int | None) -> None:
+    """Unless the demand is named, any column might be it."""
+    for index, column in enumerate(table.columns):
+        matters = demand in (None, index) or index == 0 or is_period_heading(table.header[index])
+        if matters and Formula in set(map(type, column.cells)):
+            formula = next(cell for cell in column.cells if isinstance(cell, Formula))
+            raise BullwhipError(
+                f"The formula {brief(str(formula))} has never been computed.",
+                "Open the file in a spreadsheet program, and save it there.",
+            )
 
 
 def _is_amount(cell: Cell) -> bool:
@@ -67,55 +80,89 @@ def _is_amount(cell: Cell) -> bool:
     return is_number(cell) or bool(_WITH_UNIT.fullmatch(str(cell)[:_LONGEST_AMOUNT]))
 
 
-def _mostly(table: Table, index: int, test: Callable[[Cell], bool]) -> bool:
-    cells = [cell for _, cell in table.column(index)[:SAMPLED_ROWS] if not is_missing(cell)]
-    return 2 * sum(map(test, cells)) > len(cells)
+def _holds_dates(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    if table.mostly(index, is_date) or column.read_all(read_short_month):
+        return True
+    if all(_PART_DOT_YEAR.fullmatch(str(cell)) for cell in column.distinct):
+        has_zero = any(str(cell).startswith("0") for cell in column.distinct)
+        return has_zero or mentions_weeks(table.header[index])
+    if column.read_all(read_fiscal_year) and not any(map(is_number, column.distinct)):
+        return True
+    if not table.mostly(index, lambda cell: is_year(cell) or is_date(cell)):
+        return False
+    # Years alone may be amounts, but not above quarters or months.
+    return any(not is_number(cell) and read_date(cell, True) for cell in column.distinct)
 
 
-def _is_headed_as_period(table: Table, index: int) -> bool:
-    return bool(_PERIOD.fullmatch(folded(table.header[index])))
+def _numbers_periods(table: Table, index: int) -> bool:
+    heading = table.header[index]
+    if is_period_heading(heading) or is_year_heading(heading):
+        return True
+    if is_goods_heading(heading):
+        return False
+    return _counts(table, index) or (not heading and _has_years(table, index))
+
+
+def _is_better_than_a_count(table: Table, index: int, has_names: bool) -> bool:
+    """A mere count of the rows would hide gaps, and string several series together."""
+    heading = table.header[index]
+    is_headed = is_period_heading(heading) or is_year_heading(heading)
+    return is_headed and (has_names or _labels_rows(table, index))
 
 
 def _counts(table: Table, index: int) -> bool:
     """Whether this is the first column of numbers, and goes up or down in steps of one."""
-    if any(_mostly(table, n, is_number) for n in range(index)):
+    if any(table.mostly(n, is_number) for n in range(index)):
         return False
-    readings = [read_period_number(cell) for _, cell in table.column(index)]
-    numbers = [number for number in readings if number is not None]
-    if len(numbers) < max(len(readings), 2):
+    column = table.columns[index]
+    numbers = column.read_all(read_period_number)
+    if numbers is None or len(column) < 2:
         return False
-    steps = Counter(b - a for a, b in pairwise(numbers))
-    return max(steps[1], steps[-1]) / steps.total() >= _COUNTING_SHARE
+    steps = np.diff(column.spread(numbers))
+    return bool(max(np.mean(steps == 1), np.mean(steps == -1)) >= _COUNTING_SHARE)
 
 
-def _only_candidate(table: Table, candidates: list[int]) -> int:
+def _has_years(table: Table, index: int) -> bool:
+    """Whether a column holds years that first appear in order, with at most half left out."""
+    column = table.columns[index]
+    if not all(map(is_year, column.distinct)):
+        return False
+    steps = np.diff(column.read_all(read_period_number) or [])
+    if not steps.size:
+        return index == 0 and not table.header[0]
+    in_order = (steps > 0).all() or (steps < 0).all()
+    is_bare = index == 0 and any(table.header) and not table.header[0]
+    return bool(is_bare or (in_order and np.abs(steps).mean() <= 2))
+
+
+def _only_candidate(table: Table, candidates: list[int], is_dated: bool) -> int:
     if len(candidates) == 1:
         return candidates[0]
-    dated_headers = sum(is_date(table.header[n]) for n in candidates)
-    if len(candidates) > 2 and (len(table.rows) == 1 or dated_headers > 2):
+    rows_are_goods = any(map(is_goods_heading, table.header)) and not is_dated
+    if len(candidates) > 2 and (len(table) == 1 or rows_are_goods):
         raise BullwhipError(
-            "Its periods seem to run along a row.",
-            "Give each period a row of its own: a spreadsheet does that with Paste Special, "
-            "Transpose.",
+            "Its periods seem to run along a row, but no header names them.",
+            "Head each column with its date, as in 2024-01-31, or give each period a row.",
         )
     names = ", ".join(brief(table.name(n)) for n in candidates[:_NAMES_SHOWN])
     problem = f"several columns of numbers: {names}" if candidates else "no column of numbers"
-    raise BullwhipError(f"It has {problem}.", "Name the demand's with column= (--column).")
+    raise BullwhipError(f"It has {problem}.", f"Name the demand's with {option('column')}.")
 
 
 def _refuse_a_counter(table: Table, index: int, beside_others: bool) -> None:
     """Where the demand's column is empty or lost, the weeks' numbers must not stand in."""
-    signs = [_is_headed_as_period(table, index), _counts(table, index), beside_others]
+    signs = [is_period_heading(table.header[index]), _counts(table, index), beside_others]
     if signs.count(True) >= 2:
         raise BullwhipError(
             f"Its only column of numbers, {brief(table.name(index))}, seems to count the periods.",
-            "Add the demand, or name that column with column= (--column).",
+            f"Add the demand or, if that column is the demand, name it with {option('column')}.",
         )
 
 
 def _unread_dates(table: Table, others: list[int], numeric: list[int]) -> list[int]:
     """The columns that are headed like dates. Unreadable ones must not pass unnoticed."""
-    if headed := [n for n in others if _is_headed_as_period(table, n)]:
+    if headed := [n for n in others if is_period_heading(table.header[n])]:
         return headed
     if labelling := [n for n in others if n not in numeric and _labels_rows(table, n)]:
         table.guesses.append(
@@ -127,44 +174,5 @@ def _unread_dates(table: Table, others: list[int], numeric: list[int]) -> list[i
 
 def _labels_rows(table: Table, index: int) -> bool:
     """Whether a column is different in most rows, as dates would be."""
-    labels = {cell for _, cell in table.column(index) if cell != ""}
-    return 2 * len(labels) > max(len(table.rows), 2)
-
-
-def _dates(table: Table, index: int) -> Column:
-    """Only its header tells the week 2024-05 from the month."""
-    if re.search(rf"({_WEEK})\b", folded(table.header[index])):
-        return [(line, _as_week(cell)) for line, cell in table.column(index)]
-    return table.column(index)
-
-
-def _as_week(cell: Cell) -> Cell:
-    week = re.fullmatch(r"((?:19|20)\d\d)[-/ ]?(\d\d)", folded(cell))
-    return f"{week[1]}-W{week[2]}" if week else cell
-
-
-def _joined_dates(table: Table, timing: list[int]) -> Column | None:
-    """Dates that are spread over a year's column and a month's, a quarter's or a week's."""
-    indices = {folded(name): n for n, name in enumerate(table.header)}
-
-    def headed(pattern: str) -> list[int]:
-        return [n for name, n in indices.items() if re.fullmatch(pattern, name)]
-
-    def texts(index: int) -> list[str]:
-        return [folded(cell) for _, cell in table.column(index)]
-
-    years = [n for n in headed(_YEAR) if n in timing]
-    letters = [letter for letter, pattern in _PARTS.items() if headed(pattern)]
-    has_whole_dates = any(read_date(table.column(n)[0][1], True) for n in timing)
-    if not years or not letters or has_whole_dates:
-        return None
-    letter = letters[0]
-    pieces = [texts(years[0]), texts(headed(_PARTS[letter])[0])]
-    if letter == "M" and "day" in indices:
-        dates = ["-".join(date) for date in zip(*pieces, texts(indices["day"]), strict=True)]
-    else:
-        dates = [
-            f"{year} {letter}{part}" if part.isdigit() else f"{year} {part}"
-            for year, part in zip(*pieces, strict=True)
-        ]
-    return [(row.line, date) for row, date in zip(table.rows, dates, strict=True)]
+    labels = [cell for cell in table.columns[index].distinct if cell != ""]
+    return 2 * len(labels) > max(len(table), 2)

@@ -6,59 +6,72 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
 
 from bullwhip._base.errors import BullwhipError, brief
 
-from .cells import Row, Sheet, append_row
+from .advice import option
+from .cells import ZERO_WIDTH_SPACE, Cell, Row, Sheet, filled_rows, has_digit
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[^\n]*')  # a first line that Excel understands
 _GROUPED_NUMBER = re.compile(r"[-+−]?\d[\d.,'’ \xa0\u202f]*")
 _TWO_NUMBERS = re.compile(r"[0-9]{1,9} +[0-9.,]+")
+_SAMPLED_LINES = 1000  # enough to tell the delimiter
+_END = "end"  # a last line, which an open quote swallows
 _COUNTER_DIGITS = 18  # more than any row's number has; Python refuses to read very long integers
 
 
 def read_delimited(text: str, decimal: str | None) -> Sheet:
     """The rows of a text. `decimal` is the decimal sign, if the user has named one."""
-    sheet = _split_by_likeliest(text, decimal)
-    _refuse_open_quote(text, sheet)
+    text = text.replace(ZERO_WIDTH_SPACE, "")
+    if declared := _DECLARED_DELIMITER.match(text):
+        return Sheet(_split_whole(text[declared.end() :], declared[1]), declared[1])
+    head = "".join(islice(io.StringIO(text), _SAMPLED_LINES))
+    # A comma also stands inside numbers and dates, so any other sign that fits goes first.
+    for delimiter in "\t;|":
+        if _usual_width(_split(head, delimiter)) > 1 or _ends_most_lines(delimiter, head):
+            return Sheet(_split_whole(text, delimiter), delimiter)
+    has_columns = _usual_width(_split(head, ",")) > 1
+    if _comma_is_inside_numbers(head if has_columns else text, decimal):
+        sheet = Sheet(_split_whole(text, "\t"), None)
+    else:
+        sheet = Sheet(_split_whole(text, ","), "," if has_columns else None)
     if sheet.delimiter is None:
         _refuse_blanks_between_columns(sheet.rows)
     return sheet
 
 
-def _split_by_likeliest(text: str, decimal: str | None) -> Sheet:
-    if declared := _DECLARED_DELIMITER.match(text):
-        return Sheet(_split(text[declared.end() :], declared[1]), declared[1])
-    splits = {delimiter: _split(text, delimiter) for delimiter in "\t;|,"}
-    # A comma also stands inside numbers and dates, so any other sign that fits goes first.
-    for delimiter in "\t;|":
-        if _usual_width(splits[delimiter]) > 1 or _ends_most_lines(delimiter, text):
-            return Sheet(splits[delimiter], delimiter)
-    if _comma_is_inside_numbers(splits[","], splits["\t"], decimal):
-        return Sheet(splits["\t"], None)
-    return Sheet(splits[","], "," if _usual_width(splits[","]) > 1 else None)
+def _split_whole(text: str, delimiter: str) -> list[Row]:
+    """The csv module closes a quote at the end of the text, with all later rows inside it."""
+    rows = _split(f"{text}\n{_END}", delimiter)
+    line, cells = rows.pop() if rows else (0, (_END,))
+    if cells != (_END,):
+        raise BullwhipError(f"Line {line} opens a quote that never ends.", "Close it.")
+    return rows
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
+    return filled_rows(_records(text, delimiter))
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, Iterable[Cell]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[Row] = []
     line = 1
     try:
         for cells in reader:
             if cells and not cells[0].startswith("# "):
-                append_row(rows, line, cells)
+                yield line, map(str.strip, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise BullwhipError(
             f"Line {line} cannot be read ({error}).", "Look for an unclosed quote."
         ) from None
-    return rows
 
 
 def _usual_width(rows: list[Row]) -> int:
     """The commonest number of cells in the rows that hold a digit."""
-    widths = Counter(len(row.cells) for row in rows if row.has_digit)
+    widths = Counter(len(cells) for _, cells in rows if has_digit(cells))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -71,35 +84,36 @@ def _ends_most_lines(delimiter: str, text: str) -> bool:
     return 2 * len(padded) > len(lines)
 
 
-def _comma_is_inside_numbers(split: list[Row], whole: list[Row], decimal: str | None) -> bool:
-    """Whether lines such as 12,5 are one number, and not two columns.
-
-    `split` has the rows as cut at each comma, and `whole` has them uncut.
-    """
-    is_number = [bool(_GROUPED_NUMBER.fullmatch(str(row.cells[0]))) for row in whole]
+def _comma_is_inside_numbers(text: str, decimal: str | None) -> bool:
+    """Whether lines such as 12,5 are one number, and not two columns."""
+    if "," not in text:
+        return False
+    split, whole = _split(text, ","), _split(text, "\t")
+    is_number = [bool(_GROUPED_NUMBER.fullmatch(str(cells[0]))) for _, cells in whole]
     if not any(is_number) or len(split) != len(whole):
         return False
     first = is_number.index(True)
-    header, data = split[:first], split[first:]
-    widths = {len(row.cells) for row in data}
+    records = [cells for _, cells in split]
+    header, data = records[:first], records[first:]
+    widths = {len(cells) for cells in data}
     if widths == {1}:
         return False
     if 2 * sum(is_number) <= len(data):
         return False
-    if header and len(header[-1].cells) > 1:
+    if header and len(header[-1]) > 1:
         return False
     if decimal == "," or len(widths) > 1:
         return True
-    if _numbers_the_rows([str(row.cells[0]) for row in data]):
+    if _numbers_the_rows([str(cells[0]) for cells in data]):
         return False
     if header:
         return True
-    if any(_has_decimal_point(str(row.cells[-1])) for row in split):
+    if any(_has_decimal_point(str(cells[-1])) for cells in records):
         return False
+    line, cells = whole[first]
     raise BullwhipError(
-        f"Line {whole[first].line}, {brief(whole[first].cells[0])}, could be one number or two "
-        "columns.",
-        "Add a header line or, for a decimal comma, pass decimal=',' (--decimal ,).",
+        f"Line {line}, {brief(cells[0])}, could be one number or two columns.",
+        f"Add a header line or, for a decimal comma, pass {option('decimal', ',')}.",
     )
 
 
@@ -117,23 +131,12 @@ def _numbers_the_rows(cells: list[str]) -> bool:
     return {b - a for a, b in pairwise(numbers)} in ({1}, {-1})
 
 
-def _refuse_open_quote(text: str, sheet: Sheet) -> None:
-    """The csv module closes a quote at the end of the file, with all later rows inside it."""
-    if '"' not in text or not sheet.rows:
-        return
-    with_sentinel = _split(f"{text}\n.", sheet.delimiter or "\t")
-    if with_sentinel[-1].cells != ["."]:
-        raise BullwhipError(
-            f"Line {sheet.rows[-1].line} opens a quote that never ends.", "Close it."
-        )
-
-
 def _refuse_blanks_between_columns(rows: list[Row]) -> None:
     """1 400, 2 380, 3 420 are weeks and their demand, and not thousands."""
-    pairs = [row for row in rows if _TWO_NUMBERS.fullmatch(str(row.cells[0]))]
-    if len(pairs) > 2 and _numbers_the_rows([str(row.cells[0]).split()[0] for row in pairs]):
+    pairs = [(line, str(cells[0])) for line, cells in rows if _TWO_NUMBERS.fullmatch(str(cells[0]))]
+    if len(pairs) > 2 and _numbers_the_rows([text.split()[0] for _, text in pairs]):
+        line, text = pairs[0]
         raise BullwhipError(
-            f"Line {pairs[0].line}, {brief(pairs[0].cells[0])}, seems to be two columns with a "
-            "blank between them.",
+            f"Line {line}, {brief(text)}, seems to be two columns with a blank between them.",
             "Separate them by a comma or a tab, or write one number without blanks.",
         )

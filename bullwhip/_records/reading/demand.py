@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
-import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from bullwhip._base.errors import BullwhipError, brief, warn
-from bullwhip._base.files import PathLike, as_path, decode, read_bytes
-from bullwhip._base.numbers import Array, real_array
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError, brief, require_type, warn
+from bullwhip._base.files import PathLike, as_path, read_bytes
+from bullwhip._base.numbers import Array, real_array, whole_number
 from bullwhip._base.results import Printed
 
-from .amounts import read_amounts
-from .calendar import Calendar, read_calendar
-from .cells import MAX_ROWS, Sheet
-from .columns import demand_and_dates
-from .delimited import read_delimited
-from .periods import DatedAmounts
-from .table import Table
-from .workbook import read_workbook
+from .dates import EVERY
+from .frames import is_pandas
+from .steps import Options, read_record
 
 _CHOICES = {
     "decimal": (".", ","),
     "day_first": (True, False),
     "gaps": ("interpolate", "zero", "skip"),
     "repeats": ("sum", "mean"),
+    "every": EVERY,
 }
 _LARGEST_DEMAND = 1e100  # Variances and their ratios then still fit a float.
-_FEWEST_ABOVE_A_TOTAL = 3  # A value is the sum of two others by chance too often.
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_ZIP_SIGNATURE = b"PK\x03\x04"
+_SEASONS = {"hour": 24, "day": 7, "working day": 5, "week": 52, "month": 12, "quarter": 4}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,23 +47,36 @@ class Demand(Printed):
         The length of one period in words, such as "week".
     notes : tuple of str, default ()
         How a file was read: the rows left out, and each guess.
+    times : array_like, optional
+        For each value, in rising order, its period's date as a `numpy.datetime64`, or else its
+        number. Two records of one `period` are aligned where their times are equal.
+    season : int, optional
+        The periods after which the calendar repeats. By default it follows from `period`: 24
+        hours, 7 days, 5 working days, 52 weeks, 12 months or 4 quarters, and otherwise None.
 
     Examples
     --------
-    >>> Demand([10, 12, 9, 11], "crates", "week")
+    >>> import bullwhip as bw
+    >>> crates = bw.Demand([10, 12, 9, 11], "crates", "week")
+    >>> crates
     'crates': 4 values, one per week; mean 10.5, from 9 to 12
+    >>> crates.season
+    52
     """
 
     values: Array
     name: str = "demand"
     period: str = "period"
     notes: tuple[str, ...] = ()
+    times: Array | None = None
+    season: int | None = None
 
     def __post_init__(self) -> None:
         values = real_array(self.values, "The demand")
-        if values.ndim != 1 or not 2 <= len(values) <= MAX_ROWS:
+        if values.ndim != 1 or not 2 <= len(values) <= limits.RECORD_ROWS:
             raise BullwhipError(
-                f"A demand needs a list of 2 to {MAX_ROWS:,} values, not {brief(values.tolist())}.",
+                f"A demand needs a list of 2 to {limits.RECORD_ROWS:,} values, not "
+                f"{brief(values.tolist())}.",
                 "Give one number for each period.",
             )
         largest = np.abs(values).max()
@@ -78,6 +86,19 @@ class Demand(Printed):
             )
         values.flags.writeable = False
         object.__setattr__(self, "values", values)
+        if self.times is not None:
+            object.__setattr__(self, "times", _checked_times(self.times, len(values)))
+        if self.season is None:
+            object.__setattr__(self, "season", _SEASONS.get(str(self.period)))
+        else:
+            whole_number(self.season, "The length of a season", 2, limits.RECORD_ROWS)
+
+    @property
+    def start(self) -> np.datetime64 | int | None:
+        """The date or the number of the first period, if the record has `times`."""
+        if self.times is None:
+            return None
+        return self.times[0] if self.times.dtype.kind == "M" else int(self.times[0])
 
     def __len__(self) -> int:
         return len(self.values)
@@ -92,8 +113,25 @@ class Demand(Printed):
         return "\n".join([heading, *self.notes])
 
 
+def _checked_times(given: Any, count: int) -> Array:
+    times = np.array(given)
+    try:
+        if times.dtype.kind not in "iu":
+            times = times.astype("datetime64[s]")
+        is_rising = times.shape == (count,) and bool((times[1:] > times[:-1]).all())
+    except (TypeError, ValueError):
+        is_rising = False
+    if not is_rising:
+        raise BullwhipError(
+            f"times cannot be {brief(given)}.",
+            f"Give {count} dates or whole numbers in rising order, one for each value.",
+        )
+    times.flags.writeable = False
+    return times
+
+
 def read_demand(
-    path: PathLike,
+    path: PathLike | Any,
     column: str | int | None = None,
     *,
     date_column: str | int | None = None,
@@ -103,16 +141,18 @@ def read_demand(
     repeats: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    every: str | None = None,
 ) -> Demand:
-    """Read recorded consumption from a CSV, TSV or xlsx file.
+    """Read recorded consumption from a text file, a workbook, a Series or a DataFrame.
 
-    The options are only needed where the file is ambiguous, and then a message names them.
-    docs/formats.md lists what is understood.
+    The options are only needed where the table is ambiguous, and then a message names them.
+    docs/records.md lists what is understood.
 
     Parameters
     ----------
-    path : str or path-like
-        The file. Its kind is told from its contents.
+    path : str, path-like, pandas.Series or pandas.DataFrame
+        The table. Whether a file is CSV, TSV, xlsx, xls or ods is told from its contents.
     column : str or int, optional
         The demand's column: its header, or its number counted from 1.
     date_column : str or int, optional
@@ -129,16 +169,21 @@ def read_demand(
         The workbook's sheet. By default, the only visible one that holds data.
     encoding : str, optional
         The encoding of a text file. By default it is found from the bytes.
+    where : mapping, optional
+        The rows to read: for each column named, the value that they have, or a list of values.
+    every : {"hour", "day", "week", "month", "quarter", "year"}, optional
+        Add the rows up over these periods. Weeks start on Monday. Of years, quarters and months
+        that are stacked in one column, it picks one kind.
 
     Returns
     -------
     Demand
-        One value for each period, oldest first. `.notes` tells how the file was read.
+        One value for each period, oldest first. `.notes` tells how the table was read.
 
     Raises
     ------
     BullwhipError
-        If the file cannot be read, or could mean several things.
+        If the table cannot be read, or could mean several things.
 
     Warns
     -----
@@ -147,40 +192,50 @@ def read_demand(
 
     Examples
     --------
-    >>> from pathlib import Path
-    >>> _ = Path("sales.csv").write_text("month;crates\\n2024-02;12,5\\n2024-01;10\\n")
-    >>> read_demand("sales.csv")
-    'crates': 2 values, one per month; mean 11.25, from 10 to 12.5
-    The rows were sorted, oldest first.
+    >>> import bullwhip as bw
+    >>> import pandas as pd
+    >>> days = ["2024-03-05", "2024-03-04", "2024-03-04", "2024-03-04"]
+    >>> log = pd.DataFrame({"day": days, "item": ["A7", "A7", "B2", "A7"], "units": [6, 5, 90, 3]})
+    >>> bw.read_demand(log, where={"item": "A7"}, every="day")
+    'units': 2 values, one per day; mean 7, from 6 to 8
+    Only the rows whose 'item' is 'A7' were read.
+    1 period(s) had several rows, of which the sum was taken.
     """
-    _require_choices(decimal=decimal, day_first=day_first, gaps=gaps, repeats=repeats)
-    data = read_bytes(path)
-    guesses: list[str] = []
+    _require_choices(decimal=decimal, day_first=day_first, gaps=gaps, repeats=repeats, every=every)
+    if where is not None:
+        require_type(where, Mapping, "where", "a column and its value, as in {'item': 'A7'}")
+    options = Options(
+        column, date_column, day_first, decimal, gaps, repeats, sheet, encoding, where or {}, every
+    )
+    origin = f"The {type(path).__name__}" if is_pandas(path) else as_path(path)
+    source = path if is_pandas(path) else read_bytes(path, limits.RECORD_BYTES)
     try:
-        rows, delimiter = _read_sheet(data, encoding, sheet, decimal)
-        table = Table(rows, guesses)
-        index, dates = demand_and_dates(table, column, date_column)
-        amounts = read_amounts(table.column(index), decimal, delimiter, guesses)
-        if dates is None:
-            dated = _dated_by_line(table, amounts, gaps)
-        else:
-            dated = DatedAmounts(amounts, read_calendar(dates, day_first, guesses), dates)
-        values = dated.by_period(gaps, repeats, table.notes)
-        name = table.header[index] or "demand"
-        demand = Demand(values, name, dated.calendar.period, (*table.notes, *guesses))
+        record = read_record(source, options)
+        notes = (*record.notes, *record.guesses)
+        demand = Demand(
+            record.values, record.name, record.period, notes, record.times, record.season
+        )
     except BullwhipError as error:
-        raise BullwhipError(f"{as_path(path)}: {error.cause}", error.remedy) from None
-    for guess in guesses:
-        warn(f"{as_path(path)}: {guess}")
+        raise BullwhipError(f"{origin}: {error.cause}", error.remedy) from None
+    for guess in record.guesses:
+        warn(f"{origin}: {guess}")
     return demand
 
 
 def as_demand(demand: Demand | ArrayLike | PathLike) -> Demand:
-    """From a `Demand`, a file's path, a list of numbers or one column of a data frame."""
+    """From a `Demand`, a list of numbers, or whatever `read_demand` reads without options."""
     if isinstance(demand, Demand):
         return demand
-    if isinstance(demand, str | os.PathLike):
-        return read_demand(demand)
+    if hasattr(demand, "to_series") and hasattr(demand, "dims") and len(demand.dims) == 1:
+        demand = demand.to_series()
+    if isinstance(demand, str | os.PathLike) or is_pandas(demand):
+        try:
+            return read_demand(demand)
+        except BullwhipError as error:
+            if "=" not in error.remedy:
+                raise
+            remedy = f"{error.remedy} Options go to read_demand(), whose result serves here."
+            raise BullwhipError(error.cause, remedy) from None
     if hasattr(demand, "columns"):
         raise BullwhipError(
             f"The demand is a table with the columns {brief([*demand.columns])}.",
@@ -196,36 +251,3 @@ def _require_choices(**options: object) -> None:
             raise BullwhipError(
                 f"{option} cannot be {brief(value)}.", f"Choose from {_CHOICES[option]}."
             )
-
-
-def _read_sheet(data: bytes, encoding: str | None, sheet: str | None, decimal: str | None) -> Sheet:
-    if data.startswith(_OLD_EXCEL_SIGNATURE):
-        raise BullwhipError("This is an old or encrypted Excel file.", "Save it as xlsx or CSV.")
-    if data.startswith(_ZIP_SIGNATURE):
-        return Sheet(read_workbook(data, sheet), None)
-    if sheet is not None:
-        raise BullwhipError("A sheet was named, but this is no xlsx file.", "Leave sheet out.")
-    text, _ = decode(data, "The file", encoding)
-    return read_delimited(text, decimal)
-
-
-def _dated_by_line(table: Table, amounts: list[float], gaps: str | None) -> DatedAmounts:
-    """Without dates, an empty row may be layout or a missing value, and the last one a total."""
-    lines = [row.line for row in table.rows]
-    if gaps in ("interpolate", "zero"):
-        positions = [line - table.start for line in lines]
-    else:
-        positions = list(range(len(lines)))
-    empty = [range(a + 1, b) for a, b in pairwise([table.start - 1, *lines]) if b > a + 1]
-    if empty and gaps is None:
-        table.guesses.append(
-            f"{sum(map(len, empty))} empty row(s), the first at line {empty[0][0]}, were skipped. "
-            "If they are periods without a value, pass gaps='interpolate' or 'zero' (--gaps)."
-        )
-    *above, last = amounts
-    if len(above) >= _FEWEST_ABOVE_A_TOTAL and last != 0 and math.isclose(last, sum(above)):
-        table.guesses.append(
-            f"Line {lines[-1]} is the sum of the rows above it, but was read as one more period. "
-            "If it is a total, remove it."
-        )
-    return DatedAmounts(amounts, Calendar(positions, "period"), [(line, "") for line in lines])

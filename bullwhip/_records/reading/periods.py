@@ -1,100 +1,256 @@
-"""Dated amounts as one value for each period: sorted, with repeats joined and gaps filled."""
+"""Dated amounts as one value for each period: sorted, added up, and with their gaps filled."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bullwhip._base.errors import BullwhipError, brief
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 
-from .calendar import Calendar
-from .cells import MAX_ROWS, Column
+from .advice import option
+from .calendar import Calendar, calendar_of
+from .cells import Column
+from .dates import EVERY
 
-_GAP_OPTIONS = "or pass gaps='interpolate', 'zero' or 'skip' (--gaps)."
+_EVEN_SHARE = 0.8  # A series has a row in at least this part of its periods. A log need not.
+_FEWEST_IN_A_SERIES = 3
+
+
+class Values(NamedTuple):
+    """One value for each of these positions in the calendar."""
+
+    values: Array
+    positions: Array
+    calendar: Calendar
 
 
 @dataclass(frozen=True)
 class DatedAmounts:
     """The rows of a record. A missing amount is NaN, and `dates` says where a row stands."""
 
-    amounts: list[float]
+    amounts: Array
     calendar: Calendar
     dates: Column
+    notes: list[str]
+    guesses: list[str]
 
-    def by_period(self, gaps: str | None, repeats: str | None, notes: list[str]) -> Array:
-        """One value for each period, oldest first. `notes` gains what was done to get there."""
-        rows_at = self._rows_by_position(allow_missing=gaps is not None)
-        self._check_repeats(rows_at, repeats, notes)
-        if self.calendar.positions != sorted(self.calendar.positions):
-            notes.append("The rows were sorted, oldest first.")
-        known = sorted(rows_at)
-        combine = np.mean if repeats == "mean" else np.sum
-        values = np.array([combine([self.amounts[row] for row in rows_at[n]]) for n in known])
-
-        count = max(self.calendar.positions) + 1
-        if count == len(known):
-            return values
-        if gaps is None:
-            before, after = next((a, b) for a, b in pairwise(known) if b > a + 1)
-            raise BullwhipError(
-                f"There is a gap of {after - before - 1} × {self.calendar.period} between "
-                f"{self._place(rows_at[before][0])} and {self._place(rows_at[after][0])}.",
-                f"Add the rows, {_GAP_OPTIONS}",
+    def by_period(self, gaps: str | None, repeats: str | None) -> Values:
+        """One value for each period of the rows' own calendar, oldest first."""
+        self._refuse_missing(gaps)
+        if repeats is None and self._repeated is not None:
+            raise self._repeat_error(*self._repeated)
+        if gaps is None and self.calendar.gaps:
+            raise self._gap_error()
+        if self.calendar.unit == "second" and self._is_scattered and gaps != "skip":
+            self.guesses.append(
+                f"Only few of the {self.calendar.count:,} periods have a row. {self._add_up()}"
             )
-        notes.append(f"{count - len(known)} period(s) had no value (gaps={gaps!r}).")
-        return values if gaps == "skip" else _filled(known, values, count, gaps)
+        if (np.diff(self.calendar.positions) < 0).any():
+            self.notes.append("The rows were sorted, oldest first.")
+        return self._filled(self._joined(repeats), gaps)
 
-    def _rows_by_position(self, allow_missing: bool) -> dict[int, list[int]]:
-        rows_at: dict[int, list[int]] = {}
-        for row, amount in enumerate(self.amounts):
-            if not math.isnan(amount):
-                rows_at.setdefault(self.calendar.positions[row], []).append(row)
-            elif not allow_missing:
-                raise BullwhipError(
-                    f"The value at {self._place(row)} is missing.", f"Fill it in, {_GAP_OPTIONS}"
+    def added_up(self, every: str, gaps: str | None, repeats: str | None) -> Values:
+        """The sum over each hour, day, week, month, quarter or year."""
+        calendar = self.calendar
+        if calendar.moments is None:
+            raise BullwhipError(
+                f"The rows have no dates, so they cannot be added up by {every}.",
+                f"Date them as in 2024-01-31, or leave {option('every')} out.",
+            )
+        self._require_nesting(every)
+        is_even = calendar.count - calendar.gaps >= _EVEN_SHARE * calendar.count
+        if is_even and (self._repeated is None or repeats == "mean"):
+            return self._series_added_up(every, gaps, repeats)
+        if repeats == "mean":
+            raise BullwhipError(
+                f"{option('every')} adds the rows of a log up.", f"Leave {option('repeats')} out."
+            )
+        self._refuse_missing(gaps)
+        log = replace(self, calendar=calendar_of(calendar.moments, every))
+        log._warn_of_partial_ends()
+        if log.calendar.gaps and gaps is None:
+            self.guesses.append(
+                f"{log.calendar.gaps} × {every} had no row, and counted as 0. To be sure, pass "
+                f"{_gap_options()}."
+            )
+        return log._filled(log._joined("sum"), gaps or "zero")
+
+    def _series_added_up(self, every: str, gaps: str | None, repeats: str | None) -> Values:
+        """The rows are short periods. Only a long period that has all of them gets a value."""
+        values, positions, fine = self.by_period(gaps, repeats)
+        # With one period more at each end, a long period that reaches past the record is seen.
+        padded = np.full(fine.count + 2, np.nan)
+        padded[positions + 1] = values
+        moments = fine.times(np.arange(-1, fine.count + 1))
+        if fine.unit == "second" and every != "hour":
+            moments = moments + self._zones(fine.count)
+        coarse = calendar_of(moments, every)
+        sums = np.bincount(coarse.positions, padded)
+        whole = np.flatnonzero(~np.isnan(sums))
+        partial = np.setdiff1d(coarse.positions[positions + 1], whole)
+        self.notes.append(f"The values were added up by {every}.")
+        if partial.size:
+            self.notes.append(f"{partial.size} × {every} was only partly covered, and left out.")
+        return Values(sums[whole], whole, coarse)
+
+    def _zones(self, count: int) -> Array:
+        """Local time less universal time, for each period and one more at each end."""
+        calendar = self.calendar
+        assert calendar.moments is not None
+        known, rows = np.unique(calendar.positions, return_index=True)
+        zones = (calendar.moments.astype(np.int64) - calendar.ticks)[rows]
+        return zones[np.searchsorted(known, np.arange(-1, count + 1)).clip(max=len(known) - 1)]
+
+    def _require_nesting(self, every: str) -> None:
+        """Weeks cannot be split into days, nor added up to months."""
+        fine = self.calendar
+        assert fine.moments is not None
+        coarse = calendar_of(fine.moments[:1], every)
+        if fine.unit == "month":
+            starts = (fine.origin % fine.step, coarse.step % fine.step)
+            fits = coarse.unit == "month" and (starts == (0, 0) or every == fine.period)
+        elif fine.period == "week":
+            fits = every == "week"
+        else:
+            fits = every != "hour" or _has_clock(fine.moments)
+        if not fits:
+            raise BullwhipError(
+                f"The rows are one per {fine.period}, and do not add up to whole {every}s.",
+                f"Leave {option('every')} out.",
+            )
+
+    def _warn_of_partial_ends(self) -> None:
+        """A log may begin or end within a period: then it pauses there longer than ever else."""
+        calendar = self.calendar
+        assert calendar.moments is not None
+        days = np.unique(calendar.moments.astype("datetime64[D]"))
+        begin, end = calendar.times(np.array([0, calendar.count])).astype("datetime64[D]")
+        longest_pause = np.diff(days).astype(int).max(initial=1)
+        pauses = {"first": days[0] - begin + 1, "last": end - days[-1]}
+        for which, pause in pauses.items():
+            if pause.astype(int) > longest_pause:
+                self.guesses.append(
+                    f"The rows run from {days[0]} to {days[-1]}, so the {which} {calendar.period} "
+                    "may be only partly covered. If so, remove its rows."
                 )
-        if not rows_at:
-            raise BullwhipError(
-                "Every value is missing.", "Name another column with column= (--column)."
-            )
-        return rows_at
 
-    def _check_repeats(
-        self, rows_at: dict[int, list[int]], repeats: str | None, notes: list[str]
-    ) -> None:
-        repeated = [rows for rows in rows_at.values() if len(rows) > 1]
-        if not repeated:
-            return
-        if repeats is None:
-            first, second = repeated[0][:2]
+    def _refuse_missing(self, gaps: str | None) -> None:
+        missing = np.isnan(self.amounts)
+        if missing.all():
             raise BullwhipError(
-                f"The period at {self._place(first)} is repeated at {self._place(second)}.",
-                "Remove one, or pass repeats='sum' or 'mean' (--repeats).",
+                "Every value is missing.", f"Name another column with {option('column')}."
             )
-        notes.append(
-            f"{len(repeated)} period(s) had several rows, of which the {repeats} was taken."
+        if gaps is None and missing.any():
+            raise BullwhipError(
+                f"The value at {self.dates.place(int(missing.argmax()))} is missing.",
+                f"Fill it in, or pass {_gap_options()}.",
+            )
+
+    @cached_property
+    def _repeated(self) -> tuple[int, int] | None:
+        """The first row whose period had a value before, behind that earlier row."""
+        rows = np.flatnonzero(~np.isnan(self.amounts))
+        positions = self.calendar.positions[rows]
+        _, firsts, periods = np.unique(positions, return_index=True, return_inverse=True)
+        again = np.flatnonzero(firsts[periods] != np.arange(len(rows)))
+        if not again.size:
+            return None
+        return int(rows[firsts[periods[again[0]]]]), int(rows[again[0]])
+
+    @property
+    def _is_scattered(self) -> bool:
+        """Whether the dates are those of single events, which leave most periods empty."""
+        calendar = self.calendar
+        is_fine = calendar.moments is not None and calendar.unit != "month"
+        return is_fine and calendar.period != "week" and 3 * calendar.gaps > 2 * calendar.count
+
+    def _add_up(self) -> str:
+        """The advice for a log: the shortest periods of which most have a row."""
+        assert self.calendar.moments is not None
+        for every in EVERY[1:]:
+            coarse = calendar_of(self.calendar.moments, every)
+            if coarse.gaps <= (1 - _EVEN_SHARE) * coarse.count:
+                break
+        every = every if coarse.count > 1 else "hour"
+        return f"Add the rows up by period, as with {option('every', every)}."
+
+    def _repeat_error(self, first: int, second: int) -> BullwhipError:
+        place = self.dates.place
+        cause = f"The period at {place(first)} is repeated at {place(second)}."
+        positions = self.calendar.positions
+        if self.calendar.moments is None and second > first + 1:
+            return BullwhipError(
+                cause, "If another year starts, add the years. Else keep one series."
+            )
+        again = positions[second : 2 * second]
+        if (
+            min(second, len(again)) >= _FEWEST_IN_A_SERIES
+            and (again == positions[: len(again)]).all()
+        ):
+            return BullwhipError(cause, "Another series seems to start there. Keep only one.")
+        moments = self.calendar.moments
+        if self._is_scattered or (moments is not None and moments[first] != moments[second]):
+            return BullwhipError(cause, self._add_up())
+        return BullwhipError(
+            cause, f"If they are separate orders, pass {option('repeats', 'sum')}. Else remove one."
         )
 
-    def _place(self, row: int) -> str:
-        line, cell = self.dates[row]
-        if cell == "":
-            return f"line {line}"
-        return f"line {line} ({brief(cell).removesuffix('.0')})"
-
-
-def _filled(known: list[int], values: Array, count: int, gaps: str) -> Array:
-    if count > MAX_ROWS:
-        raise BullwhipError(
-            f"Filling the gaps would make {count:,} periods.",
-            "Check the dates, or pass gaps='skip'.",
+    def _gap_error(self) -> BullwhipError:
+        known, rows = np.unique(self.calendar.positions, return_index=True)
+        n = int((np.diff(known) > 1).argmax())
+        cause = (
+            f"There is a gap of {known[n + 1] - known[n] - 1} × {self.calendar.period} between "
+            f"{self.dates.place(rows[n])} and {self.dates.place(rows[n + 1])}."
         )
-    if gaps == "interpolate":
-        filled = np.interp(np.arange(count), known, values)
-    else:
-        filled = np.zeros(count)
-    filled[known] = values
-    return filled
+        if self._is_scattered:
+            return BullwhipError(f"{cause} The dates are not evenly spaced.", self._add_up())
+        steps = np.diff(self.calendar.positions)
+        has_years = self.calendar.moments is not None or self.calendar.parts is not None
+        if not has_years and (steps > 0).any() and (steps < 0).any():
+            return BullwhipError(
+                cause, "If another year starts, add the years. Else sort the rows."
+            )
+        return BullwhipError(cause, f"Add the rows, or pass {_gap_options()}.")
+
+    def _joined(self, repeats: str | None) -> Values:
+        """The sum or the mean of each period's rows."""
+        given = ~np.isnan(self.amounts)
+        known, periods = np.unique(self.calendar.positions[given], return_inverse=True)
+        sums, counts = np.bincount(periods, self.amounts[given]), np.bincount(periods)
+        if repeated := np.count_nonzero(counts > 1):
+            self.notes.append(
+                f"{repeated} period(s) had several rows, of which the {repeats} was taken."
+            )
+        return Values(sums / counts if repeats == "mean" else sums, known, self.calendar)
+
+    def _filled(self, known: Values, gaps: str | None) -> Values:
+        count = self.calendar.count
+        if count == len(known.values):
+            return known
+        self.notes.append(f"{count - len(known.values)} period(s) had no value (gaps={gaps!r}).")
+        if gaps == "skip":
+            return known
+        if count > limits.RECORD_ROWS:
+            raise BullwhipError(
+                f"Filling the gaps would make {count:,} periods.", "Check the dates."
+            )
+        positions = np.arange(count)
+        if gaps == "interpolate":
+            filled = np.interp(positions, known.positions, known.values)
+        else:
+            filled = np.zeros(count)
+        filled[known.positions] = known.values
+        return Values(filled, positions, self.calendar)
+
+
+def _gap_options() -> str:
+    return option("gaps", "interpolate", "zero", "skip")
+
+
+def _has_clock(moments: Array) -> bool:
+    return bool((moments != moments.astype("datetime64[D]")).any())

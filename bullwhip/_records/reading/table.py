@@ -4,92 +4,66 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal
 
+import numpy as np
+
 from bullwhip._base.errors import BullwhipError, brief, unknown
+from bullwhip._base.numbers import Array
 
 from .amounts import is_missing, is_number
-from .cells import Cell, Column, Row
-from .dates import folded, read_date, read_month, read_period_number
+from .cells import Cell, Column, Formula, Row, as_text, carried_on
+from .dates import folded, is_year, names_period, read_period_number
+from .headings import is_series_heading
 
 SAMPLED_ROWS = 200  # enough to tell what a table holds, at a cost that does not grow with it
 
-_TOTAL = re.compile(r"(grand )?total|sum|summe|gesamt|average|mean")
+_TOTAL = re.compile(r"((grand |sub-?)?total|sum|summe|gesamt|insgesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(source|quelle|note|total)\b")
 _BROKEN_NUMBER = re.compile(r"[-+]?[\d.,]+\S?\d*|[-+]?(inf|infinity|∞)|#[\w/]+[!?]|#+")
 _NUMBER_BUT_NO_YEAR = re.compile(r"\b(?!(19|20)\d\d\b)\d")
+_MERGED_SHARE = 1 / 3  # Where labels span several rows, at least this part of the cells is empty.
+_FEWEST_NUMBERED = 4  # 1, 2, 3 may be a row of data.
 
+Cells = tuple[Cell, ...]
 Kind = Literal["date", "number", "text"]
 Shape = tuple[Kind, ...]  # what each cell of a row holds
 
 
-def is_date(cell: Cell) -> bool:
-    """Whether a cell names a period, and is more than a bare number."""
-    if not isinstance(cell, str):
-        return False
-    if is_number(cell):  # 01.2024 is a month, and 1.2024 a number.
-        return bool(re.fullmatch(r"0[1-9]\.(19|20)\d\d", cell))
-    return (
-        any(read_date(cell, day_first) for day_first in (True, False))
-        or read_period_number(cell) is not None
-        or read_month(cell) is not None
-    )
-
-
+@dataclass
 class Table:
-    """The data `rows` below a `header`, from the line `start` on.
+    """The data below a header. `notes` tells what was left out, and `guesses` what may be wrong."""
 
-    `notes` lists every line that was left out, and `guesses` gains the readings that may be wrong.
-    """
+    header: list[str]
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+    above_header: Sequence[Cell] = ()
+    start: int | None = None  # the line below the header, if empty lines may be periods
+    demand: int | None = None  # its column, if the layout leaves no doubt
+    merged: frozenset[int] = frozenset()  # the columns whose labels were carried down
+    open_ended: bool = False  # whether the first and the last year may be partly empty
 
-    def __init__(self, rows: list[Row], guesses: list[str]) -> None:
-        self.notes: list[str] = []
-        self.guesses = guesses
-        shapes = [_shape(row) for row in rows[:SAMPLED_ROWS]]
-        usual = _usual_shape(shapes)
-        first = _first_data_row(rows, shapes, usual)
-        titles, self.rows = rows[:first], rows[first:]
+    def __len__(self) -> int:
+        return len(self.columns[0])
 
-        self.header: list[str] = []
-        self.start = self.rows[0].line
-        if titles and _can_be_header(titles[-1], usual):
-            self._take_header(titles.pop())
-        for row in titles:
-            self._leave_out(row, "above the table")
-        while len(self.rows) > 1 and _is_footer(self.rows[-1], len(usual)):
-            self._leave_out(self.rows.pop(), "below the table")
-
-        self._refuse_numbers_past(len(self.header) if len(self.header) > 1 else len(usual))
-        self.width = max(len(self.header), len(usual))
-        self.header += [""] * (self.width - len(self.header))
-
-    def _take_header(self, row: Row) -> None:
-        self.header = [" ".join(str(cell).split()) for cell in row.cells]
-        self.start = row.line + 1
-        if len(self.header) == 1 and _NUMBER_BUT_NO_YEAR.search(self.header[0]):
-            self.guesses.append(
-                f"Line {row.line}, {brief(self.header[0])}, was taken as the header. "
-                "If it is a value, correct it."
-            )
-
-    def _leave_out(self, row: Row, where: str) -> None:
-        text = " ".join(map(str, row.cells))
-        self.notes.append(f"Line {row.line}, {where}, was left out: {brief(text)}.")
-
-    def _refuse_numbers_past(self, width: int) -> None:
-        for row in self.rows:
-            if any(map(is_number, row.cells[width:])):
-                raise BullwhipError(
-                    f"Line {row.line} has {len(row.cells)} cells, but the table has {width} "
-                    "columns.",
-                    "If a number holds a comma, put it in quotes; otherwise name every column.",
-                )
-
-    def column(self, index: int) -> Column:
-        return [(row.line, row.cells[index] if index < len(row.cells) else "") for row in self.rows]
+    @property
+    def width(self) -> int:
+        return len(self.columns)
 
     def name(self, index: int) -> str:
         return self.header[index] or f"column {index + 1}"
+
+    def only(self, keep: Array) -> Table:
+        """The rows at which `keep` is true."""
+        return replace(self, columns=[column.only(keep) for column in self.columns], start=None)
+
+    def mostly(self, index: int, test: Callable[[Cell], object]) -> bool:
+        cells = [cell for cell in self.columns[index].cells[:SAMPLED_ROWS] if not is_missing(cell)]
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
     def find(self, key: str | int) -> int:
         """A column's index, from its header or from its number counted from 1."""
@@ -101,20 +75,99 @@ class Table:
                 )
             if matches:
                 return matches[0]
-        if re.fullmatch(r"[0-9]{1,4}", str(key)) and 1 <= int(key) <= self.width:
-            return int(key) - 1
+        number = re.fullmatch(r"(?:column )?([0-9]{1,5})", str(key))
+        if number and 1 <= int(number[1]) <= self.width:
+            return int(number[1]) - 1
         unquoted = [brief(self.name(n))[1:-1] for n in range(self.width)]
         raise unknown("column", key, unquoted, "The table")
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether a cell names a period, and is more than a bare number."""
+    if not isinstance(cell, str):
+        return False
+    if is_number(cell):  # 01.2024 is a month, and 1.2024 a number.
+        return bool(re.fullmatch(r"0[1-9]\.(19|20)\d\d", cell))
+    return names_period(cell)
+
+
+def is_total(cell: Cell) -> bool:
+    return bool(_TOTAL.fullmatch(folded(cell)))
+
+
+def find_table(rows: list[Row]) -> Table:
+    """The table among a sheet's rows."""
+    sample = [cells for _, cells in rows[:SAMPLED_ROWS]]
+    shapes = [*map(_shape, sample)]
+    usual = _usual_shape(shapes)
+    first = _first_data_row(sample, shapes, usual)
+    titles, data = rows[:first], rows[first:]
+    table = Table([], [], start=data[0][0])
+    if titles and _can_be_header(sample[first - 1], usual):
+        _take_header(table, *titles.pop())
+        table.above_header = sample[first - 2] if titles else ()
+    table.notes += [_left_out(*row, "above") for row in titles]
+    while len(data) > 1 and _is_footer(data[-1][1], len(usual)):
+        table.notes.append(_left_out(*data.pop(), "below"))
+
+    _refuse_numbers_past(data, len(table.header) if len(table.header) > 1 else len(usual))
+    width = max(len(table.header), len(usual))
+    table.header += [""] * (width - len(table.header))
+    lines = np.array([line for line, _ in data])
+    for n in range(width):
+        table.columns.append(
+            Column([cells[n] if n < len(cells) else "" for _, cells in data], lines)
+        )
+    return table
+
+
+def _take_header(table: Table, line: int, cells: Cells) -> None:
+    table.header = [" ".join(as_text(cell).split()) for cell in cells]
+    table.start = line + 1
+    if len(table.header) == 1 and _NUMBER_BUT_NO_YEAR.search(table.header[0]):
+        table.guesses.append(
+            f"Line {line}, {brief(table.header[0])}, was taken as the header. "
+            "If it is a value, correct it."
+        )
+
+
+def _left_out(line: int, cells: Cells, where: str) -> str:
+    text = " ".join(map(str, cells))
+    return f"Line {line}, {where} the table, was left out: {brief(text)}."
+
+
+def _refuse_numbers_past(rows: list[Row], width: int) -> None:
+    for line, cells in rows:
+        if len(cells) > width and any(map(is_number, cells[width:])):
+            raise BullwhipError(
+                f"Line {line} has {len(cells)} cells, but the table has {width} columns.",
+                "If a number holds a comma, put it in quotes; otherwise name every column.",
+            )
+
+
+def carry_labels_down(table: Table) -> None:
+    """Fill the leading columns whose labels stand only in the first row of each group."""
+    for index, column in enumerate(table.columns[:-2]):
+        if column.cells[0] == "" or column.cells.count("") < _MERGED_SHARE * len(column):
+            continue
+        labels = [cell for cell in column.distinct if cell != ""]
+        holds_amounts = any(is_number(cell) and not is_year(cell) for cell in labels)
+        if holds_amounts and not is_series_heading(table.header[index]):
+            return
+        if any(table.mostly(n, is_date) for n in range(index)):
+            return  # A remark beside the dates belongs to its own row.
+        table.columns[index] = column.with_cells(carried_on(column.cells))
+        table.merged |= {index}
 
 
 def _kind(cell: Cell) -> Kind:
     if is_date(cell):
         return "date"
-    return "number" if is_number(cell) else "text"
+    return "number" if is_number(cell) or isinstance(cell, Formula) else "text"
 
 
-def _shape(row: Row) -> Shape:
-    return tuple(map(_kind, row.cells))
+def _shape(cells: Cells) -> Shape:
+    return tuple(map(_kind, cells))
 
 
 def _usual_shape(shapes: list[Shape]) -> Shape:
@@ -122,22 +175,28 @@ def _usual_shape(shapes: list[Shape]) -> Shape:
     if not counts:
         raise BullwhipError(
             "It has no column of numbers.",
-            "Put one plain number in each row, and separate columns by commas, semicolons or "
-            "tabs. A formula counts once Excel has saved it.",
+            "Put one plain number in each row, and separate columns by commas, semicolons or tabs.",
         )
     [(usual, _)] = counts.most_common(1)
     return usual
 
 
-def _first_data_row(rows: list[Row], shapes: list[Shape], usual: Shape) -> int:
+def _first_data_row(rows: list[Cells], shapes: list[Shape], usual: Shape) -> int:
     """The data begins below the last row of plain text that stands above the first usual row."""
     first = shapes.index(usual)
     while first and _is_data(rows[first - 1], shapes[first - 1], usual):
         first -= 1
+    has_header = first > 0 and len(shapes[first - 1]) >= len(shapes[first])
+    if (
+        not has_header
+        and first + 1 < len(shapes)
+        and _is_header_of_numbers(rows[first], shapes[first + 1])
+    ):
+        return first + 1
     return first
 
 
-def _is_data(row: Row, shape: Shape, usual: Shape) -> bool:
+def _is_data(cells: Cells, shape: Shape, usual: Shape) -> bool:
     """Whether a row has a date or a number where the others do, or a broken number."""
     if any(kind == expected != "text" for kind, expected in zip(shape, usual, strict=False)):
         return True
@@ -145,20 +204,36 @@ def _is_data(row: Row, shape: Shape, usual: Shape) -> bool:
     is_single_column = "date" not in usual and usual.count("number") == 1
     if not is_single_column or len(shape) != len(usual):
         return False
-    cell = row.cells[-1]
+    cell = cells[-1]
     return is_missing(cell) or bool(_BROKEN_NUMBER.fullmatch(str(cell).lower()))
 
 
-def _can_be_header(row: Row, usual: Shape) -> bool:
+def _is_header_of_numbers(cells: Cells, below: Shape) -> bool:
+    """Whether a row such as 'item, 2021, 2022' or 'year, 1, 2, 3, 4' names the columns."""
+    shape = _shape(cells)
+    numeric = [cell for cell, kind in zip(cells, shape, strict=True) if kind == "number"]
+    numbers = [number for cell in numeric if (number := read_period_number(cell)) is not None]
+    if shape[0] != "text" or "date" in shape or len(numbers) < max(len(numeric), 1):
+        return False
+    steps = {b - a for a, b in pairwise(numbers)}
+    if all(map(is_year, numeric)):
+        return steps in ({1}, {-1})
+    if below[0] != "text" and numbers == [0]:  # pandas' name for a Series without one
+        return cells[0] == "" and len(shape) == 2
+    is_long_enough = below[0] != "text" or len(numbers) >= _FEWEST_NUMBERED
+    return numbers[0] in (0, 1) and steps == {1} and is_long_enough
+
+
+def _can_be_header(cells: Cells, usual: Shape) -> bool:
     """A lone cell above several columns of data is a title."""
     data_columns = len(usual) - usual.count("text")
-    return len(row.cells) >= min(2, data_columns)
+    return len(cells) >= min(2, data_columns)
 
 
-def _is_footer(row: Row, width: int) -> bool:
+def _is_footer(cells: Cells, width: int) -> bool:
+    label = next(cell for cell in cells if cell != "")
+    if isinstance(label, Formula):
+        return "=SUM(" in label.upper()
     if width == 1:
-        return bool(_FOOTNOTE.match(folded(row.cells[0])))
-    label = next(folded(cell) for cell in row.cells if cell != "")
-    if _TOTAL.fullmatch(label.rstrip(":")):
-        return True
-    return _shape(row) == ("text",) and not label[:1].isdigit()
+        return bool(_FOOTNOTE.match(folded(label)))
+    return is_total(label) or (_shape(cells) == ("text",) and not folded(label)[:1].isdigit())

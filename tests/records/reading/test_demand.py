@@ -147,7 +147,7 @@ def test_a_workbook():
     for value in (1, 2):
         book["Notes"].append([value])
     book.save("demand.xlsx")
-    with pytest.raises(bw.BullwhipError, match="--sheet"):
+    with pytest.raises(bw.BullwhipError, match="sheet="):
         bw.read_demand("demand.xlsx")
     assert bw.read_demand("demand.xlsx", sheet="Notes").values.tolist() == [1, 2]
 
@@ -168,11 +168,11 @@ def test_a_damaged_row_number_does_not_hang():
     [
         (
             "d,v\n03/01/2024,1\n01/01/2024,2\n02/01/2024,3",
-            "Line 2.*--day-first",
+            "Line 2.*day_first=True or False",
             {"day_first": True},
             [2, 3, 1],
         ),
-        ("Date,A,B\n2024-01,5,7\n2024-02,9,3", "'A', 'B'.*--column", {"column": "b"}, [7, 3]),
+        ("Date,A,B\n2024-01,5,7\n2024-02,9,3", "'A', 'B'.*column=", {"column": "b"}, [7, 3]),
         ("5,7\n9,3\n2,2", "two columns", {"decimal": ","}, [5.7, 9.3, 2.2]),
         (
             "Date;v\n2024-01;1.234\n2024-02;2.500",
@@ -246,7 +246,7 @@ def test_a_likely_reading_is_taken_with_a_warning(text, message, values):
         (csv().replace("15020.5", "15,020.5"), "Line 6 has 3 cells"),
         (csv(number="{:,}".format).replace('"', ""), "cells"),
         (csv(delimiter=";").replace("987.25", "987,25"), "Line 3.*not written like"),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted"),
+        (b"\xd0\xcf\x11\xe0", "no readable xls file.*password"),
         (b"PK\x03\x04 cut off", "no readable xlsx"),
         (bytes(range(256)), "not a text file"),
     ],
