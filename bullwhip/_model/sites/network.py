@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief, unknown
+from bullwhip._base.files import PathLike
 from bullwhip._base.numbers import Array, whole_number
 from bullwhip._model.core.topology import (
     Line,
@@ -23,15 +24,9 @@ from bullwhip._model.core.topology import (
     label_from_document,
 )
 
-from .network_file import read_table
-from .network_shares import (
-    SHARE_ROUNDING,
-    Labelled,
-    Labels,
-    distinct_labels,
-    from_matrix,
-    read_shares,
-)
+from .network_columns import Named
+from .network_file import read_file
+from .network_shares import SHARE_ROUNDING, distinct_labels, read_shares
 
 _LABELS_SHOWN = 20  # in a message
 
@@ -44,10 +39,11 @@ class Network(Topology):
 
     Parameters
     ----------
-    shares : matrix, list of links, mapping, DataFrame or path
+    shares : matrix, list of links, mapping, DataFrame, networkx.DiGraph or path
         A dense or sparse square matrix, links (supplier, customer, share), a mapping of
         (supplier, customer) to share, or a DataFrame or text file with a matrix or links.
-        A pair (supplier, customer) in a list has the share 1.
+        A pair (supplier, customer) in a list has the share 1, and so has a graph's edge without
+        a `share` or a `weight`.
     labels : iterable of hashable, optional
         The names of a matrix's rows, which are 1..u by default. For links, the order of the
         suppliers. By default, numbers are sorted and names stand as they first appear.
@@ -67,7 +63,8 @@ class Network(Topology):
     Warns
     -----
     BullwhipWarning
-        If a link names a supplier "market", or a file seems to spell one name in two ways.
+        If a link names a supplier "market", or a file seems to spell one name in two ways, or
+        a header leaves the meaning of a column in doubt.
 
     Examples
     --------
@@ -83,7 +80,7 @@ class Network(Topology):
     def __init__(self, shares: Any, labels: Iterable[Hashable] | None = None) -> None:
         given = None if labels is None else distinct_labels(labels)
         if isinstance(shares, str | os.PathLike):
-            matrix, names = _read_file(shares, given)
+            matrix, names = read_file(shares, Named(), None, given)
         else:
             matrix, names = read_shares(shares, given)
         if given is not None and names != given:
@@ -191,14 +188,53 @@ class Network(Topology):
         return f"Network({self.u:,} suppliers, {self.shares.nnz:,} links)"
 
 
-def _read_file(path: str | os.PathLike[str], labels: Labels | None) -> Labelled:
-    rows, own_labels = read_table(path)
-    try:
-        if own_labels is None:
-            return read_shares(rows, labels)
-        return from_matrix(rows, own_labels)
-    except BullwhipError as error:
-        raise BullwhipError(f"{path}: {error.cause}", error.remedy) from None
+def read_network(
+    path: PathLike,
+    *,
+    supplier: str | int | None = None,
+    customer: str | int | None = None,
+    share: str | int | None = None,
+    encoding: str | None = None,
+) -> Network:
+    """Read a network from a text file of links, or of a matrix.
+
+    Without options it is `Network(path)`. docs/networks.md lists what is understood.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    supplier : str or int, optional
+        The column of those who deliver: its header, or its number counted from 1.
+    customer : str or int, optional
+        The column of those who receive, named in the same way.
+    share : str, int or False, optional
+        The column of the shares. With False, each link has the share 1.
+    encoding : str, optional
+        The file's encoding. By default it is found from the bytes.
+
+    Returns
+    -------
+    Network
+        With the labels that the file gives.
+
+    Raises
+    ------
+    BullwhipError
+        If the file cannot be read, or leaves open who delivers to whom.
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "links.csv")
+    ...     _ = path.write_text("plant,fed by,cost\\nmill,farm,40\\nbakery,mill,70\\n")
+    ...     network = bw.read_network(path, supplier="fed by", customer="plant", share=False)
+    >>> network.labels.tolist()
+    ['farm', 'mill', 'bakery']
+    """
+    return Network(*read_file(path, Named(supplier, customer, share), encoding, None))
 
 
 def topology_as_document(topology: Topology) -> dict[str, Any]:

@@ -12,18 +12,17 @@ from typing import Any, NamedTuple
 from bullwhip._base.errors import BullwhipError, brief, warn
 from bullwhip._base.files import PathLike, as_path, decode, read_bytes
 
-# What a header may call the columns of a link, in their usual order.
-_HEADINGS = (
-    {"supplier", "from", "source", "sender", "origin"},
-    {"customer", "to", "target", "receiver", "destination"},
-    {"share", "shares", "weight", "fraction", "part"},
-)
+from .network_columns import Columns, Named, link_columns, roles_in, warn_of_other_meaning
+from .network_shares import Labelled, Labels, from_links, from_matrix, read_shares
+
 # A comma also stands inside numbers, and a blank inside labels, so the other signs go first.
 _DELIMITERS = "\t;|, "
 _DECLARED_DELIMITER = re.compile(r'"?sep=(?P<sign>.)"?[^\n]*')  # Excel's first line
 _SHARE = re.compile(
     r"(?P<number>[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(?P<percent>%?)"
 )
+_COMMENT = re.compile(r'^ *(#( .*)?|"# .*)$', re.MULTILINE)
+_PAIR = 2  # cells of a link without a share
 _DECIMAL = re.compile(r"\d[.,]\d")
 _NUMBERED = re.compile(r"0|[1-9][0-9]{0,17}")  # without leading zeros, and within 64 bits
 _ENCODING_MATTERS = re.compile(r"[^\0-\x7f\xa0]")  # neither ASCII nor a no-break space
@@ -34,35 +33,36 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-class _Columns(NamedTuple):
-    """Where the parts of a link stand in a row."""
-
-    supplier: int = 0
-    customer: int = 1
-    share: int = 2
-
-
-def read_table(path: PathLike) -> tuple[list[list[Any]], list[Hashable] | None]:
-    """The rows, and the labels if they are those of a labelled matrix."""
+def read_file(
+    path: PathLike, named: Named, encoding: str | None, labels: Labels | None
+) -> Labelled:
+    """The shares and their labels. `labels` names a bare matrix's rows, or orders links."""
     file = as_path(path)
-    text, guessed = decode(read_bytes(file), file)
+    text, guessed = decode(read_bytes(file), file, encoding)
     try:
         if guessed and _ENCODING_MATTERS.search(text):
-            raise BullwhipError(
-                "It is not UTF-8, so its labels would be a guess.", "Save it as UTF-8."
-            )
+            _doubt_encoding(text)
         rows = _split(text)
-        if _is_labelled_matrix(rows):
-            return _labelled_matrix(rows)
-        if _is_bare_matrix(rows):
-            return [_shares(row.line, row.cells) for row in rows], None
-        return _links(rows), None
+        if named == Named() and _is_labelled_matrix(rows):
+            return from_matrix(*_labelled_matrix(rows))
+        if named == Named() and _is_bare_matrix(rows):
+            return read_shares([_shares(row.line, row.cells) for row in rows], labels)
+        return from_links(_links(rows, named), labels)
     except BullwhipError as error:
         raise BullwhipError(f"{file}: {error.cause}", error.remedy) from None
 
 
+def _doubt_encoding(text: str) -> None:
+    remedy = "Save it as UTF-8, or name its encoding to read_network()."
+    if "\N{REPLACEMENT CHARACTER}" in text:  # Two labels might then become one.
+        raise BullwhipError("It is not UTF-8, nor Windows-1252.", remedy)
+    word = next(word for word in re.split(r"[ \t\n,;|]", text) if _ENCODING_MATTERS.search(word))
+    warn(f"The file is not UTF-8, and was read as Windows-1252, as in {brief(word)}. {remedy}")
+
+
 def _split(text: str) -> list[_Row]:
     """The rows below any title, cut at the first delimiter that divides at least half of them."""
+    text = _COMMENT.sub("", text)
     delimiters = _DELIMITERS
     if declared := _DECLARED_DELIMITER.match(text):
         delimiters = declared["sign"]
@@ -80,7 +80,7 @@ def _split(text: str) -> list[_Row]:
 
 
 def _split_at(delimiter: str, text: str) -> list[_Row]:
-    """The rows without blank lines, comments and trailing empty cells."""
+    """The rows without blank lines and trailing empty cells."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
@@ -88,7 +88,7 @@ def _split_at(delimiter: str, text: str) -> list[_Row]:
             cells = [cell.strip() for cell in record]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("# "):
+            if cells:
                 rows.append(_Row(reader.line_num, cells))
     except csv.Error as error:
         raise BullwhipError(f"Line {reader.line_num} cannot be read ({error}).") from None
@@ -147,6 +147,8 @@ def _is_labelled_matrix(rows: list[_Row]) -> bool:
     """Whether the first row and the first column hold the same labels."""
     corner, *column_labels = rows[0].cells
     row_labels = [row.cells[0] for row in rows[1:]]
+    if len(rows) == len(rows[-1].cells) == _PAIR and _share(rows[-1].cells[-1]) is None:
+        return False  # two links in a row
     return len(rows) > 1 and column_labels == row_labels and _share(corner) is None
 
 
@@ -166,40 +168,65 @@ def _is_bare_matrix(rows: list[_Row]) -> bool:
     return is_square and all(_share(cell) is not None for row in rows for cell in row.cells)
 
 
-def _links(rows: list[_Row]) -> list[list[Any]]:
+def _links(rows: list[_Row], named: Named) -> list[list[Any]]:
     """Each link as supplier, customer and share."""
-    columns = _Columns()
-    width = len(columns)
-    head = [cell.lower() for cell in rows[0].cells]
-    matches = [[n for n, cell in enumerate(head) if cell in names] for names in _HEADINGS]
-    if all(len(found) == 1 for found in matches):
-        columns = _Columns._make(found[0] for found in matches)
-        width = len(head)  # Other columns may hold remarks.
-        rows = rows[1:]
-    elif len(head) == width and not re.search(r"\d", head[columns.share]):
-        # A header in other words. Those that we know must stand in their usual places.
-        if any(found not in ([], [usual]) for usual, found in enumerate(matches)):
-            raise BullwhipError(
-                f"The header {brief(rows[0].cells)} leaves open who delivers to whom.",
-                "Name the columns supplier, customer and share.",
-            )
-        rows = rows[1:]
+    header = rows[0].cells if _has_header(rows, named) else None
+    width = len(rows[0].cells)
+    if header is None and not any(named):
+        width = min(width, len(Columns._fields))
+    columns = link_columns(header, max(width, _PAIR), named)
+    rows = rows[1:] if header else rows
 
     ends = []
     for row in rows:
         _require_link(row, columns, width)
         ends += [row.cells[columns.supplier], row.cells[columns.customer]]
     names = _labels(ends)
-    shares = [_shares(row.line, [row.cells[columns.share]])[0] for row in rows]
+    shares = [1.0] * len(rows)
+    if columns.share is not None:
+        shares = [_shares(row.line, [row.cells[columns.share]])[0] for row in rows]
+    if header and set(shares) != {1}:
+        warn_of_other_meaning(header, columns, named)
+    if header is None and width == _PAIR and _stands_apart(rows):
+        warn(
+            f"Line {rows[0].line}, {brief(rows[0].cells)}, was read as a link, though no other "
+            "touches it. If it is a header, name its columns supplier and customer."
+        )
     return [list(link) for link in zip(names[::2], names[1::2], shares, strict=True)]
 
 
-def _require_link(row: _Row, columns: _Columns, width: int) -> None:
+def _has_header(rows: list[_Row], named: Named) -> bool:
+    first = rows[0].cells
+    if any(isinstance(key, str) for key in named):
+        return True
+    roles = roles_in(first)
+    if len(first) > _PAIR:
+        if any(_share(cell) is not None for cell in first):
+            return False
+        return all(roles.values()) or not re.search(r"\d", first[_PAIR])
+    # A pair of words is a link, unless they name the roles and the rows below do not.
+    below = [cell for row in rows[1:] for cell in row.cells]
+    if below and all(map(_NUMBERED.fullmatch, below)) and not any(map(_NUMBERED.fullmatch, first)):
+        return True
+    names_roles = roles["supplier"] and roles["customer"] and not re.search(r"\d", "".join(first))
+    return bool(names_roles) and _stands_apart(rows)
+
+
+def _stands_apart(rows: list[_Row]) -> bool:
+    """Whether no other row has a name of the first."""
+    return len(rows) > 1 and not {*rows[0].cells} & {cell for row in rows[1:] for cell in row.cells}
+
+
+def _require_link(row: _Row, columns: Columns, width: int) -> None:
     line, cells = row
-    if not (max(columns) < len(cells) <= width and all(cells[column] for column in columns)):
+    used = [column for column in columns if column is not None]
+    if not (max(used) < len(cells) <= width and all(cells[column] for column in used)):
         raise BullwhipError(
-            f"Line {line}, {brief(cells)}, is no link.", "Write it as: supplier, customer, share"
+            f"Line {line}, {brief(cells)}, is no link like the others.",
+            "Write each line as: supplier, customer, share",
         )
+    if columns.share is None:
+        return
     # Between commas, 0,75 falls into two cells.
     share, *after = cells[columns.share :]
     if share == "0" and after and after[0].rstrip("%").isdecimal():

@@ -12,6 +12,8 @@ from scipy import sparse
 from bullwhip._base.errors import BullwhipError, brief, warn
 from bullwhip._base.numbers import real_array, real_number
 
+from .network_columns import Named, link_columns, warn_of_other_meaning
+
 Labels = list[Hashable]
 Labelled = tuple[sparse.csr_array, Labels | None]
 Link = tuple[Hashable, Hashable]  # supplier and customer
@@ -21,7 +23,9 @@ _LINK_CELLS = 3  # supplier, customer and share
 
 
 def read_shares(shares: Any, labels: Labels | None) -> Labelled:
-    """From a matrix, a list of links, a mapping of links to shares, or a DataFrame."""
+    """From a matrix, a list of links, a mapping of links to shares, a DataFrame or a graph."""
+    if hasattr(shares, "is_directed"):
+        return _from_graph(shares, labels)
     if hasattr(shares, "itertuples"):
         return _from_data_frame(shares, labels)
     if sparse.issparse(shares):
@@ -31,7 +35,7 @@ def read_shares(shares: Any, labels: Labels | None) -> Labelled:
         for key, share in shares.items():
             ends = key if isinstance(key, tuple) else (key,)
             links.append((*ends, share))
-        return _from_links(links, labels)
+        return from_links(links, labels)
     rows = list(shares) if np.iterable(shares) else [shares]
     if any(isinstance(row, str) or not hasattr(row, "__len__") for row in rows):
         raise BullwhipError(
@@ -43,7 +47,7 @@ def read_shares(shares: Any, labels: Labels | None) -> Labelled:
         return from_matrix(shares if isinstance(shares, np.ndarray) else rows, labels)
     if _is_small_matrix(rows):
         return from_matrix(rows, labels)
-    return _from_links(rows, labels)
+    return from_links(rows, labels)
 
 
 def _from_data_frame(frame: Any, labels: Labels | None) -> Labelled:
@@ -53,7 +57,31 @@ def _from_data_frame(frame: Any, labels: Labels | None) -> Labelled:
         return read_shares(frame.to_numpy(), labels)
     if set(index) == set(columns):
         return from_matrix(frame[index].to_numpy(), index)
-    return _from_links(list(frame.itertuples(index=False)), labels)
+    rows = list(frame.itertuples(index=False))
+    if len(columns) < 2 or not all(isinstance(name, str) for name in columns):
+        return from_links(rows, labels)
+    places = link_columns(columns, len(columns), Named())
+    links = [[row[place] for place in places if place is not None] for row in rows]
+    if any(link[2:] != [1] for link in links):
+        warn_of_other_meaning(columns, places, Named())
+    return from_links(links, labels)
+
+
+def _from_graph(graph: Any, labels: Labels | None) -> Labelled:
+    """A networkx graph, whose edges lead from supplier to customer."""
+    if not graph.is_directed():
+        raise BullwhipError(
+            "An undirected graph leaves open who delivers to whom.",
+            "Build a DiGraph, with each edge from the supplier to the customer.",
+        )
+    edges = graph.edges(data=True)
+    links = [(*ends, data.get("share", data.get("weight", 1))) for *ends, data in edges]
+    if labels is None:
+        nodes: list[Any] = distinct_labels(graph.nodes)
+        labels = sorted(nodes) if all(map(_is_whole_number, nodes)) else nodes
+    elif missing := list(set(graph.nodes) - set(labels)):
+        raise BullwhipError(f"The supplier {brief(missing[0])} is missing from labels.", "Add it.")
+    return from_links(links, labels)
 
 
 def _is_small_matrix(rows: Sequence[Any]) -> bool:
@@ -119,7 +147,7 @@ def _require_shares(matrix: sparse.csr_array, names: Labels | None) -> None:
     )
 
 
-def _from_links(rows: Sequence[Any], labels: Labels | None) -> Labelled:
+def from_links(rows: Sequence[Any], labels: Labels | None) -> Labelled:
     shares = _shares_by_link(rows)
     names = _suppliers(shares, labels)
     index = {name: n for n, name in enumerate(names)}

@@ -2,6 +2,7 @@
 
 import pickle
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,13 +67,71 @@ def test_a_file_as_people_save_it(text, encoding, tmp_path):
         ("a,b,0.5\na,b,0.5", "stands twice"),
         ("a,b,75\na,c,25", "sum to 100"),
         ("customer,who,share\na,b,1", "who delivers to whom"),
-        ("a,caf\xe9,1", "not UTF-8"),
+        ("a,caf\x81,1", "not UTF-8"),
+        ("from,to,cost,days\na,b,0.5,1", "leave the shares open"),
     ],
 )
 def test_a_file_that_leaves_doubt_is_refused(text, message, tmp_path):
-    (tmp_path / "links.csv").write_bytes(text.encode("cp1252"))
+    (tmp_path / "links.csv").write_bytes(text.encode("latin-1"))
     with pytest.raises(bw.BullwhipError, match=message):
         bw.Network("links.csv")
+
+
+FARM = bw.Network([("farm", "mill"), ("mill", "bakery")])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("destinationStage,sourceStage,quantity\nmill,farm,1\nbakery,mill,1", {}),
+        ("to_node,from_node\nmill,farm\nbakery,mill", {}),
+        ("# A small chain\n# from to\nfarm mill\nmill bakery", {}),
+        ("# A small chain\nfarm mill 1\nmill bakery 1", {}),
+        ("farm,mill\nmill,bakery", {}),
+        ("supplier,customer\nfarm,mill\nmill,bakery", {}),
+        ("supplier,customer,cost\nfarm,mill,0.4\nmill,bakery,0.7", {"share": False}),
+        ("child,parent\nmill,farm\nbakery,mill", {"supplier": "Parent", "customer": "child"}),
+        ("1,mill,farm\n1,bakery,mill", {"supplier": 3, "customer": 2, "share": 1}),
+    ],
+)
+def test_links_are_read_the_right_way_round(text, options, tmp_path):
+    (tmp_path / "links.csv").write_text(text)
+    assert bw.read_network("links.csv", **options) == FARM
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("supplier,customer,cost\nfarm,mill,0.4\nmill,bakery,0.7", "'cost' was read as the shares"),
+        ("child,parent,share\nmill,farm,1", "'child' was read as delivering to 'parent'"),
+        ("child,parent\nmill,farm\nbakery,mill", "Line 1.*was read as a link"),
+        ("farm,mühle,1", "Windows-1252, as in 'mühle'"),
+    ],
+)
+def test_a_doubtful_file_is_warned_of(text, message, tmp_path):
+    (tmp_path / "links.csv").write_text(text, "cp1252")
+    with pytest.warns(bw.BullwhipWarning, match=message):
+        bw.Network("links.csv")
+
+
+def test_a_code_page_can_be_named(tmp_path):
+    (tmp_path / "links.csv").write_text("ферма,завод", "cp1251")
+    assert bw.read_network("links.csv", encoding="cp1251").labels.tolist() == ["ферма", "завод"]
+
+
+def test_a_data_frame_is_read_by_its_headers():
+    assert bw.Network(pd.DataFrame({"to": ["mill", "bakery"], "from": ["farm", "mill"]})) == FARM
+
+
+def test_a_graph():
+    assert bw.Network(nx.DiGraph([("farm", "mill"), ("mill", "bakery")])) == FARM
+    assert bw.Network(nx.DiGraph([(0, 1), (1, 0)])).shares.toarray().tolist() == [[0, 1], [1, 0]]
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(LINKS)
+    graph.add_node("kiosk")
+    assert bw.Network(graph) == bw.Network(LINKS, [*NAMES, "kiosk"])
+    with pytest.raises(bw.BullwhipError, match="undirected"):
+        bw.Network(graph.to_undirected())
 
 
 def test_labelled_values_are_never_taken_in_the_wrong_order():

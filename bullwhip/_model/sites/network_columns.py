@@ -1,0 +1,105 @@
+"""Which columns of a table of links hold the supplier, the customer and the share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bullwhip._base.errors import BullwhipError, brief, unknown, warn
+
+Key = str | int | None  # a column's header, or its number counted from 1
+
+_WORDS = {
+    "supplier": "supplier from source src sender origin seller vendor upstream lieferant von",
+    "customer": "customer to target dst dest destination receiver buyer downstream kunde nach",
+    "share": "share shares weight fraction part proportion percent percentage pct % anteil",
+}
+_NAME_THEM = "Head the columns supplier, customer and share, or name them to read_network()."
+
+
+class Named(NamedTuple):
+    """The columns as the user has named them. A share that is False is not read."""
+
+    supplier: Key = None
+    customer: Key = None
+    share: Key = None
+
+
+class Columns(NamedTuple):
+    """Where the parts of a link stand in a row. Without a share, each link has 1."""
+
+    supplier: int
+    customer: int
+    share: int | None
+
+
+def roles_in(header: Sequence[str]) -> dict[str, list[int]]:
+    """For each role, the columns that are headed by one of its words or, if none is, have one."""
+    spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
+    words = [set(re.findall(r"[^\W\d_]+|%", name)) for name in spaced]
+    roles: dict[str, list[int]] = {}
+    for role in ("share", "supplier", "customer"):  # A customer's share is no customer.
+        known = set(_WORDS[role].split())
+        exact = [n for n, name in enumerate(spaced) if name in known]
+        telling = known - {"part"}  # A part number is no share.
+        taken = roles.get("share", [])
+        roles[role] = exact or [
+            n for n, own in enumerate(words) if own & telling and n not in taken
+        ]
+    return roles
+
+
+def link_columns(header: Sequence[str] | None, width: int, named: Named) -> Columns:
+    """As the user has named them, or else as the header does, or else in their usual order."""
+    roles = roles_in(header or [])
+    given = {role: key for role, key in named._asdict().items() if key is not None}
+    chosen = {role: _find(key, header, width) for role, key in given.items() if key is not False}
+    roles = {role: [n for n in found if n not in chosen.values()] for role, found in roles.items()}
+    roles |= {role: [index] for role, index in chosen.items()}
+
+    ends = roles["supplier"] + roles["customer"]
+    if len(roles["supplier"]) != 1 or len(set(ends)) != len(ends) or len(ends) != 2:
+        ends = _usual_ends(header, width, roles)
+    supplier, customer = ends
+    if named.share is False:
+        return Columns(supplier, customer, None)
+    others = [n for n in roles["share"] or range(width) if n not in ends]
+    if len(others) > 1 or (roles["share"] and not others):
+        raise BullwhipError(
+            f"The columns {brief(list(header or range(1, width + 1)))} leave the shares open.",
+            "Head their column share, or name it to read_network(); share=False gives each link 1.",
+        )
+    return Columns(supplier, customer, others[0] if others else None)
+
+
+def _usual_ends(header: Sequence[str] | None, width: int, roles: dict[str, list[int]]) -> list[int]:
+    """The supplier and then the customer, unless the header or the user says otherwise."""
+    usual = {"supplier": [0], "customer": [1], "share": [2]}
+    fits = all(found in ([], usual[role]) for role, found in roles.items())
+    if not fits or (header is not None and width > len(usual)):
+        shown = brief(list(header or range(1, width + 1)))
+        raise BullwhipError(f"The columns {shown} leave open who delivers to whom.", _NAME_THEM)
+    if header is not None and not (roles["supplier"] or roles["customer"]):
+        warn(f"{brief(header[0])} was read as delivering to {brief(header[1])}. {_NAME_THEM}")
+    return [0, 1]
+
+
+def warn_of_other_meaning(header: Sequence[str], columns: Columns, named: Named) -> None:
+    """For shares from a column whose header, such as 'cost', names something else."""
+    if columns.share is None or named.share is not None or roles_in(header)["share"]:
+        return
+    name = brief(header[columns.share])
+    warn(
+        f"The column {name} was read as the shares. If it holds something else, remove it, or "
+        "pass share=False to read_network(). If they are shares, head it share."
+    )
+
+
+def _find(key: Key, header: Sequence[str] | None, width: int) -> int:
+    names = [name.casefold() for name in header or []]
+    if isinstance(key, str) and names.count(key.casefold()) == 1:
+        return names.index(key.casefold())
+    if isinstance(key, int) and not isinstance(key, bool) and 1 <= key <= width:
+        return key - 1
+    raise unknown("single column", key, header or map(str, range(1, width + 1)), "The table")
