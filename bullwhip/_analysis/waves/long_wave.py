@@ -23,6 +23,7 @@ from .factor_signs import Signs
 from .readable_inequality import positivity
 
 _CAVEAT = "necessary only: shorter waves may still grow"
+_SETTLED = {sp.true: "long waves always decay", sp.false: "long waves never decay"}
 _INCONCLUSIVE = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a higher order decides."
 
 
@@ -69,7 +70,7 @@ class LongWave(Typeset):
         lines = [plain(formula) for formula in self._formulas()]
         if self._z2_vanishes:
             return "\n".join([*lines, _INCONCLUSIVE])
-        verdict = f"long waves decay if {plain(self.condition)}"
+        verdict = _SETTLED.get(self.condition, f"long waves decay if {plain(self.condition)}")
         if self.assumptions:
             verdict += f", given {' and '.join(map(plain, self.assumptions))}"
         return "\n".join([*lines, verdict, f"({_CAVEAT})"])
@@ -77,13 +78,15 @@ class LongWave(Typeset):
     def _rows(self) -> list[Row]:
         if self._z2_vanishes:
             return [*self._formulas()]
-        return [*self._formulas(), self.condition, self.assumptions]
+        settled = {sp.true: "z_{2} > 0", sp.false: r"z_{2} \leq 0"}
+        return [*self._formulas(), settled.get(self.condition, self.condition), self.assumptions]
 
     def _note(self) -> str:
         if self._z2_vanishes:
             return _INCONCLUSIVE
         given = ", given these signs" if self.assumptions else ""
-        return f"Long waves decay if this holds{given} ({_CAVEAT})."
+        verdict = _SETTLED.get(self.condition, "long waves decay if this holds")
+        return f"{verdict.capitalize()}{given} ({_CAVEAT})."
 
 
 def long_wave(model: Model, order: int = 2) -> LongWave:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -61,7 +62,7 @@ def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     if places_in(expr):
         return _by_site(expr.as_ordered_terms())
     degrees = {term: _degrees(term) for term in expr.args}
-    is_lag = max(d.z for d in degrees.values()) == 1 and any(t.is_number for t in expr.args)
+    is_lag = {d.z for term, d in degrees.items() if not term.is_number} == {1}
 
     def rank(term: sp.Expr) -> tuple[object, ...]:
         power, *others = degrees[term]
@@ -82,7 +83,20 @@ def _by_site(terms: list[sp.Expr]) -> list[sp.Expr]:
         return lowest_site, not term.is_number, any(factor.is_Add for factor in term.args)
 
     terms = sorted(terms, key=rank)
+    differences = _differences(terms)
+    terms = [*differences, *(term for term in terms if term not in differences)]
     return _led_by(_first_positive(terms), terms)
+
+
+def _differences(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """The terms that pair up as x[i+1] − x[i] does, with the positive one first."""
+    by_quantity = defaultdict(list)
+    for term in terms:
+        _, symbol = term.as_coeff_Mul()
+        if symbol.is_Symbol and (place := place_of(symbol)):
+            by_quantity[place.field, place.rate].append(term)
+    pairs = [pair for pair in by_quantity.values() if sorted(map(_is_negative, pair)) == [0, 1]]
+    return [term for pair in pairs for term in sorted(pair, key=_is_negative)]
 
 
 def _is_negative(term: sp.Expr) -> bool:
@@ -107,7 +121,15 @@ def ordered_factors(expr: sp.Mul) -> tuple[sp.Expr, list[sp.Expr]]:
         base, _ = factor.as_base_exp()
         is_variable = any(map(varies, factor.free_symbols))
         size = sp.count_ops(base)
-        return factor.has(k), is_variable, _is_slope(base), size, sp.default_sort_key(factor)
+        # cos k is printed without brackets, so nothing may follow it.
+        return (
+            factor.has(k),
+            base == sp.cos(k),
+            is_variable,
+            _is_slope(base),
+            size,
+            sp.default_sort_key(factor),
+        )
 
     coefficient, factors = expr.as_coeff_mul()
     return coefficient, sorted(factors, key=rank)

@@ -10,6 +10,7 @@ from typing import ClassVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
@@ -154,6 +155,8 @@ def plain(expr: sp.Basic) -> str:
 _SMALL_GREEK = {spelled_out(chr(code)) for code in range(ord("α"), ord("ω") + 1)} - {"omicron"}
 _CAPITAL_GREEK = {spelled_out(letter) for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
 _GREEK = _SMALL_GREEK | _CAPITAL_GREEK
+_SUBSCRIPTED = {"Nc": "N_c", "rhoc": "rho_c", "ve": "v_e", "vmax": "v_max"}  # as in the catalogue
+_MOST_DOTS = 3  # A higher derivative has its order in brackets.
 
 
 # What LaTeX would act on. A model's names hold none but _, while a user's own symbols may.
@@ -167,18 +170,20 @@ def latex_name(name: str) -> str:
     >>> print(latex_name("c0"), latex_name("lam"), latex_name("v_max"))
     c_{0} \lambda v_{\mathrm{max}}
     """
-    parts = re.fullmatch(r"([^\W_\d]+)_?([^\W_]+)?", "N_c" if name == "Nc" else name)
+    parts = re.fullmatch(r"([^\W_\d]+)_?((?:[^\W_]+_)*[^\W_]+)?", _SUBSCRIPTED.get(name, name))
     if parts is None or name.endswith("_"):
         return _upright(name)
-    stem, subscript = parts.groups()
-    return _word(stem) if subscript is None else f"{_word(stem)}_{{{_word(subscript)}}}"
+    stem, subscripts = parts.groups()
+    if subscripts is None:
+        return _word(stem)
+    return f"{_word(stem)}_{{{','.join(map(_word, subscripts.split('_')))}}}"
 
 
 def _word(text: str) -> str:
     spelled = "lambda" if text == "lam" else spelled_out(text)
     if spelled in _GREEK:
         return "\\" + spelled
-    if text.isascii() and (len(text) == 1 or text.isdigit()):
+    if re.fullmatch("d?[a-zA-Z]|[0-9]+", text):  # dv is a difference, and no word.
         return text
     if len(text) == 2 and spelled_out(text[0]) in _GREEK:  # as in Δv
         return f"{{{_word(text[0])} {_word(text[1])}}}"
@@ -200,13 +205,22 @@ def _latex_text(text: str) -> str:
 
 
 class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
+    letter = "i"  # the site's index
+
+    def _field(self, name: str, order: int) -> str:
+        """A field, differentiated so many times."""
+        if order > _MOST_DOTS:
+            return f"{{{latex_name(name)}^{{({order})}}}}"
+        dots = "\\" + "d" * order + "ot" if order else ""
+        return f"{dots}{{{latex_name(name)}}}"
+
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         place = place_of(expr)
         if place is None:
             return latex_name(expr.name)
         index = index_text(place.offset, end="u+1", shift=_latex_text(place.shift))
-        name = latex_name(place.field)
-        text = rf"\dot{{{name}}}_{{{index}}}" if place.rate else f"{{{name}}}_{{{index}}}"
+        index = re.sub("^i", lambda _: latex_name(self.letter), index)
+        text = f"{self._field(place.field, int(place.rate))}_{{{index}}}"
         if place.delay:
             text = f"{{{text}(t - {_latex_text(place.delay)})}}"
         return rf"\mathrm{{inside}}({text})" if place.masked else text
@@ -216,7 +230,24 @@ class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
     def _print_Tuple(self, expr: sp.Tuple) -> str:
         return r",\quad ".join(map(self._print, expr))
 
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        """A fraction stands in front of brackets, unless they have a denominator of their own."""
+        number, rest = expr.as_coeff_Mul()
+        has_bracket = any(factor.is_Add for factor in sp.Mul.make_args(rest))
+        is_fraction = number.is_Rational and number.q != 1 and abs(number) not in self._decimals
+        if not (is_fraction and has_bracket and sp.denom(rest) == 1):
+            return super()._print_Mul(expr)
+        return f"{self._print(number)} {self.parenthesize(rest, PRECEDENCE['Mul'], strict=True)}"
+
+    def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
+        offset = expr.args[0] / (sp.I * k)
+        if exp is not None or offset.is_number or offset.has(k, sp.I):
+            return str(super()._print_ExpBase(expr, exp))
+        return f"e^{{i k {self.parenthesize(offset, PRECEDENCE['Mul'])}}}"
+
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
+        if expr == sp.cos(k):
+            return r"\cos k" if exp is None else rf"\cos^{{{exp}}} k"
         if not isinstance(expr, AppliedUndef):
             return str(super()._print_Function(expr, exp))
         label = expr.func.__name__
@@ -227,7 +258,9 @@ class FormulaLatexPrinter(_AsInPapers, LatexPrinter):
         elif marks.startswith("_"):
             marks = f"_{{{' '.join(map(latex_name, marks[1:].split('_')))}}}"
         arguments = ", ".join(map(self._print, expr.args))
-        call = f"{{{latex_name(name)}}}{marks}({arguments})"
+        is_tall = re.search(r"\\(left|frac|sum)", arguments)
+        brackets = rf"\left({arguments}\right)" if is_tall else f"({arguments})"
+        call = f"{{{latex_name(name)}}}{marks}{brackets}"
         return call if exp is None else f"{call}^{{{exp}}}"
 
 

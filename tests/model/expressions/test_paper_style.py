@@ -104,6 +104,17 @@ def test_names_stay_text(tmp_path):
     typeset(tmp_path, shown)
 
 
+def test_indices_and_brackets_are_those_of_a_paper():
+    names = ["f_dv", "x_t_eq", "rhoc", "1 - cos(k)^2", "3*a*(1 + b)*c/4"]
+    assert list(map(bw.latex, names)) == [
+        "f_{dv}",
+        r"x_{t,\mathrm{eq}}",
+        r"\rho_{c}",
+        r"1 - \cos^{2} k",
+        r"\frac{3}{4} a c \left(1 + b\right)",
+    ]
+
+
 def test_expressions_and_lists_are_typeset_and_verdicts_are_not():
     chain = bw.supply_chain("A")
     assert bw.latex(bw.long_wave(chain).assumptions) == "{W}'(N_{0}) < 0"
