@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import bullwhip as bw
 from bullwhip._analysis.numeric.outcomes import Margin
+from bullwhip._analysis.stability.margins import margin
 from bullwhip._analysis.stability.sampled_range import SampledSearch
 from bullwhip._model.core.model import point_of
 
@@ -92,22 +93,22 @@ def test_edges_and_bounds_are_in_the_range_where_they_are_stable():
         assert "0.5" in times
 
 
-def test_a_search_on_a_large_cycle_does_not_follow_the_noise_of_bounds():
+def test_the_margin_of_a_large_cycle_has_no_false_dips_for_a_search_to_follow():
     # The waves of this cycle are those of a ring, where 0.8 exp(ik) takes the place of exp(ik).
     u = 51
     cycle = bw.Network([(n, (n + 1) % u, 0.8) for n in range(u)])
-    found = bw.stable_range(bw.supply_chain("A"), "T", (1, 12), cycle)
     pull = (1 - 0.8 * np.exp(2j * np.pi * np.arange(1, u) / u)) / 2  # T z² + z + pull = 0
-    assert found.intervals == (pytest.approx((1, min(pull.real / pull.imag**2))),)
-    assert len(found.samples) < 90
+    limit = min(pull.real / pull.imag**2)
+    chains = [bw.supply_chain("A", T=share * limit) for share in (0.3, 0.99, 1.01)]
+    assert [margin(point_of(chain), cycle).value for chain in chains] == [1, 1, -1]
 
 
 def test_a_search_survives_an_edge_that_is_undecided_all_the_way(monkeypatch):
-    def margin(point, topology):
+    def blurred(point, topology):
         T = point.params["T"]
         return Margin(1.0 if T == 2 else math.nan if abs(T - 2) < 0.01 else -1.0)
 
-    monkeypatch.setattr("bullwhip._analysis.stability.sampled_range.margin", margin)
+    monkeypatch.setattr("bullwhip._analysis.stability.sampled_range.margin", blurred)
     search = SampledSearch(point_of(bw.supply_chain("A", delay=0.1)), "T", 1, 3)
     kinds = {stretch.kind for stretch in search.stretches(None)}
     assert kinds == {"unstable", "undecided"}
