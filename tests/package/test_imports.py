@@ -176,5 +176,5 @@ def test_every_library_that_is_imported_is_declared():
     used = libraries(imports(), {"bullwhip"})
     assert used - required == {"distributed", "hypothesis"} <= optional
     assert required - used == {"h5netcdf", "h5py"}  # xarray reads and writes through them.
-    helpers = {path.stem for path in (ROOT / "tests").glob("*.py")}
+    helpers = {path.stem for path in (ROOT / "tests").rglob("*.py")}
     assert libraries(imports("tests"), {"bullwhip", *helpers}) <= required | optional
