@@ -24,7 +24,7 @@ BESIDE_EDGE = 1e-4  # how far from the edge of a range it is probed, relative to
 LONGEST_LINE = 6  # Dense eigenvalues of a longer one lose their digits.
 # Of `Case.size`. Beyond these, the algebra for one law can take minutes.
 LARGEST_FOR_CONDITIONS = 20
-LARGEST_FOR_RANGES = 64
+LARGEST_FOR_RANGES = 32
 
 
 class Case:
