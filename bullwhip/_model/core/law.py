@@ -109,6 +109,8 @@ class Law:
         The distinct delays, as expressions in the parameters.
     sizes : list of str
         The parameters that leave an offset or the limits of a sum open.
+    families : set of str
+        Each c[] whose members c0, c1, … are not known until the sizes are.
     parameters : dict
         Each parameter's symbol: first those with a domain, then the others by name.
     """
@@ -139,6 +141,8 @@ class Law:
         self.at_end = {name: self.with_inputs(rate) for name, rate in written_at_end.items()}
         self.delays = self._find_delays()
         self.sizes = self._find_sizes()
+        members = sp.Tuple(*self._expressions(), *self.functions.values()).atoms(Member)
+        self.families = {member.family for member in members}
         self.parameters = self._find_parameters()
         self._require_expandable()
 
@@ -324,8 +328,7 @@ class Law:
         input_names = [symbol.name for symbol in self.inputs]
         distinct([*self.fields, *solved_for, *self.scope.functions, *input_names, *names])
         self.domains.find_slopes([*sorted(names), *self.fields])
-        members = sp.Tuple(*expressions).atoms(Member)
-        self.domains.require_families({*map(family_of, names), *(m.family for m in members)})
+        self.domains.require_families({*map(family_of, names), *self.families})
 
         bounded = [name for name in self.domains.bounds if name in names]
         unbounded = sorted(names.difference(bounded))

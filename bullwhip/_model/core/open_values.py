@@ -79,11 +79,18 @@ def steady_calls(law: Law, label: str) -> list[sp.Function]:
 
 
 def with_long_slopes(law: Law, expr: sp.Basic) -> sp.Basic:
-    """The reverse of `with_short_slopes`, which also serves once f has a formula."""
+    """The reverse of `with_short_slopes`, which also serves once f has a formula.
+
+    That formula may also solve for a steady value such as v_eq, which then takes its place.
+    """
+    solved = {f"{name}_eq": value for name, value in steady_state(law).values.items()}
     meanings = {}
     for symbol in expr.free_symbols:
-        calls = [] if law.declares(symbol.name) else steady_calls(law, symbol.name)
-        if len(calls) == 1:
+        if law.declares(symbol.name):
+            continue
+        if symbol.name in solved:
+            meanings[symbol] = solved[symbol.name]
+        elif len(calls := steady_calls(law, symbol.name)) == 1:
             meanings[symbol] = calls[0]
     return expr.xreplace(meanings)
 

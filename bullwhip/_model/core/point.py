@@ -88,6 +88,8 @@ class Point:
         merged = self.values | self.site_values | exact_values(law, changes)
         slopes = sorted(name for name in merged if function_behind(law, name))
         names = [*law.parameters, *slopes]
+        if merged.keys() - names:  # such as c0, while the sum over c[l] is open
+            law.require_sizes()
         given = {name: merged[name] for name in names if merged.get(name) is not None}
         site_values = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}
         values = {name: v for name, v in given.items() if name not in site_values}
@@ -186,6 +188,8 @@ class Point:
             raise error
         example = f"{lacking[0]}=0.5"
         remedy = f"Give one, as in with_params({example}), or --set {example} on the command line."
+        if lacking[0] not in self.law.parameters:
+            remedy = f"This model has no {lacking[0]}. Use the one that the formula comes from."
         if "e" in lacking:
             remedy += " For Euler's number, write exp(1)."
         raise BullwhipError(f"No value for {', '.join(lacking)}.", remedy)

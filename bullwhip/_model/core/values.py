@@ -11,6 +11,7 @@ from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import Array, exact_number, in_site_order, real_array
 from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.printing import source_text
+from bullwhip._model.expressions.sums import family_of
 from bullwhip._model.expressions.symbols import RESERVED, look_up, match_name, parameter, valid_name
 
 from .law import Law
@@ -40,6 +41,12 @@ def _site_values(values: object, name: str) -> Array:
 
 def _require_own_at_each_site(law: Law, name: str) -> None:
     """A site that reads a neighbour's formula has only its own functions, inputs and delays."""
+    if family_of(name) in law.definition.notation.alike:
+        raise BullwhipError(
+            f"{name} cannot differ from site to site: it stands in a sum whose limits were left "
+            "open, in a formula that one site reads of another.",
+            "Write the sum's limits as numbers.",
+        )
     for shared in law.definition.notation.alike:
         formula = law.inputs.get(parameter(shared), parameter(shared))
         if shared in law.functions:
@@ -70,7 +77,9 @@ def exact_values(law: Law, values: Mapping[Any, Any]) -> dict[str, Any]:
         if key in RESERVED and match_name(key, law.parameters) is None:
             valid_name(key, "parameter")  # Raises, and says what the name is reserved for.
         slope = open_value_name(law, key)
-        name = slope or look_up("parameter", key, law.parameters)
+        # Which of c0, c1, … there are shows once the limits of their sum have values.
+        is_member = family_of(str(key)) in law.families
+        name = slope or (str(key) if is_member else look_up("parameter", key, law.parameters))
         if name in exact:
             raise BullwhipError(f"{name} is given twice, once as {key}.", "Remove one.")
         if value is None:

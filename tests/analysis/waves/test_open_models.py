@@ -66,6 +66,18 @@ def test_wilson_and_ward():
     assert "Eq(f(b, 0, v_eq), 0)" in map(str, series.assumptions)
 
 
+def test_an_open_result_holds_once_the_function_has_a_formula():
+    driver = following().with_functions({"f(s, dv, v)": "s/2 - v + dv"})
+    assert all(driver.evaluate(bw.long_wave(following()).assumptions, b=3))
+
+
+def test_arrays_of_slopes_and_weights():
+    chain = bw.supply_chain({"l = 0..n": "c[l]"}, "W(x)")
+    limit = bw.long_wave(chain).condition.rhs
+    found = chain.evaluate(limit, n=1, c1=np.array([0.1, 0.3]), **{"W'(N0)": np.array([-1, -2])})
+    assert found == pytest.approx([0.6, 0.4])
+
+
 def test_a_given_steady_state_is_assumed_too():
     assert "Eq(f(b, 0, v0), 0)" in map(str, bw.long_wave(following(v="v0")).assumptions)
 

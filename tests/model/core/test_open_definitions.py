@@ -38,6 +38,8 @@ def test_a_value_gives_the_model_that_would_have_been_typed():
     values = {"c0": -1, "c1": 0.5}
     typed = rate("sum(c[l]*x[i+l], l = 0..1)/1", params=values)
     assert rate("sum(c[l]*x[i+l], l = 0..n)/n", params={"n": 1, **values}) == typed
+    lines = "x'[i] = sum(c[l]*x[i+l], l = 0..{}) \n steady state: x = 0 \n parameters: c1 = 2"
+    assert bw.Model(lines.format("n") + ", n = 1") == bw.Model(lines.format(1))
     assert bw.supply_chain(FAR, m=2, c0=0.7) == bw.supply_chain("D", c0=0.7)
     assert bw.supply_chain("l = 0..n: c[l]", n=1) == bw.supply_chain(["c0", "c1"])
     assert bw.supply_chain(FAR, m=0) == bw.supply_chain({0: 1})
@@ -118,6 +120,12 @@ BAD = {
         {"l = 0..n": "c[l]"}, domains=["c[l] >= 0"], n=1, c0=1.5, c1=-0.5
     ),
     "No sum in the model": lambda: bw.supply_chain({"l = 0..n": "c[l]"}, domains=["w[l] >= 0"]),
+    "No value for n": lambda: bw.supply_chain({"l = 0..n": "c[l]"}, c0=0.5),
+    "c0 cannot differ": lambda: bw.Model(
+        "x'[j] = y[j+1] \n y[j] = sum(c[l]*x[j+l], l = 0..n) \n steady state: x = 0",
+        params={"n": 1, "c0": [1, 2]},
+    ),
+    "No parameter 'c2'": lambda: bw.supply_chain({"l = 0..n": "c[l]"}).with_params(n=1, c2=0),
     "limit of 100 sites": lambda: bw.supply_chain(FAR, m=101),
     "under the key 'market'": lambda: bw.supply_chain({0: 0.7, "markte": 0.3}),
     "cannot be an offset": lambda: bw.supply_chain({0: 0.7, "T": 0.3}),
