@@ -24,16 +24,18 @@ __all__ = [
     "nagatani_lattice",
 ]
 
+_HEADWAY_AND_SPEED = (
+    "h[n] = x[n+1] - x[n]",
+    "v[n] = dx[n]/dt",
+    "steady state: h = b, v = V(b)",
+    "parameters: a = 1, b = 2",
+    "domains: a > 0, b > 0",
+)
 
-def _car_following(acceleration: str, V: _Any, *domains: str, **defaults: float) -> _Model:
-    """Headways and speeds, with the domains and defaults of any parameters beside a and b."""
-    return _Model(
-        equations={"h": "v[i+1] - v[i]", "v": acceleration},
-        functions={"V(x)": V},
-        steady={"h": "b", "v": "V(b)"},
-        domains=["a > 0", "b > 0", *domains],
-        params={"a": 1, "b": 2, **defaults},
-    )
+
+def _car_following(motion: str, V: _Any, *lines: str) -> _Model:
+    """An equation for the position x, with further lines for any parameters beside a and b."""
+    return _Model("\n".join([motion, *_HEADWAY_AND_SPEED, *lines]), functions={"V(x)": V})
 
 
 def bando(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) -> _Model:
@@ -61,7 +63,7 @@ def bando(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) -> _Model:
     >>> [bw.stability(bw.models.bando(a=a)).verdict for a in (1.9, 2.1)]
     ['unstable', 'stable']
     """
-    return _car_following("a*(V(h[i]) - v[i])", V).with_params(**values)
+    return _car_following("d2x[n]/dt2 = a*(V(h[n]) - v[n])", V).with_params(**values)
 
 
 def full_velocity_difference(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) -> _Model:
@@ -90,8 +92,9 @@ def full_velocity_difference(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) 
     >>> bw.stability(bw.models.full_velocity_difference(kappa=0.6)).verdict
     'stable'
     """
-    acceleration = "a*(V(h[i]) - v[i]) + kappa*(v[i+1] - v[i])"
-    return _car_following(acceleration, V, "kappa >= 0", kappa=0.2).with_params(**values)
+    motion = "d2x[n]/dt2 = a*(V(h[n]) - v[n]) + kappa*(v[n+1] - v[n])"
+    model = _car_following(motion, V, "parameters: kappa = 0.2", "domains: kappa >= 0")
+    return model.with_params(**values)
 
 
 def delayed_optimal_velocity(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) -> _Model:
@@ -120,7 +123,8 @@ def delayed_optimal_velocity(V: _Any = "tanh(x - 2) + tanh(2)", **values: _Any) 
     >>> bw.stability(bw.models.delayed_optimal_velocity(a=2.5, d=0.2)).verdict
     'unstable'
     """
-    return _car_following("a*(V(h[i](t - d)) - v[i])", V, "d >= 0", d=0.2).with_params(**values)
+    motion = "d2x[n]/dt2 = a*(V(h[n](t - d)) - v[n])"
+    return _car_following(motion, V, "parameters: d = 0.2", "domains: d >= 0").with_params(**values)
 
 
 def intelligent_driver(**values: _Any) -> _Model:
@@ -148,13 +152,16 @@ def intelligent_driver(**values: _Any) -> _Model:
     >>> [bw.stability(bw.models.intelligent_driver(ve=ve)).verdict for ve in (15, 25)]
     ['unstable', 'stable']
     """
-    wanted = "s0 + T*v[i] + v[i]*(v[i] - v[i+1])/(2*sqrt(a*b))"
-    return _Model(
-        equations={"s": "v[i+1] - v[i]", "v": f"a*(1 - (v[i]/v0)^4 - (({wanted})/s[i])^2)"},
-        steady={"s": "(s0 + T*ve)/sqrt(1 - (ve/v0)^4)", "v": "ve"},
-        domains=["ve > 0", "v0 > 0", "T > 0", "s0 > 0", "a > 0", "b > 0"],
-        params={"ve": 15, "v0": "120/3.6", "T": 1.6, "s0": 2, "a": 0.73, "b": 1.67},
-    ).with_params(**values)
+    text = """
+        d2x[n]/dt2 = a*(1 - (v[n]/v0)^4
+                          - ((s0 + T*v[n] + v[n]*(v[n] - v[n+1])/(2*sqrt(a*b)))/s[n])^2)
+        s[n] = x[n+1] - x[n]
+        v[n] = dx[n]/dt
+        steady state: s = (s0 + T*ve)/sqrt(1 - (ve/v0)^4), v = ve
+        parameters: ve = 15, v0 = 120/3.6, T = 1.6, s0 = 2, a = 0.73, b = 1.67
+        domains: ve > 0, v0 > 0, T > 0, s0 > 0, a > 0, b > 0
+    """
+    return _Model(text).with_params(**values)
 
 
 def hilliges_weidlich(V: _Any = "1 - x", **values: _Any) -> _Model:
@@ -183,13 +190,13 @@ def hilliges_weidlich(V: _Any = "1 - x", **values: _Any) -> _Model:
     >>> bw.stability(bw.models.hilliges_weidlich(N0=0.8)).verdict
     'stable'
     """
-    return _Model(
-        equations={"N": "N[i-1]*V(N[i]) - N[i]*V(N[i+1])"},
-        functions={"V(x)": V},
-        steady={"N": "N0"},
-        domains=["N0 > 0"],
-        params={"N0": 0.3},
-    ).with_params(**values)
+    text = """
+        dN[i]/dt = N[i-1]*V(N[i]) - N[i]*V(N[i+1])
+        steady state: N = N0
+        parameters: N0 = 0.3
+        domains: N0 > 0
+    """
+    return _Model(text, functions={"V(x)": V}).with_params(**values)
 
 
 def nagatani_lattice(V: _Any = None, **values: _Any) -> _Model:
@@ -219,19 +226,21 @@ def nagatani_lattice(V: _Any = None, **values: _Any) -> _Model:
     >>> [bw.stability(bw.models.nagatani_lattice(a=a)).verdict for a in (1.9, 2.1)]
     ['unstable', 'stable']
     """
-    domains = ["a > 0", "rho0 > 0"]
-    defaults = {"a": 1.5, "rho0": 0.25}
-    if V is None:
-        V = "vmax/2*(tanh(2/rho0 - x/rho0^2 - 1/rhoc) + tanh(1/rhoc))"
-        domains += ["rhoc > 0", "vmax > 0"]
-        defaults |= {"rhoc": 0.25, "vmax": 2}
-    return _Model(
-        equations={"rho": "-rho0*(q[i] - q[i-1])", "q": "a*(rho0*V(rho[i+1]) - q[i])"},
-        functions={"V(x)": V},
-        steady={"rho": "rho0", "q": "rho0*V(rho0)"},
-        domains=domains,
-        params=defaults,
-    ).with_params(**values)
+    text = """
+        drho[j]/dt + rho0*(q[j] - q[j-1]) = 0
+        dq[j]/dt = a*(rho0*V(rho[j+1]) - q[j])
+        steady state: rho = rho0, q = rho0*V(rho0)
+        parameters: a = 1.5, rho0 = 0.25
+        domains: a > 0, rho0 > 0
+    """
+    if V is not None:
+        return _Model(text, functions={"V(x)": V}).with_params(**values)
+    default_speed = """
+        V(x) = vmax/2*(tanh(2/rho0 - x/rho0^2 - 1/rhoc) + tanh(1/rhoc))
+        parameters: rhoc = 0.25, vmax = 2
+        domains: rhoc > 0, vmax > 0
+    """
+    return _Model(text + default_speed).with_params(**values)
 
 
 def helbing_laemmer(**values: _Any) -> _Model:
@@ -260,10 +269,11 @@ def helbing_laemmer(**values: _Any) -> _Model:
     >>> bool(bw.response(bw.models.helbing_laemmer(T=2), bw.Line(3)).peak_gain[0] > 1)
     True
     """
-    correction = "(N0 - N[i])/tau - beta*diff(N[i], t) + epsilon*(lam0 - lam[i])"
-    return _Model(
-        equations={"N": "lam[i] - lam[i+1]", "lam": f"({correction})/T"},
-        steady={"N": "N0", "lam": "lam0"},
-        domains=["T > 0", "tau > 0", "beta >= 0", "epsilon >= 0"],
-        params={"T": 2, "tau": 1, "beta": 1, "epsilon": 1, "N0": 3, "lam0": 1},
-    ).with_params(**values)
+    text = """
+        dN[i]/dt = lam[i] - lam[i+1]
+        dlam[i]/dt = ((N0 - N[i])/tau - beta*dN[i]/dt + epsilon*(lam0 - lam[i]))/T
+        steady state: N = N0, lam = lam0
+        parameters: T = 2, tau = 1, beta = 1, epsilon = 1, N0 = 3, lam0 = 1
+        domains: T > 0, tau > 0, beta >= 0, epsilon >= 0
+    """
+    return _Model(text).with_params(**values)

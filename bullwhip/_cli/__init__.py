@@ -26,7 +26,7 @@ _INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 def cli() -> None:
     """Stability of supply chains and lattice models.
 
-    A MODEL is a strategy's letter (A, B, C, D, D', E), weights ("0: c0, 2: 1-c0"), a TOML file,
+    A MODEL is a strategy's letter (A, B, C, D, D', E), weights ("0: c0, 2: 1-c0"), a model file,
     or one of bando, full_velocity_difference, delayed_optimal_velocity, intelligent_driver,
     hilliges_weidlich, nagatani_lattice and helbing_laemmer.
     """

@@ -59,7 +59,7 @@ def read_model(
     if not is_in_catalogue and not _is_path(name):
         error = unknown("model", name, [*LETTERS, *bw.models.__all__], "The catalogue")
         raise BullwhipError(
-            error.cause, f"{error.remedy} Or give weights, as in '0: c0, 2: 1-c0', or a TOML file."
+            error.cause, f"{error.remedy} Or give weights, as in '0: c0, 2: 1-c0', or a model file."
         )
     if order_rate is not None:
         raise BullwhipError(
@@ -71,7 +71,7 @@ def read_model(
 
 
 def _is_path(text: str) -> bool:
-    return text.lower().endswith(".toml") or is_file(text)
+    return text.lower().endswith((".toml", ".txt")) or is_file(text)
 
 
 def is_file(text: str) -> bool:

@@ -26,7 +26,7 @@ _MAX_CELLS = 2500
 def _field(run: Run, name: str | None) -> str:
     """The field to show, by default the first."""
     expect(run, "extremes", "simulate()")
-    return run.model.fields[0] if name is None else look_up("field", name, run.model.fields)
+    return run.model.fields[0] if name is None else look_up("field", name, list(map(str, run.data)))
 
 
 def space_time(run: Run, field: str | None = None, *, ax: Axes | None = None) -> Axes:

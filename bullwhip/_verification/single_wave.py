@@ -20,7 +20,7 @@ from bullwhip._analysis.numeric.growth import NO_ROOT
 from bullwhip._analysis.numeric.mode_decomposition import modes
 from bullwhip._base.errors import DivergedError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.model import Model, point_of
+from bullwhip._model.core.model import Model, fields_alone, point_of
 from bullwhip._model.core.topology import Ring
 from bullwhip._model.sites.signals import Noise
 from bullwhip._simulation.runs.simulate import simulate
@@ -154,7 +154,7 @@ class SingleWave:
         fewest = _FEWEST_STEPS_WITH_DELAY if self.delay else _FEWEST_STEPS
         steps_per_frame = math.ceil(max(fewest, duration * self.steps_per_time) / self.frames)
         run = simulate(
-            self.model,
+            fields_alone(self.model),
             self.ring,
             duration,
             dt=duration / (self.frames * steps_per_frame),

@@ -19,6 +19,7 @@ from .evaluation import evaluate
 from .functions import function_texts
 from .law import Definition, Pairs, law_of
 from .meaning import meaning
+from .notation_record import Notation
 from .point import Point
 from .redefining import with_functions
 from .steady_state import steady_state
@@ -309,6 +310,15 @@ def as_document(model: Model, first_order: bool = False) -> dict[str, Any]:
     arrays = {name: array.tolist() for name, array in point.site_values.items()}
     document["params"] = values | arrays
     return document
+
+
+def fields_alone(model: Model) -> Model:
+    """The model without its start, and without the positions and quantities that a run adds."""
+    point = model._point
+    definition = point.law.definition
+    notation = Notation(parameters=definition.notation.parameters)
+    law = law_of(definition._replace(notation=notation))
+    return model_at(Point(law, point.values, point.site_values))
 
 
 def require_model(model: object) -> None:

@@ -1,4 +1,4 @@
-"""Models in TOML files. docs/formats.md describes the keys."""
+"""Models in files: as a text of lines, or in TOML. docs/formats.md describes both."""
 
 from __future__ import annotations
 
@@ -29,9 +29,13 @@ _GENERAL_TOP_KEYS = ("domains", "uniform", "format_version")
 _CHAIN_TOP_KEYS = ("strategy", "weights", "market", "order_rate", "format_version")
 
 # The fence of a Markdown block is often copied with it.
-_FENCE = re.compile(r"\A\s*```(toml)? *$|^```\s*\Z", flags=re.MULTILINE)
+_FENCE = re.compile(r"\A\s*```\w* *$|^```\s*\Z", flags=re.MULTILINE)
+# A table's header, a quoted value or an inline table. The notation has none of these.
+_SIGN_OF_TOML = re.compile(
+    r"""^\s*\[[\w.]+\]\s*$|^[^#\n]*=\s*["'{]|^\s*strategy\s*=""", re.MULTILINE
+)
 # In another code page the same bytes are other letters, or even other operators.
-_DOUBTFUL_SIGN = re.compile(r"[^\0-\x7f·×²³]")
+_DOUBTFUL_SIGN = re.compile(r"[^\0-\x7f\xa0·×²³]")
 # What word processors make of quotes, dashes and blanks.
 _TYPESET = str.maketrans(
     {"“": '"', "”": '"', "„": '"', "−": "-", "–": "-"} | dict.fromkeys("\xa0\u202f\u2009", " ")
@@ -39,9 +43,10 @@ _TYPESET = str.maketrans(
 
 
 def read_model(path: PathLike, encoding: str | None = None) -> Model:
-    """A model from a TOML file with the keys of `Model`, or with those of `supply_chain`.
+    """A model from a text file in the notation of `Model`, or from a TOML file.
 
-    docs/formats.md describes the keys. Decimals in the file stay exact.
+    TOML has the keys of `Model`, or those of `supply_chain`: see docs/formats.md. Decimals in
+    the file stay exact.
 
     Parameters
     ----------
@@ -53,12 +58,12 @@ def read_model(path: PathLike, encoding: str | None = None) -> Model:
     Returns
     -------
     Model
-        A general model if the file has the key `equations`, and else a supply chain.
+        A supply chain, if it is a TOML file without the key `equations`.
 
     Raises
     ------
     BullwhipError
-        If the file cannot be read, is no valid TOML, or describes no valid model.
+        If the file cannot be read, or describes no valid model.
 
     Examples
     --------
@@ -72,16 +77,21 @@ def read_model(path: PathLike, encoding: str | None = None) -> Model:
     file = as_path(path)
     if file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise BullwhipError(
-            f"{file} is a table, but a model file is TOML.",
+            f"{file} is a table, but a model file is text or TOML.",
             "A demand goes to read_demand(), or beside a model, as in: "
             f"bullwhip simulate A --demand {file}",
         )
     text, guessed = decode(read_bytes(file), file, encoding)
-    text = _FENCE.sub("", text.translate(_TYPESET))
+    text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), text)
+    as_toml = text.translate(_TYPESET)
     try:
-        document = _parse(text)
+        if file.suffix.lower() != ".toml" and not _SIGN_OF_TOML.search(as_toml):
+            if guessed:
+                _refuse_doubtful_signs(re.sub("#.*", "", text))
+            return Model(text)
+        document = _parse(as_toml)
         if guessed:
-            _refuse_doubtful_signs(document)
+            _refuse_doubtful_signs(str(document))
         return _build(document)
     except BullwhipError as error:
         raise BullwhipError(f"{file}: {error.cause}", error.remedy) from None
@@ -109,9 +119,9 @@ def _parse(text: str) -> Document:
         ) from None
 
 
-def _refuse_doubtful_signs(document: Document) -> None:
+def _refuse_doubtful_signs(content: str) -> None:
     """For a file whose encoding was guessed. Its comments may hold any sign."""
-    doubtful = _DOUBTFUL_SIGN.search(str(document))
+    doubtful = _DOUBTFUL_SIGN.search(content)
     if doubtful:
         raise BullwhipError(
             f"It is not UTF-8, so the sign {doubtful[0]!r} is a guess.", "Save it as UTF-8."

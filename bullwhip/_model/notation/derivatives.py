@@ -93,21 +93,24 @@ def references(span: Span) -> list[Reference]:
 
 
 def in_one_form(
-    span: Span, moving: Collection[str] = (), taken: Collection[str] = (), is_left: bool = False
+    span: Span,
+    moving: Collection[str] = (),
+    declared: Collection[str] = (),
+    fields: Collection[str] = (),
 ) -> Span:
     """The text with each derivative as a field of its own.
 
-    Only the `moving` names have derivatives without a site, since V'(b) is none. A form is left
-    alone if it begins with a name that is `taken`, as dx[i]/dt does where dx is a field.
-    On the left of an equation, that form is a derivative in any case.
+    Only the `moving` names have derivatives without a site, since V'(b) is none. dx/dt is a
+    quotient if dx is `declared`. So is dx[i]/dt if dx is among the `fields`, or x does not move.
     """
 
     def replace(match: re.Match[str]) -> str:
         parts = match.groupdict()
         name = match_name(parts["name"], moving) or parts["name"]
-        first_word = re.split(r"\W", match[0], maxsplit=1)[0]
-        is_quotient = "again" in parts and first_word != "d" and match_name(first_word, taken)
-        if (is_quotient and not is_left) or not (parts["site"] or name in moving):
+        numerator = re.split(r"\W", match[0], maxsplit=1)[0]
+        winners = fields if parts["site"] and name in moving else declared
+        is_quotient = "again" in parts and numerator != "d" and match_name(numerator, winners)
+        if is_quotient or not (parts["site"] or name in moving):
             return match[0]
         order = parts["primes"].count("'") if "primes" in parts else _number(parts["order"])
         if "again" in parts and _number(parts["again"]) != order:
@@ -128,7 +131,7 @@ def in_one_form(
 
     def undot(match: re.Match[str]) -> str:
         letter, *marks = unicodedata.normalize("NFD", match[0])
-        if match[0] in taken or len(marks) != 1 or marks[0] not in _DOTS:
+        if match[0] in (*moving, *declared) or len(marks) != 1 or marks[0] not in _DOTS:
             return match[0]
         return Derivative(letter, _DOTS[marks[0]]).field
 

@@ -32,23 +32,28 @@ class Names:
     ----------
     moving : tuple of str
         Those that a line defines: fields, positions and named quantities.
+    fields : tuple of str
+        Those among them whose line is for a derivative.
     letter : str
         The site's index.
     scope : Scope
         The functions, and the parameters that may be read at a site.
     declared : frozenset of str
-        The inputs, and the parameters that are listed. Like the others, they win over a new form.
+        The inputs, and the parameters that are listed.
     """
 
     moving: tuple[str, ...]
+    fields: tuple[str, ...]
     letter: str
     scope: Scope
     declared: frozenset[str] = frozenset()
 
     def prepared(self, span: Span, is_left: bool = False) -> Span:
         """The text as the parser reads it: with the index i, and its derivatives in one form."""
-        taken = {*self.moving, *self.declared}
-        span = in_one_form(span, self.moving, taken, is_left)
+        if is_left:  # There, dx[i]/dt is a derivative whatever else the model has.
+            span = in_one_form(span, self.moving)
+        else:
+            span = in_one_form(span, self.moving, {*self.moving, *self.declared}, self.fields)
         self._check_sites(span)
         span = span.sub(_WITH_SITE, self._with_index_i)
         if self.letter != "i":

@@ -22,7 +22,7 @@ from bullwhip._model.expressions.tokens import UnreadableError
 from .first_order import FirstOrder
 from .formulas import Names, bare_names
 from .motion import Motion
-from .roles import defined_names
+from .roles import roles_of
 from .settings import (
     claim,
     end_rules,
@@ -82,7 +82,7 @@ def _lowered(
     sections: Sections, keywords: Definition, declared: tuple[str, ...]
 ) -> tuple[Definition, dict[str, str]]:
     """The one place where the notation becomes first-order equations."""
-    lines, letter = defined_names(sections[EQUATIONS])
+    lines, fields, letter = roles_of(sections[EQUATIONS])
     functions = _functions(sections["functions"], keywords.functions)
     inputs = _inputs(sections["inputs"] + _entries("inputs", keywords.inputs))
     noises = [name for name, typed in inputs.items() if _NOISE.match(typed.text)]
@@ -96,7 +96,7 @@ def _lowered(
     scope = function_scope(functions)
     not_parameters = {*lines, *inputs, *scope.functions, *RESERVED, letter}
     scope = replace(scope, parameters=frozenset(bare_names(";".join(texts)) - not_parameters))
-    names = Names(tuple(lines), letter, scope, frozenset({*listed, *inputs}))
+    names = Names(tuple(lines), fields, letter, scope, frozenset({*listed, *inputs}))
     _require_distinct(lines, {*inputs, *scope.functions})
 
     motion = Motion(lines, names, tuple(inputs), noises)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bullwhip._model.expressions.symbols import valid_name
 
@@ -18,8 +19,16 @@ from .statements import Statement
 _EXAMPLE = "dN[i]/dt = lam[i] - lam[i+1]"
 
 
-def defined_names(lines: Sequence[Statement]) -> tuple[dict[str, Statement], str]:
-    """Each line by the name that it defines, and the letter of the site's index."""
+class Roles(NamedTuple):
+    """What the lines of a model are for."""
+
+    lines: dict[str, Statement]  # by the name that each defines
+    fields: tuple[str, ...]  # the names whose line is for a derivative
+    letter: str  # the site's index
+
+
+def roles_of(lines: Sequence[Statement]) -> Roles:
+    """Match the lines with the names that they define."""
     candidates = [_candidates(line) for line in lines]
     owners: dict[str, int] = {}
 
@@ -42,8 +51,9 @@ def defined_names(lines: Sequence[Statement]) -> tuple[dict[str, Statement], str
     for name, line in zip(names, lines, strict=True):
         with line.whole.blamed():
             valid_name(name, "field")
-    first = candidates[0][names[0]]
-    return dict(zip(names, lines, strict=True)), _letter(lines[0], first)
+    defined = [candidates[number][name] for number, name in enumerate(names)]
+    fields = tuple(each.derivative.name for each in defined if each.derivative.order)
+    return Roles(dict(zip(names, lines, strict=True)), fields, _letter(lines[0], defined[0]))
 
 
 def _candidates(line: Statement) -> dict[str, Reference]:

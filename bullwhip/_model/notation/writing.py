@@ -22,6 +22,7 @@ from bullwhip._model.expressions.tokens import normalise
 from .formulas import Names, with_derived_places
 from .spans import span_of
 
+_BY_DT = re.compile(r"/\s*(dt\d*)\b")  # With a parameter dt, a quotient can look like a derivative.
 _BRACKETED_NAME = re.compile(r"\A\((\w+)\)")
 
 
@@ -81,7 +82,7 @@ def _from_keywords(law: Law) -> Notation:
     """The lines that a first-order model would be typed as."""
     definition = law.definition
     declared = frozenset({*law.parameters, *(symbol.name for symbol in law.inputs)})
-    names = Names(law.fields, "i", replace(law.scope, fields=()), declared)
+    names = Names(law.fields, law.fields, "i", replace(law.scope, fields=()), declared)
 
     def equations(pairs: Pairs) -> tuple[str, ...]:
         lines = {}
@@ -103,7 +104,7 @@ def _tidied(typed: str, scope: Scope, names: Names) -> str:
     with suppress(BullwhipError):
         if names.read(names.prepared(span_of(tidy))) == with_derived_places(expr):
             return tidy
-    return typed
+    return _BY_DT.sub(r"/(\1)", normalise(typed))
 
 
 def _setting(point: Point, name: str) -> str:

@@ -223,7 +223,12 @@ class SiteEquations:
             else:
                 matrix, constant = self.mixing[place]
                 rows[place] = (matrix @ rows[reads[0]].T).T + constant
+            rows[place] = self.in_time(kind, place, rows[place])
         return rows
+
+    def in_time(self, kind: int, place: Place, row: Array) -> Array:
+        """A row that has just been filled. A subclass can bring in a past and signals here."""
+        return row
 
     def rates(self, state: Array) -> Array:
         """d/dt of a state that has always held, in the same shape."""

@@ -1,4 +1,4 @@
-"""The state from which a run starts: rest, the user's values, or the end of an earlier run."""
+"""The state from which a run starts: rest, given values, or the end of an earlier run."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from bullwhip._base.numbers import Array, in_site_order, real_array
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
+from bullwhip._model.expressions.parse import parse
 from bullwhip._model.expressions.symbols import look_up
 
+from .derived import Spacing, by_site, positions_on
 from .run import Run
 
 Initial = Mapping[str, ArrayLike] | Run | None
@@ -29,7 +31,7 @@ def initial_state(point: Point, topology: Topology, initial: Initial) -> Array:
         return _end_of_run(point, topology, initial)
     given = {} if initial is None else initial
     require_type(given, Mapping, "initial", "a Run, or a mapping such as {'N': values}")
-    return _from_values(point, topology, given)
+    return _from_values(point, topology, _starting_values(point, topology, given))
 
 
 def _end_of_run(point: Point, topology: Topology, run: Run) -> Array:
@@ -47,26 +49,72 @@ def _end_of_run(point: Point, topology: Topology, run: Run) -> Array:
     return state
 
 
-def _from_values(point: Point, topology: Topology, given: Mapping[str, ArrayLike]) -> Array:
+def initial_positions(
+    point: Point, topology: Topology, initial: Initial, state: Array
+) -> dict[str, Array]:
+    """Each position at the sites 1..u. Unless it is given, site 1 starts at 0."""
+    if isinstance(initial, Run):
+        given = {name: frames[-1] for name, frames in initial._positions.items()}
+    else:
+        given = _starting_values(point, topology, initial or {})
+    found = {}
+    for position in positions_on(point, topology):
+        gaps = state[point.law.fields.index(position.gap), :-1]
+        first = given[position.name][0] if position.name in given else 0.0
+        found[position.name] = Spacing(point, topology, position).positions(gaps, first)
+    return found
+
+
+def _starting_values(
+    point: Point, topology: Topology, initial: Mapping[str, ArrayLike]
+) -> dict[str, Array]:
+    """The model's own start and, in its place, the user's, with one value for each site."""
+    law = point.law
+    gap_of = {position.name: position.gap for position in positions_on(point, topology)}
+    names = [*law.fields, *gap_of]
+    given = {look_up("field", key, names): values for key, values in initial.items()}
+    overridden = {gap_of.get(name, name) for name in given}
+    for name, start in law.definition.notation.initial:
+        if gap_of.get(look_up("field", name, names), name) in overridden:
+            continue
+        is_formula = isinstance(start, str)
+        given[name] = (
+            by_site(point, topology, parse(str(start), name, law.scope)) if is_formula else start
+        )
+    return {name: _for_each_site(name, values, topology) for name, values in given.items()}
+
+
+def _for_each_site(name: str, values: ArrayLike, topology: Topology) -> Array:
+    array = real_array(in_site_order(values, name, topology), f"initial[{name!r}]")
+    if array.shape not in ((), (topology.u,)):
+        raise BullwhipError(
+            f"initial[{name!r}] has the shape {array.shape}, but {topology} has {topology.u} "
+            "sites.",
+            "Give one value for each, or one for all.",
+        )
+    array = np.broadcast_to(array, topology.u)
+    return array.view(Relative) if isinstance(values, Relative) else array
+
+
+def _from_values(point: Point, topology: Topology, given: Mapping[str, Array]) -> Array:
     fields = point.law.fields
-    absolute = [key for key in given if not isinstance(given[key], Relative)]
-    all_given = {look_up("field", key, fields) for key in absolute} == set(fields)
-    state = _at_rest(point, topology, steady=not all_given)
-    for key, values in given.items():
-        name = look_up("field", key, fields)
-        array = real_array(in_site_order(values, name, topology), f"initial[{name!r}]")
-        if array.shape not in ((), (topology.u,)):
-            raise BullwhipError(
-                f"initial[{name!r}] has the shape {array.shape}, but {topology} has {topology.u} "
-                "sites.",
-                "Give one value for each, or one for all.",
-            )
-        row = state[fields.index(name), :-1]
-        if key in absolute:
-            row[:] = array
-        else:
+    absolute = {name for name in given if not isinstance(given[name], Relative)}
+    state = _at_rest(point, topology, steady=not absolute.issuperset(fields))
+    rows = dict(zip(fields, state[:, :-1], strict=True))
+    for name, row in rows.items():
+        if name in absolute:
+            row[:] = given[name]
+        elif name in given:
             level = np.abs(row).mean()
-            row += level * array if level else array
+            row += np.asarray(level * given[name] if level else given[name])
+    for position in positions_on(point, topology):
+        if position.name in given:
+            spacing = Spacing(point, topology, position)
+            gaps = rows[position.gap]
+            if position.gap in given:
+                spacing.require_agreement(given[position.name], gaps)
+            else:
+                gaps[:] = spacing.gaps(given[position.name], gaps)
     return state
 
 

@@ -150,7 +150,7 @@ def plan(
     state = initial_state(point, topology, initial)
 
     signals = targets.values()
-    disturbed = state if initial else None
+    disturbed = state if initial or point.law.definition.notation.initial else None
     dt = step_for(point, topology, method, dt=dt, signals=signals, span=span, state=disturbed)
     spacing = None if rtol else _frame_spacing(save_every, span)
     if spacing and may_shorten and frames_fit(spacing, span, state.nbytes):

@@ -63,13 +63,19 @@ class Run(RunContents, Printed):
     """
 
     def __post_init__(self) -> None:
-        for array in (self._times, self._frames, self._extremes):
+        for array in (self._times, self._frames, self._extremes, *self._positions.values()):
             array.flags.writeable = False
 
     @cached_property
     def data(self) -> xr.Dataset:
-        """One variable for each field, over `t` and `i`."""
-        return self._dataset(self.model.fields, ("t", "i"), self._frames[:, :, :-1])
+        """One variable for each field, position and named quantity, over `t` and `i`."""
+        variables = dict(zip(self.model.fields, self._frames[:, :, :-1], strict=True))
+        variables |= self._positions
+        if point_of(self.model).law.definition.notation.quantities:
+            from .quantities import quantities_of  # It loads SciPy.
+
+            variables |= quantities_of(self)
+        return self._dataset(variables, ("t", "i"), variables.values())
 
     @cached_property
     def end(self) -> xr.Dataset:
@@ -81,7 +87,9 @@ class Run(RunContents, Printed):
         """The first field's `lowest` and `highest` value at each site, over every measured step."""
         return self._dataset(("lowest", "highest"), ("i",), self._extremes)
 
-    def _dataset(self, names: Iterable[str], dims: tuple[str, ...], arrays: Array) -> xr.Dataset:
+    def _dataset(
+        self, names: Iterable[str], dims: tuple[str, ...], arrays: Iterable[Array]
+    ) -> xr.Dataset:
         import xarray as xr
 
         coordinates = {"t": self._times, "i": self.topology.labels}

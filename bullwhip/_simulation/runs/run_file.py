@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.files import PathLike, as_path, write_netcdf
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.model import Model, as_document
+from bullwhip._model.core.model import Model, as_document, point_of
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.network import topology_as_document, topology_from_document
 from bullwhip._model.sites.signals import Signal, drive_as_document, drive_from_document
@@ -42,6 +42,7 @@ class RunContents:
     rtol: float | None = None
     atol: float | None = None
     _past: Past | None = None  # what delays will read if the run is continued
+    _positions: dict[str, Array] = field(default_factory=dict)  # each by time and site
 
 
 def write_run(run: RunContents, path: PathLike) -> None:
@@ -61,6 +62,8 @@ def _variables(run: RunContents) -> dict[str, tuple[tuple[str, ...], Array]]:
     variables: dict[str, tuple[tuple[str, ...], Array]] = {}
     for name, frames in fields.items():
         variables[name] = ("t", "i"), frames[:, :-1]
+    for name, frames in run._positions.items():
+        variables[name] = ("t", "i"), frames
     for name, frames in fields.items():
         variables[f"{name} at end"] = ("t",), frames[:, -1]
     variables["measured lowest"] = ("i",), run._extremes[0]
@@ -126,6 +129,7 @@ def _contents(dataset: xr.Dataset) -> RunContents:
     attrs = dataset.attrs
     model = Model(**json.loads(attrs["model"]))
     frames = [np.column_stack([dataset[name], dataset[f"{name} at end"]]) for name in model.fields]
+    positions = [each.name for each in point_of(model).law.definition.notation.positions]
     past = None
     if "past_rows" in attrs:
         past = Past(
@@ -149,4 +153,5 @@ def _contents(dataset: xr.Dataset) -> RunContents:
         rtol=float(attrs["rtol"]) if "rtol" in attrs else None,
         atol=float(attrs["atol"]) if "atol" in attrs else None,
         _past=past,
+        _positions={name: np.array(dataset[name]) for name in positions if name in dataset},
     )

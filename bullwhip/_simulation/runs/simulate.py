@@ -5,14 +5,20 @@ from __future__ import annotations
 import threading
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bullwhip._base.errors import Interrupted
+from bullwhip._base.numbers import Array
 from bullwhip._base.progress import progress_bar
-from bullwhip._model.core.model import Model
+from bullwhip._model.core.model import Model, model_at
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.sites.signals import Signal
 
+from .derived import carrying, positions_on
+from .initial_state import initial_positions
 from .job import Job
 from .method import RK4
 from .plan import Plan, plan
@@ -54,9 +60,9 @@ def simulate(
         The time step, or the longest one of an adaptive method. By default a safe one is picked
         from the model's rates and the drive.
     initial : mapping or Run, optional
-        Absolute values of some fields, one for each site or one for all. The others start at the
-        steady state. A `Run` is continued: its method, step, tolerances, drive and seed carry
-        over unless they are given.
+        Absolute values of some fields or positions, one for each site or one for all. The others
+        start as the model says, or at the steady state. A `Run` is continued: its method, step,
+        tolerances, drive and seed carry over unless they are given.
     drive : mapping, optional
         Maps a field to the signal that prescribes its deviation from rest at site u+1, an input
         to its signal, and a pair (field, site) to a signal that is added to d/dt there.
@@ -121,29 +127,55 @@ def simulate(
         rtol=rtol,
         atol=atol,
     )
-    run = execute(planned, progress)
+    positions = initial_positions(planned.point, topology, initial, planned.state)
+    run = execute(planned, progress, positions=positions)
     if dt is None and not run.rtol:
         check_afterwards(planned.point, run._frames, run.dt)
     return run
 
 
-def execute(plan: Plan, progress: bool | None = False, stop: threading.Event | None = None) -> Run:
-    """Carry out a plan. Setting `stop` acts like Ctrl-C, which only reaches the main thread."""
-    job = _job(plan)
+def execute(
+    plan: Plan,
+    progress: bool | None = False,
+    stop: threading.Event | None = None,
+    positions: Mapping[str, Array] | None = None,
+) -> Run:
+    """Carry out a plan. Setting `stop` acts like Ctrl-C, which only reaches the main thread.
+
+    The model's positions are followed too, if `positions` has their initial values.
+    """
+    job = _job(_with_positions(plan, positions) if positions else plan)
     try:
         with closing(progress_bar(plan.steps, "step", progress)) as bar:
             finite = job.complete(bar, stop)
     except KeyboardInterrupt:
         job.back_to_finite()
-        run = job.result()
+        run = _positions_apart(job.result(), plan.model)
         remedy = "This exception's .run holds the run so far."
         raise Interrupted(f"Stopped at t = {run.t_end:g}.", run, remedy=remedy) from None
-    run = job.result()
+    run = _positions_apart(job.result(), plan.model)
     if not finite:
         from .divergence import diverged  # It loads SciPy.
 
         raise diverged(run, plan)
     return run
+
+
+def _with_positions(plan: Plan, positions: Mapping[str, Array]) -> Plan:
+    """The plan with each position as a further field."""
+    rates = tuple((each.name, each.rate) for each in positions_on(plan.point, plan.topology))
+    rows = [np.append(values, 0) for values in positions.values()]
+    model = model_at(carrying(plan.point, rates))
+    return replace(plan, model=model, state=np.vstack([plan.state, *rows]))
+
+
+def _positions_apart(run: Run, model: Model) -> Run:
+    """The run of the user's model, with any further fields as its positions."""
+    if run.model is model:
+        return run
+    count = len(model.fields)
+    positions = dict(zip(run.model.fields[count:], run._frames[count:, :, :-1], strict=True))
+    return replace(run, model=model, _frames=run._frames[:count], _positions=positions)
 
 
 def _job(plan: Plan) -> Job:

@@ -132,7 +132,7 @@ def bifurcation(
     if isinstance(simulate_args.get("initial"), Run):
         raise BullwhipError(
             "Each value gets a time of its own, so a Run cannot be continued here.",
-            "Pass its last state: initial={name: values[-1] for name, values in run.data.items()}.",
+            "Pass its last state: initial={name: run.data[name][-1] for name in model.fields}.",
         )
 
     def plan_at(value: float) -> Plan:
