@@ -35,7 +35,7 @@ _FORMS = (
     re.compile(rf"{_START}{_NAME}(?P<primes>(?: ?')++){_SITE}?{_TIME}"),
 )
 _DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}  # Newton's, as combining marks
-_DOTTED = re.compile(rf"{_START}[^\W\d][{''.join(_DOTS)}]?(?=\[)")
+_DOTTED = re.compile(rf"{_START}[^\W\d][{''.join(_DOTS)}]?(?![\w(])")
 _REFERENCE = re.compile(rf"{_START}{_NAME}{_SITE}{_TIME}")
 DERIVED = re.compile(rf"{_START}_(?P<order>\d)_(?P<name>\w+)")
 
@@ -132,6 +132,8 @@ def in_one_form(
     def undot(match: re.Match[str]) -> str:
         letter, *marks = unicodedata.normalize("NFD", match[0])
         if match[0] in (*moving, *declared) or len(marks) != 1 or marks[0] not in _DOTS:
+            return match[0]
+        if letter not in moving and not span.text.startswith("[", match.end()):
             return match[0]
         return Derivative(letter, _DOTS[marks[0]]).field
 

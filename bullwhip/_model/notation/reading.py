@@ -51,11 +51,17 @@ def point_in(text: str, keywords: Definition, params: Mapping[Any, Any]) -> Poin
     """The model that a text spells. `keywords` and `params` add to it, and override it."""
     declared = tuple(str(name) for name in as_mapping(params))
     try:
-        law, sections, spellings = _read(text, keywords, declared)
+        return _with_values(_read(text, keywords, declared), params)
+    except BullwhipError as error:
+        raise BullwhipError(error.cause, error.remedy) from None
     except RecursionError:
         raise BullwhipError(
             "The named quantities are nested too deeply.", "Write some of them out."
         ) from None
+
+
+def _with_values(reading: _Reading, params: Mapping[Any, Any]) -> Point:
+    law, sections, spellings = reading
     values = _values(law, sections["params"]) | exact_values(law, params)
     try:
         return Point(law, {}).with_values(values)

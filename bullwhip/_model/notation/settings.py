@@ -24,10 +24,11 @@ from .statements import Statement
 
 def left_side(names: Names, entry: Statement) -> sp.Expr:
     """What an entry gives a value to. It may come without its site, as in `h = b`."""
-    if entry.left.text.isidentifier():
-        with entry.left.blamed():
-            look_up("field", entry.left.text, names.moving)
-    return names.read(names.at_own_site(names.prepared(entry.left, is_left=True)))
+    left = names.at_own_site(names.prepared(entry.left, is_left=True))
+    if left.text.isidentifier():
+        with left.blamed():
+            look_up("field", left.text, names.moving)
+    return names.read(left)
 
 
 def claim(owners: dict[str, Statement], key: str, entry: Statement) -> None:
