@@ -3,7 +3,7 @@
 Each input must give a result or a BullwhipError. A result must also print, and survive being saved.
 The tests run a short form. For a long one:
 
-    python tests/fuzzing.py --count 20000 --seed 1 [expression weights model demand network]
+    python tests/fuzzing.py --count 20000 --seed 1 [expression weights model lines demand network]
 """
 
 import argparse
@@ -169,6 +169,32 @@ def general_model_file(rng):
     return as_file(rng, "\n".join(lines + [line for line in extras if rng.random() < 0.2]))
 
 
+LINES = [
+    (Path(__file__).parents[1] / "docs" / "examples" / "bando.txt").read_text("utf-8"),
+    "τ·x‴[n] + x″[n] = f(x[n−1](t−d) − x[n](t−d), ẋ[n])\nfunctions: f(s, v)\n"
+    "steady state: x[n-1] − x[n] = b\nstart: x = [0, 1/2], x' = 1\ndomains: f_s > 0",
+    "dN[j]/dt = q[j] - q[j+1]\nT*d/dt q[j] + q[j] = 1 - sum(c[l]*S[j+l], l = 0..n) + e\n"
+    "S[j] = N[j] + a*N'[j]\ninputs: e = Noise(1, 1)\nsteady: N = 1\nuniform: no\n"
+    "parameters:\n  n = 1, T = [1, 2]\n  a open\nends: q'[end] = N[end] - q[end]",
+]
+
+
+def any_lines(rng):
+    if rng.random() < 0.6:
+        return as_file(rng, mutated(rng, rng.choice(LINES)))
+    gaps = ["(x[n+1] - x[n])", "(x[n](t - d) - x[n-2](t - d))", "a", "y[n]"]
+    names = [*gaps, "x'[n]", "dx[n+1]/dt", "g[n-1]", "g[n](t - 1)", "g'[n]", "y'[n]"]
+    lines = [
+        f"{rng.choice(['d2x[n]/dt2', 'a*x‴[n] + x″[n]'])} = {formula(rng, names, 2, ['f'])}",
+        f"y'[n] + y[n] = {formula(rng, [*gaps[:3], 'x′[n]'], 1)}",
+        f"g[n] = {formula(rng, gaps, 2, ['f'])}",
+        f"f(s) = {formula(rng, ['s', 'a'], 1)}",
+        "steady state: x[n+1] - x[n] = b, x' = v",
+    ]
+    rng.shuffle(lines)
+    return as_file(rng, sometimes_mutated(rng, "\n".join(lines)))
+
+
 DEMANDS = [
     "month,cases\n2021-01,1228\n2021-02,1296\n2021-03,1310\n2021-04,990\n",
     "Umsatz\n\nDatum;Stück\n30.01.2024;1.010,5\n31.01.2024;12\n01.02.2024;9\nSumme;1.031,5\n",
@@ -256,13 +282,14 @@ OVERGROWN = [
 
 
 def use(model):
-    """A model that was read must print, and come back from the form in which runs save it."""
+    """A model that was read must print, and come back from its text and from a saved run."""
     assert repr(model) and model._repr_latex_()
     try:
         back = bw.Model(**json.loads(json.dumps(as_document(model))))
+        from_text = bw.Model(str(model))
     except bw.BullwhipError as error:
-        raise AssertionError(f"A run of this model would not open again: {error}") from None
-    assert back == model
+        raise AssertionError(f"This model would not be read again: {error}") from None
+    assert back == from_text == model
 
 
 def saved(data, name):
@@ -275,6 +302,7 @@ PARSERS = {
     "expression": (any_expression, lambda text: use(bw.supply_chain("A", text))),
     "weights": (any_weights, lambda text: use(bw.supply_chain(text))),
     "model": (any_model, lambda data: use(bw.read_model(saved(data, "model.toml")))),
+    "lines": (any_lines, lambda data: use(bw.read_model(saved(data, "model.txt")))),
     "demand": (any_demand, lambda case: str(bw.read_demand(saved(case[0], "sales"), **case[1]))),
     "network": (any_network, lambda data: bw.Network(saved(data, "links.csv")).labels),
 }

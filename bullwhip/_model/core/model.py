@@ -12,7 +12,7 @@ from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.symbols import parameter
 from bullwhip._model.expressions.typeset import Row, Typeset
-from bullwhip._model.notation.reading import point_in
+from bullwhip._model.notation.reading import point_in, read_again
 from bullwhip._model.notation.writing import law_text, model_text
 
 from .evaluation import evaluate
@@ -180,7 +180,10 @@ class Model(Typeset):
         {'a': 0.25, 'b': None}
         """
         self._refuse(values)
-        return model_at(self._point.with_values(values), self._refusals)
+        point = self._point.with_values(values)
+        if point.law is not self._point.law:
+            point = read_again(point)
+        return model_at(point, self._refusals)
 
     def _refuse(self, names: Iterable[str]) -> None:
         for name in names:

@@ -16,7 +16,7 @@ from .derivatives import DERIVED, Derivative, derivative_of, in_one_form, refere
 from .spans import Span
 
 _WITH_SITE = re.compile(r"(?<!\w)(?P<name>\w++)\s*\[(?P<index>[^\[\]]*+)\]")
-_WITHOUT_SITE = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*[\[('])")
+_WITHOUT_SITE = re.compile(r"(?<!\w)(?<!\d\.)[^\W\d]\w*+(?!\s*[\[('])")
 
 
 def bare_names(text: str) -> set[str]:

@@ -15,8 +15,9 @@ from bullwhip._model.core.functions import OPEN, function_scope, read_head
 from bullwhip._model.core.law import Definition, Law, Pairs, law_of
 from bullwhip._model.core.notation_record import Notation
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.sizes import sized, split_off_sizes
 from bullwhip._model.core.values import as_mapping, exact_values
-from bullwhip._model.expressions.symbols import RESERVED, valid_name
+from bullwhip._model.expressions.symbols import RESERVED, match_name, valid_name
 from bullwhip._model.expressions.tokens import UnreadableError
 
 from .first_order import FirstOrder
@@ -34,6 +35,7 @@ from .settings import (
 )
 from .spans import Span, span_of
 from .statements import EQUATIONS, Sections, Statement, sections_of
+from .writing import law_text
 
 _LEFT_OPEN = re.compile(r"\s+open\Z")
 _NOISE = re.compile(r"Noise\(")
@@ -62,11 +64,29 @@ def point_in(text: str, keywords: Definition, params: Mapping[Any, Any]) -> Poin
 
 def _with_values(reading: _Reading, params: Mapping[Any, Any]) -> Point:
     law, sections, spellings = reading
-    values = _values(law, sections["params"]) | exact_values(law, params)
+    entries = sections["params"]
+    typed = {_parameter_name(entry): entry.right and entry.right.text for entry in entries}
+    given_sizes, params = split_off_sizes(law, params)
+    typed_sizes, others = split_off_sizes(law, typed)
+    if sizes := typed_sizes | given_sizes:
+        law = read_again(Point(sized(law, sizes), {})).law
+        remaining = {name for name in others if not match_name(name, sizes)}
+        entries = [entry for entry in entries if _parameter_name(entry) in remaining]
+    values = _values(law, entries) | exact_values(law, params)
     try:
         return Point(law, {}).with_values(values)
     except BullwhipError as error:
-        raise _in_users_words(error, sections["params"], spellings) from None
+        raise _in_users_words(error, entries, spellings) from None
+
+
+def read_again(point: Point) -> Point:
+    """A point whose open offsets or reaches have got numbers, as if it were typed with those."""
+    if not point.law.definition.notation.lines:
+        return point
+    text = law_text(point.law, "")
+    law = _read(text, Definition((), (), (), (), (), ()), tuple(point.law.parameters)).law
+    values = point.values | point.site_values
+    return Point(law, {}).with_values(values) if values else Point(law, {})
 
 
 @lru_cache(maxsize=256)
@@ -175,8 +195,9 @@ def _end_entries(pairs: Pairs, letter: str) -> list[Statement]:
     """The keys of `ends` name a field, and mean its derivative."""
     entries = []
     for key, value in pairs:
-        site = "" if key.endswith("]") else f"[{letter}]"
-        entries.append(_entry("ends", key if "/" in key else f"{key}{site}'", value))
+        name, _, site = key.partition("[")
+        left = key if "/" in key else f"{name}'[{site or letter + ']'}"
+        entries.append(_entry("ends", left, value))
     return entries
 
 

@@ -180,7 +180,7 @@ def end_rules(
         with entry.whole.blamed():
             left = left_side(names, entry)
             place = _as_place(law.lowered(left))
-            if place is None or not place.rate or place.offset or place.delay:
+            if place is None or not place.rate or place.offset or place.shift or place.delay:
                 raise BullwhipError(
                     "a rule for the ends has a field's highest derivative alone on its left.",
                     f"Write it for the site {names.letter}, or for site u+1 with the index end.",

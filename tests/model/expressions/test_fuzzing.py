@@ -21,7 +21,7 @@ def test_every_input_gives_a_result_or_a_message():
     tallies = json.loads(done.stdout)
     assert [fault for tally in tallies.values() for fault in tally["faults"]] == []
     assert tallies.pop("overgrown")["refused"] == len(fuzzing.OVERGROWN)
-    assert len(tallies) == 5
+    assert len(tallies) == 6
     assert all(min(tally["read"], tally["refused"]) >= 10 for tally in tallies.values())
 
 

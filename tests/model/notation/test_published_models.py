@@ -135,3 +135,20 @@ def test_the_papers_chain_with_a_named_forecast():
     limit = 0.1 + (1 / 2 + 0.75) / 0.5
     holds = [near.evaluate(bw.long_wave(near).condition, T=limit + by) for by in (-1e-3, 1e-3)]
     assert holds == [True, False]
+
+
+@pytest.mark.parametrize("ahead", ["x[n+l] - x[n]", "x[n] - x[n-l]"])
+def test_drivers_who_watch_several_cars(ahead):
+    """Lenz, Wagner and Sollacher: long waves decay if 2V′ < Σ l·a_l."""
+    gap = ahead.replace("l", "1")
+    sign = "" if "+" in ahead else "-"
+    text = f"""
+        x''[n] = sum(a[l]*(V({sign}({ahead})/l) - x'[n]), l = 1..m)
+        V(h) = h^2/2
+        steady state: {sign}({gap}) = 1, x' = 1/2
+    """
+    typed = bw.Model(f"{text}\nparameters: m = 2, a1 = 1")
+    assert typed == bw.Model(text).with_params(m=2, a1=1)
+    assert typed == bw.Model(text.replace("..m", "..2"), params={"a1": 1})
+    condition = bw.long_wave(typed).condition
+    assert [typed.evaluate(condition, a2=a2) for a2 in (0.49, 0.51)] == [False, True]

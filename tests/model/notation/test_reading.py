@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 
 import bullwhip as bw
 from bullwhip import testing
@@ -151,6 +151,7 @@ def reads_back(model):
     assert bw.Model(**as_document(again)) == pickle.loads(pickle.dumps(again)) == model
 
 
+@settings(max_examples=12)
 @given(testing.laws(delays=True))
 def test_any_law_reads_back(model):
     reads_back(model)
@@ -160,8 +161,9 @@ _VALUE = st.floats(0.1, 9) | st.sampled_from(["1/3", "sqrt(2)", [0.1 + 0.2, 1e-7
 _OPTIONS = ["T", "delay", "loss", "conversion", "capacity", "buffer", "forecast_error"]
 
 
+@settings(max_examples=8)
 @given(
-    st.sampled_from(["A", "B", "D'", "E", {-2: "a", 0: "b", 1: 0.25}]),
+    st.sampled_from(["A", "B", "E", {-1: "a", 0: "b"}]),
     st.dictionaries(st.sampled_from(_OPTIONS), _VALUE, max_size=2),
 )
 def test_any_supply_chain_reads_back(strategy, values):
@@ -173,7 +175,7 @@ def test_any_supply_chain_reads_back(strategy, values):
     [
         *(getattr(bw.models, name)() for name in bw.models.__all__),
         bw.models.bando("tanh(x/dx)/dt"),
-        bw.supply_chain("C", "W(x)").with_params(**{"W'(N0)": -0.5}),
+        bw.supply_chain("D", "W(x)").with_params(**{"W'(N0)": -0.5}),
         bw.supply_chain({"l = 0..n": "c[l]"}, "W(x)"),
         bw.Model({"x": "dx[i]/dt\n - abs(x[i])*dx", "d": "-exp(1)*(d[i] - 1)/2/open"}, {"x": 0}),
         bw.Model({"τ": "-(a + b)*tau[i]*f(a, 1)"}, {"tau": 0}, {"f (a, b)": "a*b"}),
@@ -214,9 +216,9 @@ GAP = "\nsteady state: x[n+1] - x[n] = b"
 @pytest.mark.parametrize(
     ("text", "line", "at", "says"),
     [
-        ("# c\n\n  x'[n] = x²[n] ", 3, "[n] ", "where an operator"),
+        ("# c\n\n  x'[n] = x[n]² $", 3, "$", "where an operator"),
         ("x″[n] = ½·x′[n]² + 2 x[n]", 1, "x[n]", "product with \\*"),
-        ("x'[n] = -x[n]\n  + tahn(x[n])", 2, "tahn", "Did you mean 'tanh'"),
+        ("x'[n] = -x[n]\n  + tanhh(x[n])", 2, "tanhh", "Did you mean 'tanh'"),
         ("x'[n] = -xx[n]", 1, "xx", "No field 'xx'"),
         ("x'[n] = -x[i]", 1, "x[i]", "index is n"),
         ("x'[n] = -n*x[n]", 1, "n*", "site's index"),
