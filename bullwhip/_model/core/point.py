@@ -293,11 +293,12 @@ class Point:
 
     def _why_not_zero(self, residual: sp.Expr, flags: Known | None = None) -> str | None:
         """The residual's value as text, or None if it is zero but for rounding."""
-        total, *terms = self.enclose([residual, *_terms(residual)], PRECISIONS[0], flags)
+        [total] = self.enclose([residual], PRECISIONS[0], flags)
         if not is_finite(total):
             return "no real number"
         if sign(total) == 0:
             return None
+        terms = self.enclose(_terms(residual), PRECISIONS[0], flags)
         size = sum(map(abs, terms), fmpq(0))
         if abs(total) < _STEADY_TOLERANCE * size:
             return None
