@@ -4,6 +4,16 @@ from ._analysis.nonlinear.amplitude_equations import (
     amplitude_equations as amplitude_equations,
 )
 from ._analysis.nonlinear.saturation import Saturation as Saturation, saturation as saturation
+from ._analysis.regions.conditions import (
+    StabilityConditions as StabilityConditions,
+    stability_conditions as stability_conditions,
+)
+from ._analysis.regions.region import (
+    Edge as Edge,
+    Piece as Piece,
+    StableRegion as StableRegion,
+    stable_region as stable_region,
+)
 from ._analysis.stability.best_weights import best_weights as best_weights
 from ._analysis.stability.compare import Comparison as Comparison, compare as compare
 from ._analysis.stability.design import (
@@ -17,10 +27,6 @@ from ._analysis.stability.stability import Stability as Stability, stability as 
 from ._analysis.stability.stable_range import (
     StableRange as StableRange,
     stable_range as stable_range,
-)
-from ._analysis.waves.conditions import (
-    StabilityConditions as StabilityConditions,
-    stability_conditions as stability_conditions,
 )
 from ._analysis.waves.dispersion import Dispersion as Dispersion, dispersion as dispersion
 from ._analysis.waves.long_wave import LongWave as LongWave, long_wave as long_wave

@@ -8,7 +8,7 @@ from math import factorial
 import sympy as sp
 
 from bullwhip._analysis.algebra.polynomials import generators
-from bullwhip._analysis.waves.conditions import stability_conditions
+from bullwhip._analysis.regions.conditions import stability_conditions
 from bullwhip._analysis.waves.dispersion import Dispersion
 from bullwhip._analysis.waves.long_wave import LongWave
 from bullwhip._base.errors import BullwhipError

@@ -7,7 +7,7 @@ faster by orders of magnitude. Whatever is not polynomial, such as W'(N0), is on
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import TypeAlias
 
@@ -21,6 +21,7 @@ from bullwhip._model.expressions.symbols import k, z
 
 Poly: TypeAlias = fmpq_mpoly
 Ring: TypeAlias = fmpq_mpoly_ctx
+Product: TypeAlias = Callable[[Poly, Poly], Poly]  # which may refuse one that is too long
 
 # Rules of thumb, each of which bounds the time or memory that an unwieldy formula can take.
 _PAIRS_PER_TERM = 500  # A product is not tried if its pairs of terms exceed the limit this often.
@@ -90,7 +91,7 @@ def common_multiple(polys: Sequence[Poly]) -> Poly:
     return reduce(lambda a, b: a if a == b else times(a, b / a.gcd(b)), polys)
 
 
-def leading_minors(matrix: list[list[Poly]]) -> list[Poly]:
+def leading_minors(matrix: list[list[Poly]], product: Product = times) -> list[Poly]:
     """The leading principal minors, by Bareiss's elimination. The list ends at a zero one.
 
     Step n sets a[i, j] ← (a[i, j] a[n, n] − a[i, n] a[n, j]) / a[n − 1, n − 1]. That division is
@@ -104,7 +105,7 @@ def leading_minors(matrix: list[list[Poly]]) -> list[Poly]:
             break
         for row in rows[n + 1 :]:
             for column in range(n + 1, len(rows)):
-                entry = times(row[column], pivot_row[n]) - times(row[n], pivot_row[column])
+                entry = product(row[column], pivot_row[n]) - product(row[n], pivot_row[column])
                 row[column] = entry / minors[n - 1] if n else entry
     return minors
 

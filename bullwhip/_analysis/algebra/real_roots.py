@@ -66,3 +66,17 @@ def simple_between(low: fmpq, high: fmpq) -> fmpq:
     gap = high - low
     grid = fmpq(2) ** (int(gap.p).bit_length() - int(gap.q).bit_length() - _GRID_BITS)
     return ((low + high) / (2 * grid)).floor() * grid
+
+
+def is_positive_on_cosines(poly: fmpq_poly) -> bool:
+    """Whether it is positive from −1 to 1. Halving the interval is quicker than finding roots."""
+    if not (poly(-1) > 0 and poly(1) > 0):
+        return False
+    halves = [poly // poly.gcd(poly.derivative())]
+    while halves:
+        part = halves.pop()
+        if part(0) * part(1) <= 0:
+            return False
+        if _may_have_cosine_root(part):
+            halves += [part(fmpq_poly([side, 1], 2)) for side in (-1, 1)]
+    return True

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import random
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
+from flint import fmpq_mat
 
+from bullwhip._analysis.algebra.polynomials import fraction, generators, ring
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
@@ -21,6 +24,7 @@ from .characteristic_polynomial import Pinned, characteristic_of, pinned
 # The later ones serve where the equations are not defined that far out, or on that side.
 _PROBE_DISTANCES = (1e-2, -1e-2, 1e-5, -1e-5, 1e-8, -1e-8)
 _RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
+_DRAWN_BITS = 64
 
 
 def conserves(point: Point) -> bool | None:
@@ -41,6 +45,26 @@ def conserves(point: Point) -> bool | None:
         if slopes is not None:
             return len(state) - _rank(slopes) >= count
     return None
+
+
+def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | None:
+    """Like `conserves`, whatever the parameters without these values are. None if that varies."""
+    law = point.law
+    count = characteristic_of(point).conserved
+    state, rates = _uniform_rates(law, pinned(point))
+    if len(state) - len(rates) >= count:
+        return True
+    formulas = [derivative(rate, x, law.expand) for rate in rates for x in state]
+    replacements = {s: e.xreplace(values) for s, e in law.domains.elimination.items()} | values
+    slopes = [law.expand(formula).xreplace(replacements) for formula in formulas]
+    # A determinant that vanishes at numbers drawn from so many vanishes at all.
+    one, draw = ring(1).constant(1), random.Random(0)
+    drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in generators(slopes)}
+    ratios = (fraction(slope, drawn, one) for slope in slopes)
+    numbers = [top(0) / bottom(0) for top, bottom in ratios]
+    if len(state) - fmpq_mat(len(rates), len(state), numbers).rank() >= count:
+        return True
+    return None if sp.Tuple(*slopes).free_symbols - set(state) else conserves(point)
 
 
 def _slopes_nearby(point: Point, distance: float) -> Array | None:

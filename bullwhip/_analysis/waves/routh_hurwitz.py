@@ -18,6 +18,7 @@ from flint import fmpz_poly
 
 from bullwhip._analysis.algebra.polynomials import (
     Poly,
+    Product,
     Ring,
     by_power,
     divide_out,
@@ -56,9 +57,9 @@ def hermite_matrix(
     return [[h(i, j) for j in reversed(range(n))] for i in reversed(range(n))]
 
 
-def minors(poly: Poly) -> list[Poly]:
+def minors(poly: Poly, product: Product = times) -> list[Poly]:
     """The leading minors of h. The list ends early at one that vanishes for all k."""
-    return _minors(poly, by_power(poly, Z))
+    return _minors(poly, by_power(poly, Z), product)
 
 
 def shifted_minors(poly: Poly) -> list[Poly]:
@@ -73,9 +74,9 @@ def shifted_minors(poly: Poly) -> list[Poly]:
     return _minors(poly, parts)
 
 
-def reduced_minors(poly: Poly, conserved: int) -> list[Poly]:
+def reduced_minors(poly: Poly, conserved: int, product: Product = times) -> list[Poly]:
     """The minors without the factors (1 − cos k) that conserved quantities put into them."""
-    found = minors(poly)
+    found = minors(poly, product)
     one_less_cosine = 1 - poly.context().gen(COS)
     if conserved == 0:
         return found
@@ -84,12 +85,12 @@ def reduced_minors(poly: Poly, conserved: int) -> list[Poly]:
     return [divide_out(minor, one_less_cosine)[0] for minor in found]
 
 
-def _minors(poly: Poly, parts: dict[int, Poly]) -> list[Poly]:
+def _minors(poly: Poly, parts: dict[int, Poly], product: Product = times) -> list[Poly]:
     """The minors for the coefficients a_j = parts[j], which have at most poly's degree in w."""
     a = [parts.get(j, 0 * poly) for j in range(max(parts) + 1)]
     degree = int(poly.degrees()[W])
     conjugates = [_conjugate(part, degree) for part in a]
-    found = leading_minors(hermite_matrix(a, conjugates))
+    found = leading_minors(hermite_matrix(a, conjugates, product), product)
     # Each entry carries the conjugates' factor w^degree, so the n-th minor carries it n times.
     return [_in_cosine(minor, n * degree) for n, minor in enumerate(found, 1)]
 

@@ -50,7 +50,7 @@ def evaluate(expressions: Iterable[sp.Basic], values: Mapping[sp.Symbol, Any]) -
         return known[node]
 
     def compute(node: sp.Basic) -> Any:
-        if not node.args:
+        if not node.args or (isinstance(node, RealRoot) and node.is_number):
             with precision(PRECISIONS[0]):
                 return to_float(Evaluator({})(node))
         if isinstance(node, sp.Piecewise):

@@ -66,17 +66,17 @@ def _of_balls(poly: arb_poly) -> list[arb]:
         if poly(left).contains(0):
             roots += [left] if left is previous else [left, left]
         elif poly(left) * poly(right) < 0:
-            roots.append(_bisect(poly, left.mid(), right.mid()))
+            roots.append(_between(poly, left.mid(), right.mid()))
         previous = left
     return roots
 
 
-def _bisect(poly: arb_poly, low: arb, high: arb) -> arb:
+def _between(poly: arb_poly, low: arb, high: arb) -> arb:
     """The one root between two numbers, as sharply as the coefficients allow."""
     if low < 0 < high and poly(0).contains(0):  # Floating numbers would never run out there.
         return arb(0)
-    at_low = poly(low)
-    while True:
+    at_low, slope = poly(low), poly.derivative()
+    while slope(low.union(high)).contains(0):
         for share in _CUTS:
             cut = (low + (high - low) * share).mid()
             product = poly(cut) * at_low
@@ -88,3 +88,9 @@ def _bisect(poly: arb_poly, low: arb, high: arb) -> arb:
             low = cut
         else:
             high = cut
+    ball = low.union(high)
+    while True:  # Newton's method in balls at least halves the width, until rounding stops it.
+        narrower = ball.intersection(ball.mid() - poly(ball.mid()) / slope(ball))
+        if not narrower.rad() < _CUTS[-1] * ball.rad():
+            return ball
+        ball = narrower

@@ -50,13 +50,12 @@ class RealRoot(sp.Function):
 
     def _eval_evalf(self, prec: int) -> sp.Float | None:
         n, *coefficients = self.args
-        bits = prec + _GUARD_BITS
-        numbers = [c if c.is_Rational else c._eval_evalf(bits) for c in coefficients]
-        if not all(c is not None and c.is_Number and c.is_finite for c in numbers):
+        if not self.is_number:
             return None
-        exact = [fmpq(c.p, c.q) for c in map(sp.Rational, numbers)]
+        # A double root is known to only half the digits of its coefficients.
+        bits = 4 * (prec + _GUARD_BITS)
         with precision(bits):
-            root = arb(self.among(int(n), exact))
+            root = arb(self.among(int(n), [_enclosed(c, bits) for c in coefficients]))
         if not root.is_finite():
             return None
         mantissa, exponent = map(int, root.mid().man_exp())
@@ -75,9 +74,9 @@ class RealRoot(sp.Function):
         """The root in floats, for arrays too. `sympy.lambdify` looks for this name."""
 
         def root(*values: float) -> float:
-            if not np.isfinite(values).all():
+            if not all(isinstance(value, int) or math.isfinite(value) for value in values):
                 return math.nan
-            exact = [fmpq(*float(value).as_integer_ratio()) for value in values]
+            exact = [fmpq(*value.as_integer_ratio()) for value in values]
             with precision(_GUARD_BITS):
                 return float(cls.among(int(n), exact))
 
@@ -94,3 +93,13 @@ class PositiveRoot(RealRoot):
 
     above = 0.0
     label = r"positive\,root"
+
+
+def _enclosed(number: sp.Expr, bits: int) -> Value:
+    """A float counts as the rational that it is, and any other number gets a ball."""
+    digits = math.ceil(bits * math.log10(2))
+    value = number if number.is_Number else number.evalf(digits)
+    if not (value.is_Number and value.is_finite):
+        return arb("nan")
+    exact = fmpq(*map(int, sp.fraction(sp.Rational(value))))
+    return exact if number.is_Number else exact * arb(1, arb(2) ** (_GUARD_BITS - bits))

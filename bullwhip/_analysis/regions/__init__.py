@@ -1,0 +1,1 @@
+"""Where a model is stable, as exact formulas in its parameters."""
