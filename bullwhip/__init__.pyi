@@ -8,12 +8,7 @@ from ._analysis.regions.conditions import (
     StabilityConditions as StabilityConditions,
     stability_conditions as stability_conditions,
 )
-from ._analysis.regions.region import (
-    Edge as Edge,
-    Piece as Piece,
-    StableRegion as StableRegion,
-    stable_region as stable_region,
-)
+from ._analysis.regions.region import StableRegion as StableRegion, stable_region as stable_region
 from ._analysis.stability.best_weights import best_weights as best_weights
 from ._analysis.stability.compare import Comparison as Comparison, compare as compare
 from ._analysis.stability.design import (

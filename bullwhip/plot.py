@@ -5,6 +5,7 @@ Lines that must be told apart also differ in their dashes.
 """
 
 from bullwhip._plot.nonlinear import bifurcation, coexistence, convergence
+from bullwhip._plot.regions import stable_region
 from bullwhip._plot.runs import profile, space_time, sweep
 from bullwhip._plot.tiers import demand, gain
 from bullwhip._plot.waves import growth_rate, neutral_line, stability_map
@@ -20,5 +21,6 @@ __all__ = [
     "profile",
     "space_time",
     "stability_map",
+    "stable_region",
     "sweep",
 ]

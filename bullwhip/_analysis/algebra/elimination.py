@@ -33,7 +33,7 @@ def small_product(a: Poly, b: Poly) -> Poly:
 def eliminated(
     variable: int, polys: Sequence[Poly], pairs: Sequence[tuple[Poly, Poly]] = ()
 ) -> list[Poly]:
-    """What vanishes where one of `polys` has a double root in the variable, or a pair shares one."""
+    """What vanishes where one of `polys` has a double root, or a pair has a common root."""
     curved = [poly for poly in polys if poly.degrees()[variable] > 1]
     with_slopes = [(poly, poly.derivative(variable)) for poly in curved]
     estimates = [_estimate(a, b, variable) for a, b in [*with_slopes, *pairs]]

@@ -15,6 +15,7 @@ from bullwhip._analysis.algebra.cells import (
     AT_ONE,
     BITS,
     DOUBLE_ROOT,
+    EVERYWHERE,
     FRAME,
     Band,
     Cells,
@@ -33,6 +34,7 @@ from bullwhip._model.expressions.exact_values import Value, midpoint, precision,
 _NEXT_TO = fmpq(1, 2**80)
 _SAME_POINT = 1e-5
 _FLOAT_BITS = 64
+WAVES = {EVERYWHERE: "all", AT_ONE: "long", AT_MINUS_ONE: "short", DOUBLE_ROOT: "short"}
 _WAVENUMBERS = {AT_ONE: 0.0, AT_MINUS_ONE: math.pi}
 
 

@@ -156,7 +156,7 @@ def plane_of(family: Family, names: Sequence[str]) -> Plane:
     lacking = {name for n in varying for name in family.open_in(family.names[n])} - set(names)
     if lacking:
         raise BullwhipError(
-            f"No value for {', '.join(sorted(lacking))}, and a region has only two open parameters.",
+            f"No value for {', '.join(sorted(lacking))}. A region leaves only two open.",
             "Give the others values with with_params(). stability_conditions() leaves any open.",
         )
     axes = []

@@ -10,17 +10,10 @@ from functools import cached_property
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.cells import (
-    AT_MINUS_ONE,
-    AT_ONE,
-    DOUBLE_ROOT,
-    EVERYWHERE,
-    FRAME,
-    Band,
-    U,
-)
+from bullwhip._analysis.algebra.cells import AT_MINUS_ONE, FRAME, Band, U
 from bullwhip._analysis.algebra.elimination import TooLarge
 from bullwhip._analysis.algebra.inequalities import Formula, all_of
+from bullwhip._analysis.stability.edges import Bounds
 from bullwhip._analysis.stability.stable_range import free_parameter
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._base.results import table
@@ -29,12 +22,11 @@ from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.typeset import Row, Typeset
 
 from . import outline
+from .drawing import Drawing, drawing_of
 from .family import Family, known_name, rounding_note
 from .plane import Plane, plane_of
 from .statement import LATEX, Statement
 from .writing import as_boolean
-
-_WAVES = {EVERYWHERE: "all", AT_ONE: "long", AT_MINUS_ONE: "short", DOUBLE_ROOT: "short"}
 
 
 @dataclass(frozen=True)
@@ -184,7 +176,7 @@ class StableRegion(Typeset):
             bound = sp.Piecewise(*cases, evaluate=False)
             inequality = inequality.func(inequality.lhs, bound, evaluate=False)
         curve = plane.writer.tidy(cells.curves[plane.simplest(ends[0].branches).curve].poly)
-        return Edge(inequality, curve, _WAVES[kind], (left, right))
+        return Edge(inequality, curve, outline.WAVES[kind], (left, right))
 
     @cached_property
     def corners(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
@@ -238,6 +230,12 @@ class StableRegion(Typeset):
     def _note(self) -> str:
         return "Stable exactly when this holds."
 
+    def _drawing(self, xlim: Bounds | None, ylim: Bounds | None) -> Drawing:
+        family = self._family
+        return drawing_of(
+            self._plane, family.point, self.names, (xlim, ylim), family.conserved == 1
+        )
+
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return StableRegion, (self.model, self.names)
 
@@ -253,7 +251,7 @@ def _wall_text(kind: int) -> str:
     return (
         "the wave k = pi is neutral"
         if kind == AT_MINUS_ONE
-        else f"{_WAVES[kind]} waves are neutral"
+        else f"{outline.WAVES[kind]} waves are neutral"
     )
 
 

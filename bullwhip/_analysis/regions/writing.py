@@ -101,7 +101,7 @@ class Writer:
 
 
 def _tidy(poly: Poly, names: Sequence[sp.Expr], *others: sp.Expr, depth: int = 2) -> sp.Expr:
-    """The polynomial times the others, with its longest factor grouped by whichever name is best."""
+    """The polynomial times the others, with its longest factor grouped by the best name."""
     if not (depth and 2 < len(poly) <= _MOST_REGROUPED and len(used(poly)) > 1):
         return factored(poly, names, *others)
     sums = [factor for factor, _ in poly.factor()[1] if len(factor) > 1]

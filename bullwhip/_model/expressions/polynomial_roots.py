@@ -13,6 +13,7 @@ Value = Any  # fmpq or arb
 
 # Where a bracket is cut. The later shares serve if the middle falls on the root itself.
 _CUTS = (0.5, 0.25, 0.75)
+_NEWTON_BITS = 8  # Newton's method takes over once the slope in the bracket is known this well.
 
 
 def real_zeros(coefficients: Sequence[Value]) -> list[Value]:
@@ -76,7 +77,7 @@ def _between(poly: arb_poly, low: arb, high: arb) -> arb:
     if low < 0 < high and poly(0).contains(0):  # Floating numbers would never run out there.
         return arb(0)
     at_low, slope = poly(low), poly.derivative()
-    while slope(low.union(high)).contains(0):
+    while slope(low.union(high)).rel_accuracy_bits() < _NEWTON_BITS:
         for share in _CUTS:
             cut = (low + (high - low) * share).mid()
             product = poly(cut) * at_low
