@@ -16,6 +16,10 @@ from ._analysis.stability.design import (
     longest_adaptation_time as longest_adaptation_time,
     shortest_horizon as shortest_horizon,
 )
+from ._analysis.stability.linearization import (
+    Linearization as Linearization,
+    linearize as linearize,
+)
 from ._analysis.stability.maps import neutral_line as neutral_line, stability_map as stability_map
 from ._analysis.stability.response import Response as Response, response as response
 from ._analysis.stability.stability import Stability as Stability, stability as stability

@@ -26,7 +26,9 @@ T = TypeVar("T")
 _MOST_EXAMPLES = 4  # of --set in a hint, which then fits on a line
 
 # The keys of the JSON document.
-_PARTS = ("stability", "sites", "dispersion", "long_wave", "run", "gain_check", "verify")
+_PARTS = (
+    *("stability", "sites", "conditions", "dispersion", "long_wave", "run", "gain_check", "verify"),
+)
 _VERDICT_KEYS = (
     *("verdict", "exact", "kind", "growth_rate", "frequency", "wavenumber", "wavelength"),
     *("phase_speed", "group_speed", "direction", "long_wave_verdict"),
@@ -173,8 +175,24 @@ def _show_derivation(findings: Findings, output: Output) -> None:
     if findings.reduced_model is not model:
         output.section("Small deviations", inactive_limits.NOTE)
     where = "" if findings.topology is None else " on the infinite chain"
+    _show_conditions(findings, output, f"Exact condition{where}")
     title = f"Dispersion relation{where}, for waves exp(ikj + zt)"
     _show_part(output, title, findings.dispersion, key="dispersion", data=str)
+
+
+def _show_conditions(findings: Findings, output: Output, title: str) -> None:
+    found = findings.conditions
+    if isinstance(found, BullwhipError):  # The reason is a delay, or follows with the relation.
+        output.document["reasons"]["conditions"] = str(found)
+        return
+    closed_form, criterion = found.closed_form, found.criterion
+    data = {
+        "given": [plain(premise) for premise in found._given()],
+        "closed_form": None if closed_form is None else plain(closed_form),
+        "criterion": None if criterion is None else [plain(part) for part in criterion],
+        "parts": {plain(name): plain(value) for name, value in found.parts.items()},
+    }
+    output.section(title, found._describe(advice=False), conditions=data)
 
 
 def _show_long_waves(findings: Findings, output: Output) -> None:

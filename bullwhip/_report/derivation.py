@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from math import factorial
 
 import sympy as sp
 
-from bullwhip._analysis.algebra.polynomials import generators
-from bullwhip._analysis.regions.conditions import stability_conditions
 from bullwhip._analysis.waves.dispersion import Dispersion
 from bullwhip._analysis.waves.long_wave import LongWave
 from bullwhip._base.errors import BullwhipError
-from bullwhip._base.numbers import exact_number
 from bullwhip._model.core.jacobian import bulk_slopes
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
@@ -22,18 +19,10 @@ from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import FormulaLatexPrinter, equation, latex, latex_name
 from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
 
-from . import inactive_limits
-from .attempt import attempt
+from . import all_waves, inactive_limits
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings
 from .notation import formulas, listed, number
-
-# In symbols, the Routh-Hurwitz conditions grow steeply with the fields and the stencil. These
-# limits are rules of thumb for what is quick to derive, and short enough to read.
-_MOST_FIELDS = 3
-_LONGEST_RELATION = 60  # operations
-_LONGEST_CONDITIONS = 60  # operations. Longer ones are shown with the values put in,
-_CONDITION_DIGITS = 6  # to as many digits as the text says.
 
 _ON_OPEN_SITES = (
     "The steps below are for the infinite chain. The verdict comes from the same linearised "
@@ -55,6 +44,7 @@ def steps(findings: Findings) -> Iterator[Block]:
         return
     if findings.topology is not None:
         yield Prose(_ON_A_RING if isinstance(findings.topology, Ring) else _ON_OPEN_SITES)
+    yield from all_waves.closed_form(findings)
     yield from _steady_state(findings)
     if isinstance(relation, BullwhipError):
         yield Text(str(relation))
@@ -66,7 +56,7 @@ def steps(findings: Findings) -> Iterator[Block]:
         yield Text(str(findings.long_wave))
     else:
         yield from _long_waves(findings, relation, findings.long_wave)
-    yield from _all_waves(findings, relation)
+    yield from all_waves.criterion(findings)
 
 
 def _site_by_site(law: Law) -> Iterator[Block]:
@@ -267,56 +257,3 @@ def _long_wave_condition(findings: Findings, series: LongWave) -> Iterator[Block
     else:
         bound = f"{latex(condition.lhs)} {condition.rel_op} {number(findings.long_wave_limit)}"
         yield Prose(f"At these values this reads ${bound}$, which {outcome}.")
-
-
-def _all_waves(findings: Findings, relation: Dispersion) -> Iterator[Block]:
-    model = findings.reduced_model
-    yield Step("All waves")
-    if point_of(model).law.delays:
-        yield Prose(
-            "With a delay the relation is no polynomial in $z$, and has infinitely many roots. The "
-            "verdict finds the rightmost ones numerically, over all $k$, with the delay kept exact."
-        )
-        return
-    if len(model.fields) > _MOST_FIELDS or sp.count_ops(relation.expr) > _LONGEST_RELATION:
-        yield Prose(
-            "The Routh-Hurwitz conditions of the relation decide for every $k$. In symbols they "
-            "are too long to be of use here, so a verdict applies them to the numbers."
-        )
-        return
-    found = attempt(stability_conditions, model)
-    if isinstance(found, BullwhipError):
-        yield Text(str(found))
-    elif sp.false in found.conditions:
-        yield Prose("A Routh-Hurwitz condition fails whatever the values: not all waves decay.")
-    elif not found.conditions:
-        yield Prose("The Routh-Hurwitz conditions hold whatever the values: all waves decay.")
-    else:
-        yield from _hurwitz_conditions(findings, found.conditions)
-
-
-def _hurwitz_conditions(findings: Findings, conditions: Sequence[sp.Rel]) -> Iterator[Block]:
-    introduction = (
-        "By the Routh-Hurwitz criterion, the infinite chain is stable exactly when the "
-        r"following holds for every $k$ from 0 to $\pi$. Any factor $1 - \cos k$ that stems "
-        "from a conserved quantity is divided out."
-    )
-    if sp.count_ops(conditions) > _LONGEST_CONDITIONS:
-        introduction += " The values are put in, and rounded to six digits."
-        conditions = [in_numbers(findings, condition) for condition in conditions]
-    yield Prose(introduction)
-    # Such as 1 > 0 says nothing, unless it is all that there is to say.
-    informative = [c for c in conditions if not (c.lhs.is_number and c.lhs > 0)]
-    yield from formulas(informative if informative else conditions)
-
-
-def in_numbers(findings: Findings, condition: sp.Rel) -> sp.Rel:
-    """A condition as a polynomial in cos k and in whatever has no value."""
-    exact = {}
-    for generator in generators([condition.lhs]):
-        value = findings.value(generator)
-        if value is not None:
-            exact[generator] = exact_number(value, "A value")
-    coefficients = sp.expand(condition.lhs.xreplace(exact)).as_coefficients_dict()
-    terms = [sp.Float(float(c), _CONDITION_DIGITS) * term for term, c in coefficients.items()]
-    return condition.func(sp.Add(*terms), 0, evaluate=False)

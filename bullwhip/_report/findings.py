@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from bullwhip._analysis.regions.conditions import StabilityConditions, stability_conditions
 from bullwhip._analysis.stability.exact_range import enters_algebraically
 from bullwhip._analysis.stability.stability import Stability, stability
 from bullwhip._analysis.stability.stable_range import StableRange, free_parameter, stable_range
@@ -109,6 +110,23 @@ class Findings:
             # Its remedy is a finite chain, which these findings have already turned to.
             return BullwhipError(f"{refusal.cause} So there is no theory of the infinite chain.")
         return attempt(dispersion, self.reduced_model)
+
+    @cached_property
+    def conditions(self) -> StabilityConditions | BullwhipError:
+        """The conditions on all waves. A parameter at 0 stays so, if that gives a closed form."""
+        if isinstance(self.dispersion, BullwhipError):
+            return self.dispersion
+        model = self.reduced_model
+        general = attempt(stability_conditions, model)
+        switched_off = [name for name, value in point_of(model).values.items() if value == 0]
+        if (
+            isinstance(general, BullwhipError)
+            or general.closed_form is not None
+            or not switched_off
+        ):
+            return general
+        special = stability_conditions(model, fix=switched_off)
+        return general if special.closed_form is None else special
 
     @cached_property
     def long_wave(self) -> LongWave | BullwhipError:

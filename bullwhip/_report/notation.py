@@ -13,11 +13,15 @@ from .blocks import Block, Formula, Prose
 _LONGEST_FORMULA = 1500  # operations, which fill about two pages
 
 
+def is_too_long(expr: sp.Basic) -> bool:
+    return bool(sp.count_ops(expr) > _LONGEST_FORMULA)
+
+
 def formulas(expressions: Iterable[sp.Basic]) -> Iterator[Block]:
     """Each expression displayed, or a note in its place if it is too long."""
     for expr in expressions:
-        size = sp.count_ops(expr)
-        if size > _LONGEST_FORMULA:
+        if is_too_long(expr):
+            size = sp.count_ops(expr)
             yield Prose(f"(A formula of {size:,} operations, which is too long to typeset.)")
         else:
             yield Formula(latex(expr))

@@ -19,7 +19,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 BASE = ["_base"]
 FOLDERS = ["expressions", "core", "notation", "sites", "define"]
 MODEL = [*BASE, *(f"_model.{name}" for name in FOLDERS)]
-ANALYSIS = ["algebra", "numeric", "waves", "finite", "stability", "nonlinear"]
+ANALYSIS = ["algebra", "numeric", "waves", "finite", "stability", "regions", "nonlinear"]
 SIMULATION = ["vector", "kernels", "general", "stencil", "runs", "studies"]
 LINES = [
     [*MODEL, *(f"_analysis.{name}" for name in ANALYSIS)],
@@ -45,6 +45,7 @@ ONLY_IN = {
     "llvmlite": {"_simulation"},
     "matplotlib": {"plot", "_style", "_plot", "paper", "_report.pictures"},
     "hypothesis": {"testing"},
+    "control": {"_analysis.stability.linearization"},
     "click": {"_cli"},
     "distributed": {"_cli.sweep"},
 }
@@ -174,7 +175,7 @@ def test_every_library_that_is_imported_is_declared():
     required = {*map(normal, PROJECT["dependencies"])}
     optional = {normal(r) for extra in PROJECT["optional-dependencies"].values() for r in extra}
     used = libraries(imports(), {"bullwhip"})
-    assert used - required == {"distributed", "hypothesis"} <= optional
+    assert used - required == {"control", "distributed", "hypothesis"} <= optional
     assert required - used == {"h5netcdf", "h5py"}  # xarray reads and writes through them.
     helpers = {path.stem for path in (ROOT / "tests").rglob("*.py")}
     assert libraries(imports("tests"), {"bullwhip", *helpers}) <= required | optional

@@ -143,10 +143,18 @@ class StabilityConditions(Typeset):
         family = self._family
         return [*(equation(*pair) for pair in family.values.items()), *family.premises]
 
-    def _closed_text(self) -> list[str]:
+    def _advice(self) -> str:
+        """How to come by a closed form. A parameter at 0 is the likeliest to be meant."""
+        values = self._family.point.values
+        free = sorted(set(values) - {*self.fix, self.solve_for}, key=lambda n: (values[n] != 0, n))
+        if not free:
+            return ""
+        return f" It may help to put values in, as with fix={[*self.fix, free[0]]}."
+
+    def _closed_text(self, advice: bool) -> list[str]:
         closed = self._eliminated
         if isinstance(closed, str):
-            return [f"no closed form, since {closed}. Giving more parameters values may help."]
+            return [f"no closed form, since {closed}.{self._advice() if advice else ''}"]
         if closed.formula in (TRUE, FALSE):
             return ["stable at all values" if closed.formula == TRUE else "never stable"]
         statement = Statement(self._family.point.law, [closed.formula])
@@ -181,7 +189,10 @@ class StabilityConditions(Typeset):
         return [*lines, *filter(None, [self._at_rest()])]
 
     def __str__(self) -> str:
-        lines = [self._closed_text(), self._criterion_text()]
+        return self._describe(advice=True)
+
+    def _describe(self, advice: bool) -> str:
+        lines = [self._closed_text(advice), self._criterion_text()]
         if self.closed_form is None and self.criterion is not None:
             lines.reverse()
         given = [f"given {', '.join(map(plain, self._given()))}"] if self._given() else []

@@ -15,7 +15,7 @@ from bullwhip._model.expressions.typeset import Row, Typeset
 from bullwhip._model.notation.reading import point_in, read_again
 from bullwhip._model.notation.writing import law_text, model_text
 
-from .evaluation import evaluate
+from .evaluation import evaluate, explicit
 from .functions import function_texts
 from .law import Definition, Pairs, law_of
 from .meaning import meaning
@@ -217,27 +217,49 @@ class Model(Typeset):
         """
         return model_at(with_functions(self._point, function_texts(functions)), self._refusals)
 
-    def evaluate(self, expr: Any, /, **values: Any) -> Any:
-        """A symbolic result as a Python number or bool.
-
-        It is worked out in rationals and rigorous intervals, and rounded at the end.
+    def explicit(self, expr: Any, /) -> Any:
+        """A result in plain SymPy, with the model's functions and their derivatives written out.
 
         Parameters
         ----------
-        expr : str, SymPy expression, or list or tuple of them
-            A formula or a condition in the model's parameters and functions, and in z and k.
-        **values : number or text
-            Values in place of the model's own, and those of `z` and `k`, which may be complex.
+        expr : str, SymPy expression or matrix, or list or tuple of them
+            A formula or a condition, as for `evaluate`.
 
         Returns
         -------
-        float, complex, bool or tuple
-            The value, or a tuple with one for each expression.
+        SymPy expression, matrix or tuple
+            Fit for `sympy.lambdify`. Parameters stay symbols, and an open slope becomes one.
+
+        Examples
+        --------
+        >>> Model({"x": "-f(a)*x[i]"}, {"x": 0}, {"f(y)": "y^3"}).explicit("f'(a)")
+        3*a**2
+        """
+        return explicit(self._point.law, expr)
+
+    def evaluate(self, expr: Any, /, **values: Any) -> Any:
+        """A symbolic result as a Python number or bool, or as an array of them.
+
+        A number is worked out in rationals and rigorous intervals, and rounded at the end. Arrays
+        are worked out in floats, except where a comparison is too close for those.
+
+        Parameters
+        ----------
+        expr : str, SymPy expression or matrix, or list or tuple of them
+            A formula or a condition in the model's parameters and functions, and in z and k.
+        **values : number, text or array_like
+            Values in place of the model's own, and those of `z` and `k`, which may be complex.
+            Arrays broadcast as in NumPy.
+
+        Returns
+        -------
+        float, complex, bool, numpy.ndarray or tuple
+            The value, or a tuple with one for each expression. An array has NaN where it has none.
 
         Raises
         ------
         BullwhipError
-            If a symbol has no value, or the result is not finite.
+            If a value is missing or outside its domain, or a single result is not finite.
 
         Warns
         -----

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import bullwhip as bw
 
@@ -55,6 +56,8 @@ def test_an_open_slope_takes_an_array():
     model = bw.Model(equations, {"h": "b"}, ["V(h)"], {"a": 1}, domains=["V' > 0", "a > 0"])
     condition = bw.long_wave(model).condition
     assert model.evaluate(condition, **{"V'(b)": [0.4, 0.5]}).tolist() == [True, False]
+    holds = sp.lambdify([model.symbols["a"], model.explicit("V'(b)")], model.explicit(condition))
+    assert holds(1, np.array([0.4, 0.6])).tolist() == [True, False]
 
 
 def test_open_offsets_and_reaches_go_with_arrays():
@@ -105,3 +108,15 @@ def test_every_entry_must_keep_the_identity():
     assert model.evaluate("p*q", p=[0.1, 0.5], q=[0.9, 0.5]) == pytest.approx([0.09, 0.25])
     with pytest.raises(bw.BullwhipError, match="not 1"):
         model.evaluate("p", p=[0.1, 0.5, 0.9], q=[0.9, 0.4, 0.1])
+
+
+def test_an_explicit_result_is_lambdified_and_differentiated():
+    formula = CHAIN.explicit(SERIES.condition.rhs).subs("Nc", 3)
+    N0 = np.linspace(2, 4, 5)
+    assert sp.lambdify(sp.symbols("tau c0 N0"), formula)(1, 0.5, N0) == pytest.approx(
+        limit(1, 0.5, N0)
+    )
+    slope = formula.diff(CHAIN.symbols["N0"]).subs({"c0": 1, "N0": 4})
+    assert float(slope) == pytest.approx(np.sinh(2))
+    kinked = bw.supply_chain("A", order_rate="Max(0, 5 - x)")
+    assert sp.lambdify("N0", kinked.explicit(["W'(N0)", "W''(N0)"]))(3) == (-1, 0)
