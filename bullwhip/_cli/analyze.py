@@ -171,7 +171,8 @@ def _show_limits(findings: Findings, output: Output) -> None:
 def _show_derivation(findings: Findings, output: Output) -> None:
     model = findings.model
     equations = {name: plain(rate) for name, rate in model.equations.items()}
-    output.section("Model", model, model={"equations": equations, "params": dict(model.params)})
+    data = {"equations": equations, "params": dict(model.params)}
+    output.section("Model", repr(model), model=data)
     if findings.reduced_model is not model:
         output.section("Small deviations", inactive_limits.NOTE)
     where = "" if findings.topology is None else " on the infinite chain"

@@ -1,4 +1,4 @@
-"""The steps of a derivation that concern all waves: the closed form, and the criterion behind it."""
+"""The steps of a derivation that concern all waves: the closed form and the criterion."""
 
 from __future__ import annotations
 

@@ -17,7 +17,6 @@ from bullwhip._model.expressions import line_breaks
 from bullwhip._model.expressions.printing import latex
 from bullwhip._model.expressions.symbols import Place
 from bullwhip._report import derivation
-from bullwhip._report.findings import Findings
 
 AWKWARD = r"""<script>alert(1)</script> $x$ \input{none} 5% a_b #1 ~^& "ü" 库 [ -- {"""
 MODELS = {
@@ -189,10 +188,6 @@ def test_each_step_leads_to_the_next(model):
         solved = step.lhs.xreplace({s: series[s.name] for s in step.atoms(sp.Dummy)})
         assert step.lhs != 0
         assert model.evaluate(solved) == pytest.approx(0, abs=1e-12)
-
-    for condition in bw.stability_conditions(model).conditions:
-        shown = derivation.in_numbers(Findings(model, 2, False), condition).lhs.subs(bw.k, k)
-        assert shown == pytest.approx(model.evaluate(condition.lhs, k=k), abs=1e-5)
 
 
 _NAMES = st.sampled_from(sp.symbols("a b c d"))

@@ -100,10 +100,7 @@ class StabilityConditions(Typeset):
         family = self._family
         with suppress(TooLarge):
             minors = reduced_minors(family.poly, family.conserved, small_product)
-            if (
-                sum(len(f) for m in minors for f, _ in m.factor()[1] if len(f) > 1)
-                <= _MOST_EXPANDED_TERMS
-            ):
+            if sum(map(_terms_in_factors, minors)) <= _MOST_EXPANDED_TERMS:
                 found = (positivity(minor, family.writer(), self._unknown) for minor in minors)
                 return Criterion(tuple(c for conditions in found for c in conditions), {})
         with suppress(TooLarge):
@@ -285,6 +282,12 @@ def _require_solved(found: StabilityConditions) -> None:
             f"The conditions cannot be solved for {name}, which is no factor of any term in them.",
             f"Leave solve_for out. stable_range(model, {name!r}) gives its limits in numbers.",
         )
+
+
+def _terms_in_factors(minor: Poly) -> int:
+    """How many terms the sums among the factors of `minor` have."""
+    _, factors = minor.factor()
+    return sum(len(factor) for factor, _ in factors if len(factor) > 1)
 
 
 def _in_factors(minor: Poly, family: Family) -> Boolean:
