@@ -64,3 +64,12 @@ def verdicts() -> Iterator[Row]:
     )
     for name, time in seconds.items():
         yield takes(name, time, 0.01 if "reach 3" in name else None if "gains" in name else 2)
+
+
+def regions() -> Iterator[Row]:
+    one_core()
+    bw.stable_region(bw.supply_chain("B"), ["tau", "T"])  # Loads the modules.
+    for offset in 1, 2, 3, 5, -1:
+        chain = bw.supply_chain({0: "c", offset: "1 - c"})
+        seconds, _ = timed(lambda chain=chain: str(bw.stable_region(chain, ["c", "T"])))
+        yield takes(f"the exact region of {{0: c, {offset}: 1 − c}} in c and T", seconds, 5)

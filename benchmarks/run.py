@@ -19,7 +19,8 @@ from timing import Row
 PARTS = {  # the module that has a function of this name
     **{"paper": "paper", "functions": "functions", "smooth": "adaptive", "delay": "adaptive"},
     **dict.fromkeys(("sweep", "long", "cores", "scaling", "general"), "sizes"),
-    **{"startup": "startup", "figures": "startup", "series": "analysis", "verdicts": "analysis"},
+    **{"startup": "startup", "figures": "startup"},
+    **dict.fromkeys(("series", "verdicts", "regions"), "analysis"),
 }
 ON_REQUEST = {"models": "startup"}  # It takes as long as all the others.
 

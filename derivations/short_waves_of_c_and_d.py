@@ -1,55 +1,53 @@
-"""Without a forecast, C is stable exactly when c0 > 1/2 and long waves decay, and for D the
-long-wave condition is the true one exactly when c0 >= 3/4.
+"""The complete stability conditions of C, D and D' without a forecast.
 
-So some lines of the paper's figures 5 and 7 are no stability limits.
+The paper's figures 5 and 7 draw the long-wave limit, |W'| T < 1/2 + l (1 - c0) for a weight 1 - c0
+at the offset l. It is the true limit only for a large c0. Below that, short waves set a lower
+one, and then no T is stable.
 """
 
-from itertools import pairwise
-
+import numpy as np
 import sympy as sp
 
 import bullwhip as bw
 
-c, x = sp.symbols("c x")
+R = sp.Rational
+SLOPE = R(1, 2)  # |W'(N0)| at the paper's values
+# For each strategy: its offset, the c0 up to which no T is stable, and that from which long waves
+# set the limit.
+CLAIMS = {
+    "C": (1, R(1, 2), R(1, 2)),
+    "D": (2, R(5, 9), R(3, 4)),
+    "D'": (3, (21 - 7 * sp.sqrt(7)) / 4, 0.913675599),
+}
 
 
-def condition(offset):
-    """The one condition, as an expression that is positive, in c = cos k and x = aT."""
-    chain = bw.supply_chain(bw.Strategy({0: "c0", offset: "1 - c0"}, tau=0))
-    [derived] = bw.stability_conditions(chain).conditions
-    print(derived)
-    slope = chain.steady["lam"].diff(chain.symbols["N0"])
-    return derived.lhs.xreplace({slope: -1, chain.symbols["T"]: x, sp.cos(bw.k): c})
+def least_limit(offset: int, c0: float) -> float:
+    """T < Re g / (|W'| (Im g)^2) must hold for each wave. This takes the least on a grid of k."""
+    k = np.linspace(1e-3, np.pi - 1e-3, 200_001)
+    g = (1 - np.exp(1j * k)) * (c0 + (1 - c0) * np.exp(1j * k * offset))
+    return (g.real / (float(SLOPE) * g.imag**2)).min()
 
 
-c0 = bw.supply_chain("C").symbols["c0"]
-r = 1 - c0
+for letter, (offset, start, switch) in CLAIMS.items():
+    chain = bw.supply_chain(letter)
+    c0 = chain.symbols["c0"]
+    conditions = bw.stability_conditions(chain, solve_for="T", fix=["tau"])
+    region = bw.stable_region(chain, ["c0", "T"])
+    print(f"Strategy {letter}, {conditions}\nAt the paper's slope it is {region}\n")
 
-# C: with s = 1 + 2rc, the condition is s > x (1 + c)(s - 2r)^2.
-C = condition(1)
-s = 1 + 2 * r * c
-assert sp.expand(C - (s - x * (1 + c) * (s - 2 * r) ** 2)) == 0
-assert sp.expand(C.subs(c, -1)) == 2 * c0 - 1
-assert sp.expand(C.subs(c, 1)) == sp.expand(1 + 2 * r - 2 * x)
-# For c0 > 1/2, |s - 2r| <= 1 and (1 + c)/s rises with c. So c = 1 is the worst wave.
-assert sp.cancel(((1 + c) / s).diff(c) * s**2) == 2 * c0 - 1
+    first, last = region.pieces[0], region.pieces[-1]
+    paper = (R(1, 2) + offset * (1 - c0)) / SLOPE
+    assert sp.expand(first.range[0] - start) == 0
+    assert abs(last.range[0] - switch) < 1e-9
+    assert last.wave == "long"
+    assert sp.expand(last.boundary.rhs - paper) == 0
 
-# D: the long-wave limit x = 1/2 + 2r holds for all waves if this is nowhere negative.
-rest = sp.cancel(condition(2).subs(x, sp.S.Half + 2 * r) / (1 - c))
-print("D at its long-wave limit:", sp.factor(rest))
-# The discriminant's roots and the ends c = -1, 1 are the only c0 at which that can change.
-turning = sp.discriminant(rest, c) * rest.subs(c, 1) * rest.subs(c, -1)
-cuts = sorted({0, 1, *(root for root in sp.real_roots(turning, c0) if 0 < root < 1)})
-assert sp.Rational(3, 4) in cuts
-for low, high in pairwise(cuts):
-    middle = sp.Rational(str(sp.N((low + high) / sp.S(2), 6)))
-    holds = sp.Poly(rest.subs(c0, middle), c).count_roots(-1, 1) == 0
-    print(
-        f"  {float(low):.4f} < c0 < {float(high):.4f}: long waves {'' if holds else 'do not '}bind"
-    )
-    assert holds == (middle > sp.Rational(3, 4))
-
-for letter, weight in (("C", 0.4), ("C", 0.2), ("D", 0.6), ("D", 0.4), ("D", 0.2)):
-    found = bw.stable_range(bw.supply_chain(letter, c0=weight), "T")
-    print(f"{letter}, c0 = {weight}: {found}")
-    assert all(high < 0.5 * found.long_wave_intervals[0][1] for _, high in found.intervals)
+    print("   c0   the paper's limit on T   the true one")
+    for weight in 0.2, 0.4, 0.6, 0.8, 1.0:
+        piece = next((p for p in region.pieces if p.range[0] < weight <= p.range[1]), None)
+        limit = 0 if piece is None else chain.evaluate(piece.boundary.rhs, c0=weight)
+        print(f"  {weight:3}   {float(paper.subs(c0, weight)):22.4g}   {limit:12.4g}")
+        assert abs(limit - max(0, least_limit(offset, weight))) < 1e-5
+        for T, is_stable in (0.999 * limit, True), (1.001 * limit + 1e-6, False):
+            if T > 0:
+                assert chain.evaluate(conditions.closed_form, c0=weight, T=T) is is_stable

@@ -104,3 +104,19 @@ def test_the_catalogue(analyze, name):
     expected = "stable" if name == "hilliges_weidlich" else "unstable"
     assert found["stability"]["verdict"] == expected
     assert (found["long_wave"]["values"][1] > 0) == (expected == "stable")
+
+
+def test_the_derivation_leads_with_the_closed_form(analyze, capsys):
+    conditions = analyze("C --no-simulation")["conditions"]
+    assert conditions["given"][0] == "tau = 0"
+    assert "c0 > 1/2" in conditions["closed_form"]
+    with pytest.raises(SystemExit):
+        main(["analyze", "bando", "--no-simulation"])
+    out = capsys.readouterr().out
+    assert out.index("stable exactly when\n") < out.index("a > 2*V'(b)") < out.index("Dispersion")
+
+
+def test_a_delay_has_no_exact_condition_and_says_why(analyze):
+    document = analyze("A --set delay=0.2 --no-simulation")
+    assert document["conditions"] is None
+    assert "delay" in document["reasons"]["conditions"]

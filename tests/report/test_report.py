@@ -69,7 +69,8 @@ def test_the_page_tells_the_whole_story_in_order(page):
     parts = [
         "is unstable: small disturbances grow, fastest in waves about 3 suppliers long.",
         "stable for T < 1.599151",
-        *("The model", "The steady state", "Small deviations", "dispersion relation"),
+        *("The model", "The exact condition", "At these values this does not hold."),
+        *("The steady state", "Small deviations", "dispersion relation"),
         "reads T<2.2, which holds",
         *("Routh-Hurwitz", "Stability map", "Growth of each wave", "swings by at most 3.5"),
         "Theory and simulation agree",

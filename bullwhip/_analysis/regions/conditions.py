@@ -197,9 +197,19 @@ class StabilityConditions(Typeset):
 
     def _rows(self) -> list[Row]:
         rows: list[Row] = [*self._closed_rows()]
+        if not rows and self.criterion is None:
+            raise BullwhipError(
+                "The conditions are too long to typeset.",
+                "Give some parameters values, and list them in fix.",
+            )
         if not rows:
-            rows += [*(self.criterion or self.conditions), *self._definitions()]
+            rows += [*(self.criterion or [sp.true]), *self._definitions()]
         return [*rows, tuple(self._given())]
+
+    def _repr_latex_(self) -> str | None:
+        if self.closed_form is None and self.criterion is None:
+            return None
+        return super()._repr_latex_()
 
     def _note(self) -> str:
         if self.closed_form is None:

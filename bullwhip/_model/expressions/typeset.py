@@ -40,7 +40,7 @@ class Typeset(Printed):
             found += [first, *(rf"\qquad {{}}{line}" for line in rest)]
         return found[0] if len(found) == 1 else _stacked(found)
 
-    def _repr_latex_(self) -> str:
+    def _repr_latex_(self) -> str | None:
         body = self._latex()
         if note := self._note():
             body = _stacked([body, rf"\text{{{note}}}"])
