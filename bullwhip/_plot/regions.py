@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # The stable colour is opaque, since it covers the area that passes the long-wave test.
 _STABLE: dict[str, Any] = {"facecolor": "#D3E7F2", "edgecolor": "#D3E7F2", "linewidth": 0.3}
 _ERROR: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "hatch": "////", "linewidth": 0}
+_ERROR_KEY: dict[str, Any] = _ERROR | {"linewidth": 0.8}
 _LONG_WAVE_TEST: dict[str, Any] = {"color": ORANGE, "linewidth": 0.8}
 _EDGES: dict[str, dict[str, Any]] = {
     "long": {"color": BLUE, "linewidth": 1.8},
@@ -70,7 +71,7 @@ def stable_region(
             ax.fill(*area, **_ERROR)
         for _, line in drawing.long_wave.edges:
             ax.plot(*line, **_LONG_WAVE_TEST, zorder=1)
-        keys.append(Patch(**_ERROR | {"linewidth": 0.8}, label="long-wave test wrong"))
+        keys.append(Patch(**_ERROR_KEY, label="long-wave test wrong"))
     for area in drawing.stable.areas:
         ax.fill(*area, **_STABLE, gid="stable")
     if drawing.stable.areas:

@@ -89,7 +89,8 @@ class Verification(Tabular):
         headers = ["k", "growth predicted", "simulated", "frequency predicted", "simulated"]
         rates = (self.predicted.real, self.simulated.real, self.predicted.imag, self.simulated.imag)
         table = np.column_stack([self.wavenumbers, *rates])
-        return self._outcome(), headers, np.where(np.isnan(table), None, table).tolist()
+        rows = [[None if np.isnan(cell) else cell for cell in row] for row in table.tolist()]
+        return self._outcome(), headers, rows
 
     def _outcome(self) -> str:
         if not self.measured.any():

@@ -2,6 +2,7 @@
 
 import dataclasses
 from itertools import islice
+from types import SimpleNamespace
 
 import comparisons
 import numpy as np
@@ -44,7 +45,7 @@ def test_every_answer_is_borne_out_by_the_others(compare, cases):
 
 
 def test_the_command_prints_its_counts(capsys):
-    assert not survey.main(["--laws", "3", "--delayed", "0", "--only", "ring"])
+    assert not survey.main(["--laws", "3", "--delayed", "0", "--only", "ring", "--every-law"])
     assert "ring: 3 in" in capsys.readouterr().out
 
 
@@ -90,7 +91,9 @@ def test_a_fault_in_one_answer_is_caught(compare, name, changes, monkeypatch):
 
 
 def test_wrong_conditions_are_caught(monkeypatch):
-    lenient = _changed(bw.stability_conditions, conditions=lambda all_of_them: all_of_them[:-1])
+    def lenient(model):
+        return SimpleNamespace(conditions=bw.stability_conditions(model).conditions[:-1])
+
     monkeypatch.setattr(comparisons, "_derived_conditions", lenient)
     with pytest.raises(AssertionError):
         comparisons.conditions(Case(FOLLOWER.with_params(a=-3)))

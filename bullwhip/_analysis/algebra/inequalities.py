@@ -180,12 +180,15 @@ def _refuted(facts: Sequence[Inequality], box: Box) -> bool:
             found *= own.pop() if len(own) == 1 else 0
         return found
 
-    for n in range(len(facts)):
-        others = [fact for fact in facts[:n] + facts[n + 1 :] if isinstance(fact, Inequality)]
-        facts[n] = _without_known_factors(facts[n], [signs(f, others) for f in facts[n].factors])
-        if facts[n] == FALSE:
+    reduced: list[Inequality] = []
+    for n, fact in enumerate(facts):
+        others = reduced + facts[n + 1 :]
+        shorter = _without_known_factors(fact, [signs(f, others) for f in fact.factors])
+        if shorter == FALSE:
             return True
-    facts = [fact for fact in facts if isinstance(fact, Inequality)]
+        if isinstance(shorter, Inequality):
+            reduced.append(shorter)
+    facts = reduced
     if len(facts) > _MOST_FACTS:
         return False
 
@@ -204,8 +207,7 @@ def _refuted(facts: Sequence[Inequality], box: Box) -> bool:
 
 def inequalities_in(formula: Formula) -> list[Inequality]:
     """The single inequalities that a formula asserts."""
-    is_conjunction = isinstance(formula, Junction) and not formula.either
-    parts = formula.parts if is_conjunction else [formula]
+    parts = formula.parts if isinstance(formula, Junction) and not formula.either else [formula]
     return [part for part in parts if isinstance(part, Inequality)]
 
 

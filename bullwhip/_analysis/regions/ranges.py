@@ -57,7 +57,7 @@ def range_of(law: Law, expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> Ra
 
 def _declared(law: Law, name: str) -> Range:
     """A domain, with any irrational end moved outwards."""
-    ends = []
+    ends: list[tuple[fmpq | None, bool]] = []
     for end, side in zip(law.domains.ends(name), (0, 1), strict=True):
         if end.is_infinite:
             ends.append((None, False))

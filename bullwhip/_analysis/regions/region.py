@@ -182,7 +182,7 @@ class StableRegion(Typeset):
     def corners(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         """The points at which edges end."""
         plane, cells = self._plane, self._plane.cells
-        found = {}
+        found: dict[tuple[sp.Expr, sp.Expr], None] = {}
         for run in self._runs:
             for band, cut, side in (run[0], run[0].left, -1), (run[-1], run[-1].right, 1):
                 for end in band.lower, band.upper:

@@ -14,7 +14,7 @@ from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.steady_state import at_uniform_state
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.exact_values import rational
 
@@ -89,9 +89,12 @@ def _rank(slopes: Array) -> int:
 
 @lru_cache(maxsize=256)
 def _uniform_rates(law: Law, fixed: Pinned) -> tuple[list[sp.Symbol], list[sp.Expr]]:
-    """A symbol for each field, and those equations of a uniform state that do not vanish."""
+    """A symbol for each field, and those equations of a uniform state that do not vanish.
+
+    The gaps between positions stay at rest, since moving the sites cannot change their mean.
+    """
     state = {name: sp.Dummy(name, real=True) for name in law.fields}
-    rates = (
-        at_uniform_state(law, rate, state).xreplace(dict(fixed)) for rate in law.rates.values()
-    )
+    gaps = [position.gap for position in law.definition.notation.positions]
+    held = state | {gap: steady_state(law).values[gap] for gap in gaps}
+    rates = (at_uniform_state(law, rate, held).xreplace(dict(fixed)) for rate in law.rates.values())
     return list(state.values()), [rate for rate in rates if rate != 0]

@@ -39,7 +39,7 @@ def with_functions(point: Point, functions: Pairs) -> Point:
 
 def _remaining_domains(old: Law, new: Law) -> tuple[str, ...]:
     """The old domains, less those of parameters that are gone, and with f_s as f now calls it."""
-    renamed = {}
+    renamed: dict[str, str] = {}
     for name, arguments in old.scope.arguments.items():
         now = new.scope.arguments[name]
         renamed |= {f"{name}_{a}": f"{name}_{b}" for a, b in zip(arguments, now, strict=True)}

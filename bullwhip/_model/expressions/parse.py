@@ -104,10 +104,10 @@ def moved(place: Place, by: sp.Expr) -> Place:
     whole, left_open = by.as_coeff_Add()
     if place.shift:
         left_open = shift_of(place) + parse(source_text(left_open, "An offset"), "an offset")
+    factors = left_open.as_coefficients_dict()
     terms = []
-    for name, factor in sorted(left_open.as_coefficients_dict().items(), key=str):
-        if factor:
-            terms.append(f"{int(factor):+d}*{name}".replace("+1*", "+").replace("-1*", "-"))
+    for name, factor in sorted((size.name, int(n)) for size, n in factors.items() if n):
+        terms.append(f"{factor:+d}*{name}".replace("+1*", "+").replace("-1*", "-"))
     return place._replace(offset=place.offset + int(whole), shift="".join(terms))
 
 

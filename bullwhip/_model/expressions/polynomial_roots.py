@@ -59,7 +59,7 @@ def _of_balls(poly: arb_poly) -> list[arb]:
     if poly.degree() < 1:
         return []
     *lower, leading = poly.coeffs()
-    bound = (2 + sum(abs(c / leading) for c in lower)).upper()  # Cauchy's
+    bound = sum((abs(c / leading) for c in lower), arb(2)).upper()  # Cauchy's
     extremes = _of_balls(poly.derivative())
     roots = []
     previous = None

@@ -73,7 +73,7 @@ class Reference(NamedTuple):
     """Something that a formula reads at a site, with the text of its index and of its time."""
 
     derivative: Derivative
-    index: str
+    site: str
     time: str
     start: int
     stop: int
@@ -130,7 +130,7 @@ def in_one_form(
         return derivative.field + (parts["site"] or "") + (parts["time"] or "")
 
     def undot(match: re.Match[str]) -> str:
-        letter, *marks = unicodedata.normalize("NFD", match[0])
+        letter, *marks = list(unicodedata.normalize("NFD", match[0]))
         if match[0] in (*moving, *declared) or len(marks) != 1 or marks[0] not in _DOTS:
             return match[0]
         if letter not in moving and not span.text.startswith("[", match.end()):

@@ -78,7 +78,7 @@ def _candidates(line: Statement) -> dict[str, Reference]:
 def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
     """A line without a derivative whose left side lies at another time takes a step."""
     for each in on_left:
-        if each.time != "t" or re.match(r"t\b", each.index):
+        if each.time != "t" or re.match(r"t\b", each.site):
             name = each.derivative.name
             line.left.refuse(
                 "this is a step from one period to the next, but time is continuous here.",
@@ -102,11 +102,11 @@ def _refuse_as_no_equation(line: Statement) -> None:
 
 
 def _letter(line: Statement, defined: Reference) -> str:
-    letter = re.match(r"[^\W\d_t](?!\w)", defined.index)
+    letter = re.match(r"[^\W\d_t](?!\w)", defined.site)
     if letter is None:
         name = defined.derivative.name
         remedy = f"Name the site by one letter other than t, as in {name}[i] or {name}[n]."
-        if defined.index == "end":
+        if defined.site == "end":
             remedy = "Put 'ends:' before a rule for site u+1."
-        line.whole.refuse(f"{name}[{defined.index}] is not at any site of the chain.", remedy)
+        line.whole.refuse(f"{name}[{defined.site}] is not at any site of the chain.", remedy)
     return letter[0]

@@ -122,9 +122,8 @@ BAD = {
     "No sum in the model": lambda: bw.supply_chain({"l = 0..n": "c[l]"}, domains=["w[l] >= 0"]),
     "No value for n": lambda: bw.supply_chain({"l = 0..n": "c[l]"}, c0=0.5),
     "c0 cannot differ": lambda: bw.Model(
-        "x'[j] = y[j+1] \n y[j] = sum(c[l]*x[j+l], l = 0..n) \n steady state: x = 0",
-        params={"n": 1, "c0": [1, 2]},
-    ),
+        "x'[j] = y[j+1] \n y[j] = sum(c[l]*x[j+l], l = 0..n) \n steady state: x = 0"
+    ).with_params(n=1, c0=[1, 2]),
     "No parameter 'c2'": lambda: bw.supply_chain({"l = 0..n": "c[l]"}).with_params(n=1, c2=0),
     "limit of 100 sites": lambda: bw.supply_chain(FAR, m=101),
     "under the key 'market'": lambda: bw.supply_chain({0: 0.7, "markte": 0.3}),
