@@ -42,10 +42,12 @@ from ._base.errors import (
 from ._model.core.model import Model as Model
 from ._model.core.topology import Line as Line, Ring as Ring
 from ._model.define.model_file import read_model as read_model
+from ._model.define.periodic_chain import periodic_chain as periodic_chain
 from ._model.define.strategy import Strategy as Strategy
 from ._model.define.supply_chain import supply_chain as supply_chain
 from ._model.expressions.symbols import k as k, z as z
 from ._model.expressions.typeset import latex as latex
+from ._model.sites.arma import ARMA as ARMA
 from ._model.sites.network import Network as Network
 from ._model.sites.signals import Noise as Noise, Series as Series, Sine as Sine, Step as Step
 from ._records.reading.demand import Demand as Demand, read_demand as read_demand

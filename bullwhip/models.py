@@ -1,4 +1,4 @@
-"""Other systems of the same kind: car following, traffic flow and supply networks.
+"""Other systems of the same kind: car following, traffic flow, supply networks and the beer game.
 
 Each function returns a `Model`. Keywords set its parameters, and None leaves one open. Vehicle
 i+1 drives ahead of vehicle i. docs/traffic.md lists the known condition of each.
@@ -16,6 +16,7 @@ from bullwhip._model.core.model import Model as _Model
 
 __all__ = [
     "bando",
+    "beer_game",
     "delayed_optimal_velocity",
     "full_velocity_difference",
     "helbing_laemmer",
@@ -275,5 +276,53 @@ def helbing_laemmer(**values: _Any) -> _Model:
         steady state: N = N0, lam = lam0
         parameters: T = 2, tau = 1, beta = 1, epsilon = 1, N0 = 3, lam0 = 1
         domains: T > 0, tau > 0, beta >= 0, epsilon >= 0
+    """
+    return _Model(text).with_params(**values)
+
+
+def beer_game(**values: _Any) -> _Model:
+    """The beer distribution game, with each tier ordering by Sterman's rule once a week.
+
+    An order takes two weeks to the supplier, and a shipment two more. A tier ships what it can, and
+    owes the rest. Site 1 is the factory, which gets all that it orders. A run starts from the
+    game's board: 12 cases in stock, and 4 in every slot.
+
+    Parameters
+    ----------
+    **values : float, str, list or None
+        The smoothing `theta` of the forecast (default 0.36), the share `alpha` of the gap in stock
+        that is ordered (0.26), the weight `beta` of the supply line (0.34), and the target `S`
+        (17).
+
+    Returns
+    -------
+    Model
+        Its fields are the stock less backlog `N`, the demand `d`, the cases `owed` by the supplier,
+        the forecast `F` and the orders `q`. The game has four tiers, and the drive
+        `{"q": Step(4, at=5)}`.
+
+    References
+    ----------
+    J. D. Sterman, Management Science 35, 321 (1989).
+
+    Examples
+    --------
+    >>> import bullwhip as bw
+    >>> run = bw.simulate(bw.models.beer_game(), bw.Line(4), 36, drive={"q": bw.Step(4, at=5)})
+    >>> run.data["q"].max("t").values.round(1).tolist()
+    [32.9, 25.0, 15.8, 10.8]
+    """
+    text = """
+        N[i](t) = N[i](t-1) + q[i](t-4) + owed[i](t-3) - owed[i](t-2) - d[i](t)
+        d[i](t) = q[i+1](t-2)
+        owed[i](t) = Max(0, -N[i-1](t))
+        F[i](t) = F[i](t-1) + theta*(d[i](t) - F[i](t-1))
+        q[i](t) = Max(0, F[i](t) + alpha*(S - N[i](t) - beta*(sum(q[i](t-j), j = 1..3) + owed[i](t-2))))
+        steady state: N = S - 12*beta, d = 4, owed = 0, F = 4, q = 4
+        start: N = 12, d = 4, owed = 0, F = 4, q = 4
+        parameters: theta = 0.36, alpha = 0.26, beta = 0.34, S = 17
+        domains: 0 <= theta <= 1, alpha >= 0, beta >= 0
+        ends: d[i](t) = inside[i+1]*q[i+1](t-2) + (1 - inside[i+1])*q[end](t)
+        ends: owed[i](t) = inside[i-1]*Max(0, -N[i-1](t))
     """
     return _Model(text).with_params(**values)

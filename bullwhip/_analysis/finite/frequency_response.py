@@ -77,17 +77,21 @@ class FrequencyResponse:
 
     @cached_property
     def scale(self) -> float:
-        """Past this frequency, every site passes on less than it receives."""
+        """Past this frequency, every site passes on less than it receives. In periods, π/2."""
         moving = moving_unknowns(self.sites)
         entries = self.sites.linear().entries
         entries = selected(entries, moving[entries.columns])
         moduli = entries._replace(values=np.abs(entries.values))
         bound = spectral_bound(moduli.matrix((len(moving), len(moving))))
-        return bound if bound != 0 else 1.0
+        return min(bound if bound != 0 else 1.0, self._highest / 2)
+
+    @property
+    def _highest(self) -> float:
+        return self.sites.point.law.time.highest_frequency
 
     def grid(self) -> Array:
         """Frequencies that are closer than the narrowest resonance is wide, up to a limit."""
-        damping = abs(np.nan_to_num(self.root.real))
+        damping = abs(np.nan_to_num(self.root.real, neginf=0))
         if damping == 0:
             damping = self.scale
         top = 2 * self.scale
@@ -105,18 +109,20 @@ class FrequencyResponse:
 
         resonance = abs(self.root.imag) + damping * _RESONANCE
         omega = np.unique(np.concatenate([even, logarithmic, resonance[resonance > 0]]))
+        omega = omega[omega <= self._highest]
         return omega[np.diff(omega, prepend=-np.inf) > _SAME_FREQUENCY * omega]
 
     def amplifies(self) -> bool:
-        """Whether a gain for the last field at site u+1 exceeds both 1 and its value at ω = 0."""
-        target = Target(self.sites.point.law.fields[-1])
+        """Whether a gain for the default field at site u+1 exceeds both 1 and its value at ω = 0."""
+        target = Target(self.sites.point.law.passed_on)
+        output = self.sites.point.law.fields.index(target.name)
         gains = self.gains([target])
         [[lasting]] = gains.logs(np.zeros(1), target)
-        level = np.maximum(lasting[:, -1], 0) + _AMPLIFIED
+        level = np.maximum(lasting[:, output], 0) + _AMPLIFIED
         grid = self.grid()
-        grid = grid[(grid > 0) & (grid < 2 * self.scale)]
+        grid = grid[(grid > 0) & (grid <= 2 * self.scale)]
         omega = grid[np.argsort(np.arange(len(grid)) % _FIRST_PASS, kind="stable")]
-        return any((logs[..., -1] > level).any() for logs in gains.logs(omega, target))
+        return any((logs[..., output] > level).any() for logs in gains.logs(omega, target))
 
     def peaks(self, gains: Gains, target: Target, output: int) -> tuple[Array, Array]:
         """Each site's largest ln gain, and its frequency. The grid is refined around the maxima."""

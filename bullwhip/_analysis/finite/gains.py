@@ -15,6 +15,7 @@ from bullwhip._analysis.numeric.irreducible_blocks import moving_unknowns, selec
 from bullwhip._analysis.waves.delayed_branches import branches_of
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.time_base import CONTINUOUS
 from bullwhip._model.core.topology import Line
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.delayed_matrix import DelayedMatrix
@@ -116,7 +117,8 @@ class Gains:
             drives = drive[:, None]
         is_long_line = isinstance(self.sites.topology, Line) and self.u > _LONG_LINE
         from_end = target.site is None and target.name in self.point.law.fields
-        along_line = is_long_line and from_end and is_uniform(self.point, self.sites.topology)
+        is_like = is_uniform(self.point, self.sites.topology)
+        along_line = is_long_line and from_end and is_like and self.point.law.time is CONTINUOUS
         passes = min(len(omega), 1 + drives.size * len(omega) // _CELLS)
         shape = -1, self.u + 1, self.fields
         for part in np.array_split(omega, passes):
@@ -132,7 +134,7 @@ class Gains:
 
     @cached_property
     def _blocks(self) -> BlockSubstitution:
-        return BlockSubstitution(self.entries, self.moving, self.fields)
+        return BlockSubstitution(self.entries, self.moving, self.fields, self.point.law.time)
 
     @cached_property
     def _line(self) -> _UniformLine:

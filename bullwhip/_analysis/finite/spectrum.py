@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from bullwhip._analysis.numeric.growth import NO_ROOT, Growth
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, linearised
@@ -14,6 +16,7 @@ from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.lattice import lattice
 
 from .line_spectrum import Spectrum, continued_spectrum, exact_spectrum
+from .period_spectrum import period_spectrum, spectrum_apart_from_zero
 from .site_spectrum import finite_growth, growth_apart_from_zero
 
 MAX_SITES = 1_000_000  # Memory and time grow in proportion.
@@ -35,6 +38,8 @@ def spectrum(point: Point, topology: Topology, sign_only: bool = False) -> Spect
             f"The linear theory of {topology} is too large: the limit is {MAX_SITES:,} sites.",
             "Use fewer, or simulate().",
         )
+    if point.law.definition.in_periods:
+        return period_spectrum(point, topology)
     is_like_line = isinstance(topology, Line) and is_uniform(point, topology)
     is_delayed = bool(point.law.delays)
     exact = None
@@ -63,6 +68,17 @@ def spectrum(point: Point, topology: Topology, sign_only: bool = False) -> Spect
     if growth.high == -math.inf:  # Nothing moves but a conserved total.
         return Spectrum(growth.verdict, False, 0j)
     return _as_spectrum(growth)
+
+
+def root_beside_zero(point: Point, topology: Topology) -> complex | None:
+    """The leading root of a marginal system, if only roots at z = 0 keep it from being stable."""
+    if point.law.definition.in_periods:
+        found = spectrum_apart_from_zero(point, topology)
+        return found.root if found is not None and found.verdict == STABLE else None
+    others = growth_apart_from_zero(lattice(point, topology))
+    if others is None or others.verdict != STABLE or not math.isfinite(others.high):
+        return None
+    return complex(others.sure_rate, np.nan_to_num(others.root.imag))
 
 
 def _spectrum_beside_zero(point: Point, topology: Topology, sign_only: bool) -> Spectrum | None:

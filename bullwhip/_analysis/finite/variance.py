@@ -6,11 +6,13 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import logsumexp
 
 from bullwhip._analysis.numeric.characteristic_matrix import TINY
 from bullwhip._analysis.numeric.log_quadrature import log_integral
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array
+from bullwhip._model.sites.arma import ARMA
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.leader import felt_orders
 from bullwhip._model.sites.signals import Noise, Signal, Sine, Target
@@ -30,6 +32,12 @@ _CUT_PERIODS = 12, 400
 _PANEL_ENDS = slice(8, None, 32)
 _TAIL_ENDS = 4
 
+_FEWEST_FREQUENCIES = 64
+_MORE_FREQUENCIES = 3  # in each round, which about cubes the error
+_CONVERGED = 1e-7  # A round that changes ln Var by less leaves an error near that of rounding.
+_MOST_VALUES = 3_000_000  # frequencies times unknowns in one round: about a second
+_LOG_ROUNDING = -50  # A variance this far below its site's largest, in logarithms, is rounding.
+
 _SWING = 2  # standard deviations, which cover 95% of a normal variable
 _BEND = 0.1  # the part of its linear change by which an equation may deviate over such a swing
 _ROUNDING = 1e-13  # of an equation, relative to the sizes of its terms
@@ -40,17 +48,21 @@ def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> A
     """ln Var by site and field, with site u+1 last. Independent signals add their variances."""
     fields = chain.sites.point.law.fields
     frequencies = [abs(signal.omega) for signal in drive.values() if isinstance(signal, Sine)]
-    usable = all(isinstance(signal, Noise | Sine) for signal in drive.values())
+    in_periods = chain.sites.point.law.definition.in_periods
+    kinds = Noise | Sine | ARMA if in_periods else Noise | Sine
+    usable = all(isinstance(signal, kinds) for signal in drive.values())
     if not drive or not usable or len(set(frequencies)) < len(frequencies):
         raise BullwhipError(
             "A stationary spread needs a drive by Noise, or by Sines of different frequencies, "
-            "as in {'lam': Noise(0.01)}.",
+            "as in {'lam': Noise(0.01)}. A model in periods also takes an ARMA.",
             "For a recorded demand, use replay_demand().",
         )
     gains = chain.gains(drive)
     total = np.full((chain.sites.u + 1, len(fields)), -np.inf)
     for target, signal in drive.items():
-        if isinstance(signal, Noise) and signal.sd:
+        if in_periods and isinstance(signal, Noise | ARMA) and signal.sd:
+            logs = _log_variance_in_periods(chain, gains, target, signal)
+        elif isinstance(signal, Noise) and signal.sd:
             logs = _log_noise_gain(chain, gains, target, signal.hold) + 2 * math.log(signal.sd)
         elif isinstance(signal, Sine) and signal.amplitude and signal.omega:
             [[log_gains]] = gains.logs(np.array([signal.omega]), target)
@@ -66,14 +78,7 @@ def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold
     """ln of (1/π) ∫ |G|² S dω, with the spectrum S = hold · sinc²(ω hold/2) of held noise."""
     law = gains.point.law
     _require_no_derivative(gains, target)
-    independent = target.site is None and target.name in law.noise
-    if independent and gains.u > MAX_NOISY_SITES:
-        raise BullwhipError(
-            f"Each site has its own {target.name}, whose effects are added up for at most "
-            f"{MAX_NOISY_SITES:,} sites.",
-            "Use simulate(), or silence it with "
-            f"{{{target.name!r}: Noise(0)}} and disturb single sites, as in ({target.name!r}, 1).",
-        )
+    independent = _is_at_each_site(gains, target)
     # Their variance is known, and its integral would converge slowly.
     prescribed = ~gains.moving[gains.size : gains.size + gains.fields]
     wanders = gains.powers_at_zero(target, independent) < 0  # as a random walk does
@@ -99,6 +104,53 @@ def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold
     if target.site is None and target.name in law.fields:
         logs[-1, law.fields.index(target.name)] = 0
     return logs
+
+
+def _is_at_each_site(gains: Gains, target: Target) -> bool:
+    """Whether each site has a noise of its own. Too many are refused."""
+    independent = target.site is None and target.name in gains.point.law.noise
+    if independent and gains.u > MAX_NOISY_SITES:
+        raise BullwhipError(
+            f"Each site has its own {target.name}, whose effects are added up for at most "
+            f"{MAX_NOISY_SITES:,} sites.",
+            "Use simulate(), or silence it with "
+            f"{{{target.name!r}: Noise(0)}} and disturb single sites, as in ({target.name!r}, 1).",
+        )
+    return independent
+
+
+def _log_variance_in_periods(
+    chain: FrequencyResponse, gains: Gains, target: Target, signal: Noise | ARMA
+) -> Array:
+    """ln of the mean of |G|² S over 0 < ω < π.
+
+    The integrand is smooth and periodic, so the error of the midpoint rule falls geometrically. It
+    falls slowly next to a stability limit, where adaptive panels take over.
+    """
+    independent = _is_at_each_site(gains, target)
+    wanders = gains.powers_at_zero(target, independent) < 0
+
+    def log_density(omega: Array) -> Array:
+        logs = 2 * np.vstack([*gains.logs(omega, target, independent)])
+        logs[:, wanders] = -np.inf
+        return logs + np.log(np.maximum(signal._spectrum(omega), TINY))[:, None, None]
+
+    # With fewer frequencies, an echo that has passed every lag could pass for the present.
+    count = _FEWEST_FREQUENCIES + gains.u * gains.point.law.memory
+    before = None
+    while before is None or count * gains.size <= _MOST_VALUES:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            omega = (np.arange(count) + 0.5) * np.pi / count
+            logs = logsumexp(log_density(omega), axis=0) - math.log(count)
+            is_resolved = logs > logs.max(axis=1, keepdims=True) + _LOG_ROUNDING
+            if before is not None and not (np.abs(logs - before)[is_resolved] > _CONVERGED).any():
+                break
+        before = logs
+        count *= _MORE_FREQUENCIES
+    else:
+        ends = np.unique([*chain.grid()[_PANEL_ENDS], abs(chain.root.imag), 0, np.pi])
+        logs = log_integral(log_density, ends, gains.size) - math.log(np.pi)
+    return np.where(wanders, np.inf, logs)
 
 
 def _require_no_derivative(gains: Gains, target: Target) -> None:

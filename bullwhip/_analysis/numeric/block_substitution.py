@@ -15,6 +15,7 @@ from scipy.sparse.linalg import bicgstab
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
+from bullwhip._model.core.time_base import CONTINUOUS, TimeBase
 from bullwhip._model.sites.block_jacobi import block_jacobi
 from bullwhip._model.sites.delayed_matrix import DelayedMatrix
 
@@ -52,7 +53,10 @@ class BlockSubstitution:
     The mask `moving` marks the columns that follow an equation. The others are inputs.
     """
 
-    def __init__(self, entries: DelayedMatrix, moving: Array, fields: int) -> None:
+    def __init__(
+        self, entries: DelayedMatrix, moving: Array, fields: int, time: TimeBase = CONTINUOUS
+    ) -> None:
+        self.time = time
         self.blocks = Blocks(entries, moving)
         self.moving = moving
         self.fields = fields
@@ -102,13 +106,14 @@ class BlockSubstitution:
         """Solve one stage in place. The true solution is x · exp(scales)."""
         unknowns, characteristic, _ = stage
         source, scale = _right_hand_side(stage, z, x, scales)
+        left = self.time.left_factor(z)
         if characteristic.size <= DENSE_SIZE:
-            solution = _solve_small(characteristic, z, source)
+            solution = _solve_small(characteristic, z, left, source)
         else:
             sites = unknowns // self.fields
             solution = np.array(
                 [
-                    _solve_large(characteristic.only(n), z, source[n], sites[n])
+                    _solve_large(characteristic.only(n), z, left, source[n], sites[n])
                     for n in range(len(characteristic))
                 ]
             )
@@ -154,7 +159,9 @@ def _lags(delays: Array, z: Array) -> Array:
     return np.exp(-np.multiply.outer(distinct, z))[which.reshape(delays.shape)]
 
 
-def _solve_small(characteristic: CharacteristicMatrix, z: Array, source: Array) -> Array:
+def _solve_small(
+    characteristic: CharacteristicMatrix, z: Array, left: Array, source: Array
+) -> Array:
     """Dense solves. `source` and the result run over system, place, z and drive."""
     n = characteristic.size
     systems = np.arange(len(characteristic))
@@ -165,21 +172,21 @@ def _solve_small(characteristic: CharacteristicMatrix, z: Array, source: Array) 
     for entry in range(places.shape[1]):
         matrix[systems, places[:, entry]] -= terms[:, entry]
     if n == 1:
-        return source / (z + matrix)[..., None]
+        return source / (left + matrix)[..., None]
     if n == 2:  # The usual supplier, and ten times as fast as LAPACK.
         a, b, c, d = matrix.swapaxes(0, 1)[..., None]
-        a = a + z[:, None]
-        d = d + z[:, None]
+        a = a + left[:, None]
+        d = d + left[:, None]
         first, second = source.swapaxes(0, 1)
         inverse = 1 / (a * d - b * c)
         return np.stack([(d * first - b * second) * inverse, (a * second - c * first) * inverse], 1)
     squares = matrix.swapaxes(1, 2).reshape(len(characteristic), -1, n, n)
-    matrix = squares + z[:, None, None] * np.eye(n)
+    matrix = squares + left[:, None, None] * np.eye(n)
     return np.linalg.solve(matrix, source.swapaxes(1, 2)).swapaxes(1, 2)
 
 
 def _solve_large(
-    characteristic: CharacteristicMatrix, z: Array, source: Array, sites: Array
+    characteristic: CharacteristicMatrix, z: Array, left: Array, source: Array, sites: Array
 ) -> Array:
     """Sparse solves for one block. `source` and the result run over place, z and drive."""
     solution = np.zeros_like(source)
@@ -189,6 +196,8 @@ def _solve_large(
         iterate_first = source.shape[2] < _DIRECT_DRIVES or not characteristic.is_affordable
     for n in np.flatnonzero(source.any(axis=(0, 2))):
         matrix = characteristic.matrix(0, z[n])
+        if left[n] != z[n]:
+            matrix.setdiag(matrix.diagonal() + left[n] - z[n])
         found = _iterate(matrix.tocsr(), source[:, n], sites) if iterate_first else None
         if found is not None:
             solution[:, n] = found

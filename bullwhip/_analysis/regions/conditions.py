@@ -88,7 +88,7 @@ class StabilityConditions(Typeset):
         """The conditions in cos k."""
         family = self._family
         found = []
-        for minor in reduced_minors(family.poly, family.conserved):
+        for minor in reduced_minors(family.poly, family.conserved, family.time):
             if self.solve_for is None:
                 found.append(_in_factors(minor, family))
             else:
@@ -99,7 +99,7 @@ class StabilityConditions(Typeset):
     def _compact(self) -> Criterion | None:
         family = self._family
         with suppress(TooLarge):
-            minors = reduced_minors(family.poly, family.conserved, small_product)
+            minors = reduced_minors(family.poly, family.conserved, family.time, small_product)
             if sum(map(_terms_in_factors, minors)) <= _MOST_EXPANDED_TERMS:
                 found = (positivity(minor, family.writer(), self._unknown) for minor in minors)
                 return Criterion(tuple(c for conditions in found for c in conditions), {})

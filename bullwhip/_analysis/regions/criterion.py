@@ -29,7 +29,7 @@ from bullwhip._analysis.algebra.polynomials import (
     simplest_coefficient,
 )
 from bullwhip._analysis.waves.characteristic_polynomial import W, Z
-from bullwhip._analysis.waves.routh_hurwitz import hermite_matrix
+from bullwhip._analysis.waves.routh_hurwitz import half_plane_coefficients, hermite_matrix
 from bullwhip._model.expressions.symbols import k
 
 from .family import Family
@@ -58,12 +58,10 @@ def compact_criterion(family: Family, unknown: sp.Expr | None) -> Criterion:
     """
     shift = family.form.shift
     wave = family.poly.context().gen(W)
-    coefficients = by_power(family.poly, Z)
-    leading = coefficients[max(coefficients)].subs({W: 1})
+    leading = by_power(family.poly, Z)[family.form.degree].subs({W: 1})
     sums: list[_Sum] = []
     terms = []  # α, β and the position of g
-    for j in range(max(coefficients) + 1):
-        coefficient = coefficients.get(j, 0 * wave)
+    for coefficient in half_plane_coefficients(family.poly, family.time):
         alpha = coefficient.subs({W: 1})
         varying = coefficient - alpha * wave**shift
         if varying.is_zero():

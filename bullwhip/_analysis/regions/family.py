@@ -15,15 +15,13 @@ from bullwhip._analysis.algebra.polynomials import Poly
 from bullwhip._analysis.waves.characteristic_polynomial import (
     FIRST_GENERATOR,
     Characteristic,
-    W,
-    Z,
     linearised,
     pinned,
     require_no_delay,
     rounded,
 )
 from bullwhip._analysis.waves.conservation import always_conserves
-from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
+from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors, without_conserved
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.open_values import open_value_name
 from bullwhip._model.core.point import Point, written_out
@@ -68,6 +66,7 @@ class Family:
     def __init__(self, point: Point, fixed: Collection[str], eliminate: bool = True) -> None:
         self.point = point
         self.fixed = fixed
+        self.time = point.law.time
         self.form: Characteristic = linearised(point, eliminate)
         require_no_delay(point, "The Routh–Hurwitz criterion")
         self.conserved = linearised(point).conserved
@@ -142,9 +141,9 @@ class Family:
             raise TooLarge("the parameters decide whether a total is conserved")
         if not is_conserved:
             return [0 * self.poly]
-        *others, last = reduced_minors(self.poly, self.conserved, small_product)
+        *others, last = reduced_minors(self.poly, self.conserved, self.time, small_product)
         if self.is_closed:
             return [*(minor.subs({COS: 1}) for minor in others), last]
-        at_rest = self.poly.subs({W: 1}) / self.poly.context().gen(Z) ** self.conserved
-        uniform = reduced_minors(at_rest, 0, small_product)
+        at_rest = without_conserved(self.poly, self.conserved, self.time)
+        uniform = reduced_minors(at_rest, 0, self.time, small_product)
         return [*uniform, *(minor.subs({COS: -1}) for minor in others), last]

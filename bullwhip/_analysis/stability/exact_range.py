@@ -29,11 +29,17 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
     linearised,
     rounded,
 )
-from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors, shifted_minors
+from bullwhip._analysis.waves.routh_hurwitz import (
+    COS,
+    reduced_minors,
+    shifted_minors,
+    without_conserved,
+)
 from bullwhip._analysis.waves.verdict import decide, wavenumber
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.point import Point, written_out
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
+from bullwhip._model.core.time_base import TimeBase
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.expressions.exact_values import midpoint, precision, to_float
@@ -123,11 +129,12 @@ class ExactSearch:
         fixed = {n: value for n, value in enumerate(values) if form.generators[n] != symbol}
         self.poly = form.with_values(fixed)
         self.conserved = form.conserved
+        self.time = form.time
         # A parameter that the relation does not hold takes the place of z, which no minor holds.
         self.index = (
             FIRST_GENERATOR + form.generators.index(symbol) if symbol in form.generators else Z
         )
-        self.minors = reduced_minors(self.poly, form.conserved)
+        self.minors = reduced_minors(self.poly, form.conserved, form.time)
 
     def _at(self, value: fmpq) -> Point:
         return self.point.with_values({self.name: number(value)})
@@ -180,16 +187,17 @@ class ExactSearch:
             if self._is_always_neutral(cosine):
                 tests = [term for terms in self._shifted_minors for term in terms]
             critical += [cut for test in tests for cut in self._neutral(test, cosine)]
-        tests = uniform_minors(self.poly, self.conserved)[-1:]
+        tests = uniform_minors(self.poly, self.conserved, self.time)[-1:]
         if tests and tests[0].is_zero():
-            shifted = shifted_minors(self.poly.subs({COS: 1}))
+            shifted = shifted_minors(self.poly.subs({COS: 1}), self.time)
             tests = [term for minor in shifted for term in by_power(minor, Z).values()]
         return critical + [cut for test in tests for cut in self._neutral(test, _LONGEST_WAVE)]
 
     @cached_property
     def _shifted_minors(self) -> list[list[Poly]]:
         """The minors of the relation in z + ε, each as its coefficients in rising powers of ε."""
-        return [list(by_power(minor, Z).values()) for minor in shifted_minors(self.poly)]
+        shifted = shifted_minors(self.poly, self.time)
+        return [list(by_power(minor, Z).values()) for minor in shifted]
 
     @cached_property
     def _fixed_factor(self) -> fmpq_poly:
@@ -290,9 +298,9 @@ class ExactSearch:
                 yield Span(*cell), value
 
 
-def uniform_minors(poly: Poly, conserved: int) -> list[Poly]:
+def uniform_minors(poly: Poly, conserved: int, time: TimeBase) -> list[Poly]:
     """The Routh–Hurwitz minors at k = 0, without the roots z = 0 of the conserved quantities."""
-    return reduced_minors(poly.subs({COS: 1}) / poly.context().gen(Z) ** conserved, 0)
+    return reduced_minors(without_conserved(poly, conserved, time), 0, time)
 
 
 def _below(a: fmpq, b: fmpq) -> bool:

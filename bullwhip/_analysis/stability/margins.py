@@ -42,7 +42,7 @@ _NEGLIGIBLE_COEFFICIENT = 1e-15
 _NEARLY_REAL = 1e-3
 # A scaled minor that touches 0 comes out below this at a turning point that is found in floats.
 _VANISHING = 1e-24
-
+_WIDEST = 750.0  # No factor that a float can hold has a larger −ln.
 
 UNDEFINED = Margin(-1.0)  # no steady state or no linear theory, so no stability either
 FAINT = Margin(math.nan)  # a slope too small for any precision, which is no sign of an edge
@@ -101,7 +101,8 @@ def _spectral_margin(point: Point, topology: Topology) -> Margin:
     # A bound is no margin: it jumps about, and a search would follow each of its dips.
     if found.bounds is not None or found.root.real == 0:
         return Margin(1.0 if found.verdict == STABLE else -1.0)
-    return Margin(-found.root.real)
+    # A map can forget within some periods, at an infinite rate.
+    return Margin(-found.root.real if math.isfinite(found.root.real) else _WIDEST)
 
 
 @lru_cache(maxsize=1024)
@@ -117,8 +118,10 @@ def _minors(point: Point) -> _Minors | Margin:
         return FAINT
     poly = form.rounded_at(values)
     return _Minors(
-        waves=[univariate(minor, COS) for minor in reduced_minors(poly, form.conserved)],
-        uniform=[univariate(minor, COS) for minor in uniform_minors(poly, form.conserved)],
+        waves=[univariate(minor, COS) for minor in reduced_minors(poly, form.conserved, form.time)],
+        uniform=[
+            univariate(minor, COS) for minor in uniform_minors(poly, form.conserved, form.time)
+        ],
     )
 
 

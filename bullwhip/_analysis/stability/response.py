@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from bullwhip._analysis.finite.frequency_response import FrequencyResponse
 from bullwhip._analysis.finite.gains import Gains
-from bullwhip._analysis.finite.site_spectrum import closed_groups, growth_apart_from_zero
-from bullwhip._analysis.finite.spectrum import spectrum
+from bullwhip._analysis.finite.site_spectrum import closed_groups
+from bullwhip._analysis.finite.spectrum import root_beside_zero, spectrum
 from bullwhip._analysis.finite.variance import log_variances, warn_if_nonlinear
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
+from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._analysis.waves.positions import note_on_positions
 from bullwhip._base.errors import BullwhipError, brief, require_type, warn
 from bullwhip._base.numbers import Array, real_array
@@ -186,7 +187,7 @@ class Response(Tabular):
         Parameters
         ----------
         drive : mapping
-            A `Noise` or a `Sine` for each driven field, with the keys that `simulate` takes.
+            A `Noise`, an `ARMA` or a `Sine` for each driven field, with the keys that `simulate` takes.
 
         Returns
         -------
@@ -293,10 +294,8 @@ def _slowest_root(model: Model, topology: Topology) -> tuple[complex, bool]:
     """
     point = point_of(model)
     verdict, exact, root, bounds = spectrum(point, topology)
-    if verdict == MARGINAL:
-        others = growth_apart_from_zero(lattice(point, topology))
-        if others is not None and others.verdict == STABLE and math.isfinite(others.high):
-            return complex(others.sure_rate, np.nan_to_num(others.root.imag)), True
+    if verdict == MARGINAL and (others := root_beside_zero(point, topology)) is not None:
+        return others, True
     if verdict != STABLE:
         result = Stability(
             model, topology, verdict, exact, root.real, abs(root.imag), _bounds=bounds
@@ -315,7 +314,7 @@ def _slowest_root(model: Model, topology: Topology) -> tuple[complex, bool]:
             "beside the fastest.",
             "Move the steady state to where the sites react to each other.",
         )
-    return root, False
+    return root, bool(pipelines(point.law))
 
 
 def response(
@@ -338,9 +337,10 @@ def response(
         The sites. No goods may go round for ever.
     input : str or tuple, optional
         A field at site u+1, an input of the model, or a pair such as ("lam", 7) for a
-        disturbance at one site. The default is the last field.
+        disturbance at one site. The default is the last field, or in periods the last one that
+        a site reads of the next.
     output : str, optional
-        The field that is observed. The default is the last.
+        The field that is observed. It has the same default.
 
     Returns
     -------
@@ -367,9 +367,9 @@ def response(
     law = point_of(model).law
     require_fit(law, topology)
     _require_open(topology)
-    key = model.fields[-1] if input is None else input
+    key = law.passed_on if input is None else input
     target = _read_input(law, topology, key)
-    output = look_up("field", model.fields[-1] if output is None else output, model.fields)
+    output = look_up("field", law.passed_on if output is None else output, model.fields)
     _require_felt(law, target)
     root, has_zero_roots = _slowest_root(model, topology)
     key = (target.name, key[1]) if isinstance(key, tuple) else target.name

@@ -10,24 +10,33 @@ from functools import cached_property
 import numpy as np
 
 from bullwhip._analysis.finite.frequency_response import FrequencyResponse
+from bullwhip._analysis.finite.period_spectrum import tier_spectrum
 from bullwhip._analysis.finite.site_spectrum import closed_groups
 from bullwhip._analysis.finite.spectrum import has_waves, spectrum
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, Decision
-from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
+from bullwhip._analysis.waves.characteristic_polynomial import (
+    characteristic_of,
+    is_delayed,
+    linearised,
+)
 from bullwhip._analysis.waves.delayed_branches import AnyBranches, branches_of
 from bullwhip._analysis.waves.delayed_verdict import DelayedCriterion
 from bullwhip._analysis.waves.fastest_wave import fastest_on_ring, fastest_wave
+from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.topology import Ring, Topology, require_fit
+from bullwhip._model.core.topology import Line, Ring, Topology, require_fit
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.network import Network
 
 from .wording import between, describe, direction_of
+
+# A gain that passes 1 only after more tiers than this goes unnoticed by `kind`.
+_LONG_LINE = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +101,7 @@ class Stability(Printed):
         A convective instability grows as it travels, until it leaves, and an absolute one grows in
         place. None on the infinite chain, where goods go round for ever, or if none can be shown.
         """
-        if self.topology is None or closed_groups(self.topology):
+        if self._open_chain is None:
             return None
         if self.verdict == UNSTABLE:
             return "absolute"
@@ -110,15 +119,24 @@ class Stability(Printed):
     def _point(self) -> Point:
         return point_of(self.model)
 
+    @property
+    def _open_chain(self) -> Topology | None:
+        """The sites, if they have an end. A line of any length is represented by a long one."""
+        if self.topology is None and self._point.law.sweeps:
+            return Line(_LONG_LINE)
+        return None if closed_groups(self.topology) else self.topology
+
     @cached_property
     def _amplifies(self) -> bool | None:
         """Whether some gain from the downstream end exceeds 1. None if there are no gains."""
-        topology = self.topology
-        if topology is None or self.verdict != STABLE or closed_groups(topology):
+        topology = self._open_chain
+        if topology is None or self.verdict != STABLE:
             return None
         root = complex(self.growth_rate, self.frequency)
         try:
-            return FrequencyResponse(lattice(self._point, topology), root).amplifies()
+            has_zero_roots = bool(pipelines(self._point.law))
+            sites = lattice(self._point, topology)
+            return FrequencyResponse(sites, root, has_zero_roots).amplifies()
         except (BullwhipError, np.linalg.LinAlgError):
             return None
 
@@ -127,7 +145,7 @@ class Stability(Printed):
         """The stability of the infinite chain, if this one is a stretch of it."""
         topology = self.topology
         sells_part_to_market = isinstance(topology, Network) and (topology.market % 1).any()
-        if sells_part_to_market or not is_uniform(self._point, topology):
+        if sells_part_to_market or self._point.law.sweeps or not is_uniform(self._point, topology):
             return None
         return stability(self.model)
 
@@ -164,7 +182,8 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
     model : Model
         A model whose parameters have values.
     topology : Ring, Line or Network, optional
-        The sites. The default is the infinite chain.
+        The sites. The default is the infinite chain. For a model in periods whose sites wait for
+        each other, it is a line of any length.
 
     Returns
     -------
@@ -194,6 +213,8 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
         require_fit(point.law, topology)
         if not has_waves(point, topology):
             return _site_by_site(model, topology)
+    if point.law.sweeps:
+        return _of_any_line(model)
     branches = branches_of(point)
     decision = decide(point, topology.u if isinstance(topology, Ring) else None)
     k, root = _leading_wave(point, branches, decision, topology)
@@ -217,6 +238,14 @@ def stability(model: Model, topology: Topology | None = None) -> Stability:
         group_speed=_finite_or_none(group_speed),
         long_wave_verdict=decision.long_waves,
     )
+
+
+def _of_any_line(model: Model) -> Stability:
+    """Sites that wait for each other within a period form a line, which is stable if a tier is."""
+    point = point_of(model)
+    linearised(point)  # It refuses sites that differ, or that feed back on each other.
+    verdict, exact, root, _ = tier_spectrum(point)
+    return Stability(model, None, verdict, exact, root.real, abs(root.imag))
 
 
 def _finite_or_none(speed: float) -> float | None:

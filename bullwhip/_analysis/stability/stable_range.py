@@ -18,6 +18,7 @@ from bullwhip._base.numbers import number_pair, real_number
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.sizes import counting_names
 from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.printing import plain
@@ -176,7 +177,7 @@ class StableRange(Printed):
         """What does not decay in a marginal stretch."""
         middle = inner_value(interval)
         points = [self._at(middle), self._at(inner_value((middle, interval[1])))]
-        if not has_waves(points[0], self.topology):
+        if points[0].law.sweeps or not has_waves(points[0], self.topology):
             return "no disturbance grows exponentially, but one does not die out"
         calm = "no wave grows exponentially, but"
         if characteristic_of(points[0]).idle:
@@ -231,13 +232,14 @@ def stable_range(
         require_uniform(point.with_values({name: None}))
     found = _stretches(point, name, (low, high), topology)
     stable = spans_of(found.stretches, STABLE)
+    waves = tuple((span.low.wavenumber, span.high.wavenumber) for span in stable)
     return StableRange(
         model,
         name,
         topology,
         (low, high),
         intervals=_intervals(stable),
-        wavenumbers=tuple((span.low.wavenumber, span.high.wavenumber) for span in stable),
+        wavenumbers=((None, None),) * len(stable) if point.law.sweeps else waves,
         long_wave_intervals=None if found.long_waves is None else _intervals(found.long_waves),
         exact=found.exact,
         undecided=_intervals(spans_of(found.stretches, UNDECIDED)),
@@ -287,6 +289,11 @@ def free_parameter(model: Model, name: object) -> str:
         raise BullwhipError(
             f"{found} has a value for each site, so it cannot vary as one number.",
             f"To give all sites the same, start from model.with_params({found}=1).",
+        )
+    if point.law.definition.in_periods and found in counting_names(point.law):
+        raise BullwhipError(
+            f"{found} takes only whole values, so it has no range.",
+            f"Ask stability() for each one, as with model.with_params({found}=2).",
         )
     identity = point.law.domains.identity
     if identity is not None and model.symbols[found] in identity.free_symbols:

@@ -9,6 +9,7 @@ from bullwhip._analysis.finite.site_spectrum import closed_groups, largest_compo
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE
 from bullwhip._analysis.waves.characteristic_polynomial import characteristic_of, is_delayed
 from bullwhip._analysis.waves.conservation import conserves
+from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._analysis.waves.positions import note_on_positions
 from bullwhip._analysis.waves.repeated_roots import RepeatedRoot, repeated_root
 from bullwhip._model.core.model import Model, point_of
@@ -59,7 +60,10 @@ class Verdict(Protocol):
 
 def describe(result: Verdict, on_gains: str) -> str:
     """The printed text. `on_gains` follows a sentence which says that the chain amplifies."""
+    point = point_of(result.model)
     where = "" if result.topology is None else f" on {result.topology}"
+    if result.topology is None and point.law.sweeps:
+        where = " on a line of any length"
     proof = ""
     if result.verdict != UNDECIDED:
         proof = " (proven)" if result.exact else " (numerical)"
@@ -67,7 +71,8 @@ def describe(result: Verdict, on_gains: str) -> str:
         sentences = _about_sites(result, on_gains)
     else:
         sentences = _about_waves(result, result.wavenumber)
-    point = point_of(result.model)
+    if counts := " and ".join(pipelines(point.law)):
+        sentences.append(f"A miscount of {counts} would stay, but no demand can cause one.")
     if is_uniform(point, result.topology):
         sentences.append(note_on_positions(point.law))
     return f"{result.verdict}{where}{proof}: " + "\n".join(filter(None, sentences))
@@ -111,6 +116,8 @@ def _wave_headline(result: Verdict, k: float) -> str:
     rate = result.growth_rate
     if result.verdict == UNSTABLE:
         return f"{describe_waves(k)} grow fastest, at the rate {rate:.6g}."
+    if rate == -math.inf:
+        return "every wave is gone after some periods."
     if result.verdict == STABLE:
         slowest = f", the slowest at the rate {-rate:.6g}" if rate else ""
         return f"every wave decays{slowest}."
@@ -169,6 +176,8 @@ def _site_headline(result: Verdict) -> str:
         how = " in place (absolute instability)" if result.kind else ""
         speed = "" if result._bounds else f", at the rate {rate:.6g}"
         return f"a disturbance grows{how}{speed}."
+    if rate == -math.inf and result.verdict == STABLE:
+        return "every disturbance is gone after some periods."
     if result.verdict == STABLE:
         speed = "" if result._bounds else f", at the rate {-rate:.6g} or faster"
         return f"every disturbance dies out in the end{speed}."
@@ -189,7 +198,7 @@ def _estimate(result: Verdict) -> str:
 
 def _amplification(result: Verdict, on_gains: str) -> str:
     topology = result.topology
-    if topology is None or result.verdict == UNSTABLE:
+    if result.verdict == UNSTABLE:
         return ""
     if largest_component(topology) > _MAX_PRINTED_COMPONENT and not closed_groups(topology):
         return "Whether it amplifies takes longer to find: ask for .kind."
@@ -197,9 +206,11 @@ def _amplification(result: Verdict, on_gains: str) -> str:
         if result._amplifies:
             return f"But it amplifies some frequencies.{on_gains}"
         return ""
-    infinite = result._infinite_chain
-    is_driven = result.model.fields[-1] in point_of(result.model).law.read_at_end
-    is_short_stretch = infinite is not None and topology.u <= _MAX_PRINTED_SITES
+    infinite, law = result._infinite_chain, point_of(result.model).law
+    is_driven = law.passed_on in law.read_at_end
+    is_short_stretch = (
+        infinite is not None and topology is not None and topology.u <= _MAX_PRINTED_SITES
+    )
     if is_driven and is_short_stretch and result._amplifies is False:
         return (
             "What enters at its end does not grow, but the infinite chain is unstable, so "

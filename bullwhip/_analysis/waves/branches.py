@@ -10,6 +10,7 @@ from bullwhip._analysis.algebra.polynomials import Poly, by_power, univariate
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.time_base import CONTINUOUS, TimeBase
 from bullwhip._model.expressions.exact_values import precision, to_float
 
 from .characteristic_polynomial import W, Z, generator_values, linearised
@@ -33,7 +34,7 @@ _SPIRAL_SIZE = 1e-13
 
 def by_real_part(roots: Array) -> Array:
     """Each row by falling Re z. Of a conjugate pair, as at k = π, Im z > 0 comes first."""
-    tie_break = _TIE * np.abs(roots.real) * np.sign(roots.imag)
+    tie_break = _TIE * np.abs(np.nan_to_num(roots.real, neginf=0)) * np.sign(roots.imag)
     order = np.argsort(-(roots.real + tie_break), axis=1)
     return np.take_along_axis(roots, order, axis=1)
 
@@ -78,10 +79,12 @@ def phase_of(k: float) -> acb:
 
 def as_complex(root: acb, scale: float, bits: int) -> complex:
     """The root in floats, with 0 for a part that is within the error of a double root."""
+    return complex(_without_noise(root, scale, bits))
+
+
+def _without_noise(root: acb, scale: float, bits: int) -> acb:
     noise = arb(scale) * arb(2) ** (-bits // 2 + _ZERO_GUARD_BITS)
-    real = float(root.real) if abs(root.real) > noise else 0.0
-    imag = float(root.imag) if abs(root.imag) > noise else 0.0
-    return complex(real, imag)
+    return acb(*(part if abs(part) > noise else 0 for part in (root.real, root.imag)))
 
 
 class Branches:
@@ -89,10 +92,13 @@ class Branches:
 
     They are the eigenvalues of the companion matrix, and are solved for again at high precision
     wherever floats leave Re z in doubt. There are `count`, and none is larger than 2 · `scale`.
+    In periods all this holds for exp(z), while the methods take and give z.
     """
 
-    def __init__(self, poly: Poly, shift: int) -> None:
+    def __init__(self, poly: Poly, shift: int, time: TimeBase = CONTINUOUS) -> None:
         parts = by_power(poly, Z)
+        self.time = time
+        self._zeros = min(parts)  # roots at which the variable is 0 for every k
         self.count = max(parts)
         self.shift = shift
         leading = parts[self.count].leading_coefficient()
@@ -113,18 +119,21 @@ class Branches:
     @classmethod
     def of(cls, point: Point) -> Branches:
         form = linearised(point)
-        return cls(form.rounded_at(generator_values(point, form)), form.shift)
+        return cls(form.rounded_at(generator_values(point, form)), form.shift, form.time)
 
     def roots(self, k: Array) -> Array:
         """All roots for each k of a flat array, largest real part first."""
         companion = np.zeros((len(k), self.count, self.count), complex)
         companion[:, 1:, :-1] = np.eye(self.count - 1)
         companion[:, :, -1] = -self._in_z(k)[:, :-1]
-        roots = np.linalg.eigvals(companion)
+        found = np.linalg.eigvals(companion)
+        roots = self.time.growth_rate(found)
         # Re z is lost to cancellation as k → 0, where its sign decides stability.
-        is_doubtful = self._error(k, roots) > _REAL_PART_ACCURACY * np.abs(roots.real)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = self._error(k, found) / np.abs(self.time.slope(found))
+        is_doubtful = errors > _REAL_PART_ACCURACY * np.abs(roots.real)
         for n in np.flatnonzero(is_doubtful.any(axis=1)):
-            roots[n] = self._polished(float(k[n]), roots[n])
+            roots[n] = self._polished(float(k[n]), found[n])
         return by_real_part(roots)
 
     def leading(self, k: Array) -> Array:
@@ -134,13 +143,14 @@ class Branches:
     def slope(self, k: float, root: complex) -> complex:
         """dz/dk along the branch through a root."""
         at = np.array([k])
-        along_z = self._derivative(at, np.array([[root]]))[0, 0]
-        along_k = polyval(root, self._in_z(at, 1j * self.offsets)[0])
+        variable = self.time.variable_at(root)
+        along_z = self._derivative(at, np.array([[variable]]))[0, 0] * self.time.slope(variable)
+        along_k = polyval(variable, self._in_z(at, 1j * self.offsets)[0])
         return implicit_slope(along_z, along_k)
 
     def spatial_roots(self, z: complex) -> Array:
         """The moduli of all w with δ ∝ w^j exp(zt), in rising order. Missing ones are infinite."""
-        return moduli_of_roots(np.asarray(polyval(z, self.coefficients)))
+        return moduli_of_roots(np.asarray(polyval(self.time.variable_at(z), self.coefficients)))
 
     def _in_z(self, k: Array, weights: Array | float = 1.0) -> Array:
         """The coefficient of each z^j for each k, with each offset's term times its weight."""
@@ -168,12 +178,20 @@ class Branches:
         bits = bits_for_wave(k) + 2 * self.count * spread
         with precision(bits):
             wave = phase_of(k).exp()
-            poly = acb_poly([(acb_poly(row)(wave) / wave**self.shift).mid() for row in self._exact])
+            rows = self._exact[self._zeros :]
+            poly = acb_poly([(acb_poly(row)(wave) / wave**self.shift).mid() for row in rows])
+            rough = rough[np.argsort(np.abs(rough))][self._zeros :]
             roots = [acb(r + _SPIRAL_SIZE * self.scale * _SPIRAL**n) for n, r in enumerate(rough)]
             floor = arb(self.scale) * arb(2) ** (_STEP_GUARD_BITS - bits)
             if self.scale:  # Otherwise every root is 0.
                 roots = weierstrass(poly, roots, floor, sweeps=bits)
-            return [as_complex(root, self.scale, bits) for root in roots]
+            return [self._as_rate(root, bits) for root in (*roots, *[acb(0)] * self._zeros)]
+
+    def _as_rate(self, root: acb, bits: int) -> complex:
+        root = _without_noise(root, self.scale, bits)
+        if root.is_zero():
+            return complex(self.time.growth_rate(np.zeros(1))[0])
+        return as_complex(self.time.growth_rate(root), self.scale, bits)
 
 
 def weierstrass(poly: acb_poly, guesses: list[acb], floor: arb, sweeps: int) -> list[acb]:

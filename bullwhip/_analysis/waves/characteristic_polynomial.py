@@ -18,6 +18,7 @@ from bullwhip._analysis.algebra.polynomials import (
     collect,
     common_multiple,
     content,
+    divide_out,
     fraction,
     generators,
     leading_minors,
@@ -30,13 +31,16 @@ from bullwhip._model.core.law import Law
 from bullwhip._model.core.open_stencil import spread_over_sites
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
+from bullwhip._model.core.time_base import CONTINUOUS, TimeBase
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.exact_values import Value, is_finite, midpoint, sign
-from bullwhip._model.expressions.parse import delay_of
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import Place, is_call, k, parameter, z
 
-Z, W = 0, 1  # the positions of z and of w = exp(ik) among a polynomial's variables
+from .pipelines import pipelines
+
+# The positions of z, or in periods of exp(z), and of w = exp(ik) among a polynomial's variables.
+Z, W = 0, 1
 FIRST_GENERATOR = 2  # where the generators start
 Pinned = tuple[tuple[sp.Symbol, sp.Expr], ...]  # parameters that count as numbers; see `pinned`
 
@@ -46,13 +50,37 @@ class Characteristic:
     """det(z − M(k)) with its denominators cleared: `poly` / w^`shift`.
 
     `poly` is a polynomial in z, w = exp(ik) and the `generators`, which are the parameters and
-    such terms as W'(N0). The last ones are exp(−z d) for each of the `delays` d.
+    such terms as W'(N0). The last ones are exp(−z d) for each of the `delays` d. In periods,
+    exp(z) takes the place of z, and the roots of pipelines at exp(z) = 1 are left out.
     """
 
     poly: Poly
     shift: int
     generators: tuple[sp.Expr, ...]
     delays: tuple[sp.Expr, ...] = ()
+    time: TimeBase = CONTINUOUS
+
+    @property
+    def degree(self) -> int:
+        """The number of branches, if there is no delay."""
+        return int(self.poly.degrees()[Z])
+
+    @property
+    def cleared(self) -> Poly:
+        """The denominators that were cleared."""
+        return by_power(by_power(self.poly, Z)[self.degree], W)[self.shift]
+
+    @cached_property
+    def tier(self) -> Characteristic:
+        """One site whose neighbours rest. A line that looks one way has just these roots."""
+        if self.shift not in (0, self.poly.degrees()[W]):
+            raise BullwhipError(
+                "Each site of this model waits for a neighbour within a period, and feeds back on "
+                "that neighbour. So the verdict depends on the length of the line.",
+                "Give a topology such as Line(4), to stability() or stable_range().",
+            )
+        own = by_power(self.poly, W)[self.shift]
+        return replace(self, poly=_without_spare_roots(own), shift=0)
 
     @property
     def lags(self) -> range:
@@ -62,7 +90,7 @@ class Characteristic:
     @property
     def names(self) -> tuple[sp.Expr, ...]:
         """What each variable of `poly` stands for."""
-        return z, sp.exp(sp.I * k), *self.generators
+        return self.time.variable, sp.exp(sp.I * k), *self.generators
 
     @property
     def calls(self) -> list[int]:
@@ -77,14 +105,14 @@ class Characteristic:
     @cached_property
     def idle(self) -> int:
         """How many branches have z = 0 at every k, as a field has that nothing reads."""
-        return min(by_power(self.poly, Z))
+        return divide_out(self.poly, at_rest(self.poly, self.time))[1]
 
     @cached_property
     def active(self) -> Characteristic:
         """The relation of the other branches."""
         if not self.idle:
             return self
-        return replace(self, poly=self.poly / self.poly.context().gen(Z) ** self.idle)
+        return replace(self, poly=self.poly / at_rest(self.poly, self.time) ** self.idle)
 
     def taylor(self, j: int) -> Poly:
         """The coefficient of z^j, with each exp(−z d) expanded in powers of z."""
@@ -93,10 +121,11 @@ class Characteristic:
         one = context.constant(1)
         delays = [fraction(delay, variables, one)[0] for delay in self.delays]
         total = 0 * one
-        for (p, *orders), part in collect(self.poly, [Z, *self.lags]).items():
+        for (power, *orders), part in collect(self.poly, [Z, *self.lags]).items():
+            p, ahead = self.time.power(power)
             if p <= j:
                 lag = sum((n * delay for n, delay in zip(orders, delays, strict=True)), 0 * one)
-                total += part * (-lag) ** (j - p) / factorial(j - p)
+                total += part * (ahead - lag) ** (j - p) / factorial(j - p)
         return total
 
     def with_values(self, values: Mapping[int, fmpq]) -> Poly:
@@ -114,6 +143,25 @@ class Characteristic:
         Rounding the generators, not the coefficients, keeps identities such as conservation.
         """
         return self.with_values({n: rounded(value) for n, value in enumerate(values)})
+
+
+def at_rest(poly: Poly, time: TimeBase) -> Poly:
+    """The factor that a root z = 0 puts into a polynomial of this ring."""
+    return poly.context().gen(Z) - time.rest
+
+
+def _without_spare_roots(poly: Poly) -> Poly:
+    """A factor exp(z) only stems from clearing the lags. One stays if no other root is left."""
+    powers = by_power(poly, Z)
+    variable = poly.context().gen(Z)
+    return poly / variable ** min(powers) * (variable if len(powers) == 1 else 1)
+
+
+def cleared_lags(law: Law, form: Characteristic) -> sp.Expr:
+    """The relation over the determinant and the cleared denominators. In continuous time, 1."""
+    left_out = len(pipelines(law))
+    _, periods = form.time.power(form.degree + left_out)
+    return sp.exp(z * periods) / (sp.exp(z) - 1) ** left_out
 
 
 def rounded(value: Value) -> fmpq:
@@ -135,7 +183,8 @@ def characteristic(
     replacements.update(pinned)
     slopes = bulk_slopes(law) if order is None else _for_long_waves(bulk_slopes(law), order)
     slopes = {key: slope.xreplace(replacements) for key, slope in slopes.items()}
-    delays = {place: delay_of(place).xreplace(replacements) for _, place in slopes if place.delay}
+    time = law.time
+    delays = {p: time.delay(p).xreplace(replacements) for _, p in slopes if time.delay(p) != 0}
     distinct = tuple(dict.fromkeys(delays.values()))
     names = _generators(slopes.values(), distinct)
 
@@ -147,7 +196,7 @@ def characteristic(
     shift = 0
     for name in law.fields:
         read = {p: fraction(slope, variables, one) for (f, p), slope in slopes.items() if f == name}
-        row, row_shift = _row(name, law.fields, read, lags, context)
+        row, row_shift = _row(name, law, read, lags, context)
         matrix.append(row)
         shift += row_shift
 
@@ -155,8 +204,10 @@ def characteristic(
     # Factors without z do not bear on the roots.
     spare = min(by_power(determinant, W))
     poly = determinant / (content(determinant, [Z, W]) * context.gen(W) ** spare)
-    leading = by_power(poly, Z)[len(law.fields)].leading_coefficient()
-    return Characteristic(poly / leading, shift - spare, names, distinct)
+    if law.stages:
+        poly = _without_spare_roots(poly / at_rest(poly, time) ** len(pipelines(law)))
+    form = Characteristic(poly, shift - spare, names, distinct, time)
+    return replace(form, poly=poly / form.cleared.leading_coefficient())
 
 
 def _for_long_waves(slopes: Slopes, order: int) -> Slopes:
@@ -184,23 +235,26 @@ def _generators(slopes: Iterable[sp.Expr], delays: Sequence[sp.Expr]) -> tuple[s
 
 def _row(
     name: str,
-    fields: Sequence[str],
+    law: Law,
     slopes: Mapping[Place, tuple[Poly, Poly]],
     lags: Mapping[Place, Poly],
     context: Ring,
 ) -> tuple[list[Poly], int]:
-    """A field's row of z − M(k), times its denominators and w^shift, and that shift."""
+    """A field's row of z − M(k), times its denominators and w^shift, and that shift.
+
+    In periods, the row is also multiplied by exp(z) for each period that it looks back.
+    """
     one = context.constant(1)
     wave = context.gen(W)
     denominator = common_multiple([one, *(bottom for _, bottom in slopes.values())])
     offsets = {place: place.offset or 0 for place in slopes}
     shift = -min([0, *offsets.values()])
-    entries = dict.fromkeys(fields, 0 * one)
-    entries[name] = denominator * context.gen(Z) * wave**shift
+    memory = max(map(law.time.lag, slopes), default=0)
+    entries = dict.fromkeys(law.fields, 0 * one)
+    entries[name] = denominator * law.time.left_factor(context.gen(Z)) * wave**shift
     for place, (top, bottom) in slopes.items():
         term = times(top, denominator / bottom) * wave ** (offsets[place] + shift)
-        if place.delay:
-            term = term * lags[place]
+        term *= lags.get(place, one) * context.gen(Z) ** (memory - law.time.lag(place))
         entries[place.field] = entries[place.field] - term
     return list(entries.values()), shift
 
@@ -235,22 +289,44 @@ def _needed(values: dict[sp.Symbol, sp.Expr], residual: sp.Expr) -> dict[sp.Symb
     return needed
 
 
-def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
-    """The characteristic polynomial, without the checks of `linearised`."""
+def whole_relation(point: Point, eliminate: bool = True) -> Characteristic:
+    """The characteristic polynomial of a wave, without the checks of `linearised`."""
     point.law.require_sizes()
     return characteristic(point.law, eliminate, pinned(point))
 
 
+def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
+    """The polynomial that decides the verdict where no topology is given.
+
+    Sites that wait for each other within a period carry no waves, so that is one tier's.
+    """
+    form = whole_relation(point, eliminate)
+    return form.tier if point.law.sweeps else form
+
+
+def require_waves(point: Point, what: str) -> None:
+    if point.law.sweeps:
+        raise BullwhipError(
+            f"{what} needs waves, but each site of this model waits for its neighbour within a "
+            "period, so the chain must have an end.",
+            "stability() judges a line of any length. transfer_function(), response() and "
+            "bullwhip_ratio() tell what each tier passes on.",
+        )
+
+
 def linearised(point: Point, eliminate: bool = True) -> Characteristic:
-    """The characteristic polynomial, if the model has a linear theory at its values."""
+    """`characteristic_of`, if the model has a linear theory at its values."""
     point.law.require_sizes()
-    return linearised_for_any_stencil(point, eliminate)
+    linearised_for_any_stencil(point, eliminate)
+    return characteristic_of(point, eliminate)
 
 
 def linearised_for_any_stencil(
     point: Point, eliminate: bool = True, order: int | None = None
 ) -> Characteristic:
-    """The same, also if an offset or a reach is open. See `characteristic`."""
+    """The whole relation, also if an offset or a reach is open. See `characteristic`."""
+    if point.law.definition.in_periods:
+        point.law.require_sizes()
     require_uniform(point)
     require_differentiable(point)
     return characteristic(point.law, eliminate, pinned(point), order if point.law.sizes else None)

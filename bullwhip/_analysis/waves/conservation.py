@@ -19,6 +19,7 @@ from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.exact_values import rational
 
 from .characteristic_polynomial import Pinned, characteristic_of, pinned
+from .pipelines import pipelines
 
 # A probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
 # The later ones serve where the equations are not defined that far out, or on that side.
@@ -36,6 +37,7 @@ def conserves(point: Point) -> bool | None:
     count = characteristic_of(point).conserved
     if not count:
         return True
+    count += len(pipelines(point.law))
     state, rates = _uniform_rates(point.law, pinned(point))
     vanishing_rates = len(point.law.fields) - len(rates)
     if vanishing_rates >= count:
@@ -50,7 +52,7 @@ def conserves(point: Point) -> bool | None:
 def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | None:
     """Like `conserves`, whatever the parameters without these values are. None if that varies."""
     law = point.law
-    count = characteristic_of(point).conserved
+    count = characteristic_of(point).conserved + len(pipelines(law))
     state, rates = _uniform_rates(law, pinned(point))
     if len(state) - len(rates) >= count:
         return True

@@ -32,7 +32,15 @@ from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.symbols import k, z
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import Characteristic, W, Z, linearised_for_any_stencil, pinned
+from .characteristic_polynomial import (
+    Characteristic,
+    W,
+    Z,
+    cleared_lags,
+    linearised_for_any_stencil,
+    pinned,
+    require_waves,
+)
 from .delayed_branches import AnyBranches, branches_of
 
 
@@ -74,8 +82,10 @@ class Dispersion(Typeset):
         rows = _wave_equations(point)
         form = linearised_for_any_stencil(point, eliminate=False)
         # The relation has its denominators cleared. Each goes to a row in which it stands.
-        cleared = by_power(form.poly, Z)[len(rows)].subs({W: 1})
-        for factor in sp.Mul.make_args(factored(cleared, form.names)):
+        cleared = form.cleared
+        for factor in sp.Mul.make_args(
+            factored(cleared, form.names, cleared_lags(point.law, form))
+        ):
             holding = (row for row in rows if _divides_by(row, factor))
             for entry in next(holding, rows[-1]):
                 entry[:] = [factor * term for term in entry]
@@ -83,12 +93,15 @@ class Dispersion(Typeset):
 
     @cached_property
     def _branches(self) -> AnyBranches:
+        require_waves(point_of(self.model), "roots()")
         return branches_of(point_of(self.model))
 
     def roots(self, k: ArrayLike) -> Array:
         """Every complex growth rate z for each k, at the model's values.
 
         A delay gives infinitely many. These are then the rightmost ones, found numerically.
+        In periods there is one for each power of exp(z) in the relation, with Im z in (−π, π].
+        Re z is −inf for a mode that is gone after some periods.
 
         Parameters
         ----------
@@ -126,7 +139,7 @@ class Dispersion(Typeset):
                 f"At k = {waves.ravel()[lost][0]:.6g} the delay puts too many roots close together "
                 "to confirm the rightmost ones, so they are NaN."
             )
-        return roots.reshape(*waves.shape, len(self.model.fields))
+        return roots.reshape(*waves.shape, roots.shape[-1])
 
     def __reduce__(self) -> tuple[type, tuple[Model, sp.Eq]]:
         return Dispersion, (self.model, self.equation)
@@ -169,7 +182,8 @@ def dispersion(model: Model) -> Dispersion:
 def _wave_equations(point: Point) -> list[list[list[sp.Expr]]]:
     """The terms of each entry of z − M(k), by row and column."""
     fields = point.law.fields
-    rows = [[[z] if row == column else [] for column in fields] for row in fields]
+    left = point.law.time.left_factor(z)
+    rows = [[[left] if row == column else [] for column in fields] for row in fields]
     for (name, place), slope in bulk_slopes(point.law).items():
         term = -slope * sp.exp(sp.I * k * place.offset) * sp.exp(-z * delay_of(place))
         entry = rows[fields.index(name)][fields.index(place.field)]
@@ -209,7 +223,9 @@ def _by_powers_of_z(poly: Poly, form: Characteristic) -> sp.Expr:
     common = content(poly, [Z, W])
     common = common / common.term_content()
     common = common / simplest_coefficient(common)
-    terms = [_product(part, form, z**j) for j, part in by_power(poly / common, Z).items()]
+    terms = [
+        _product(part, form, form.names[Z] ** j) for j, part in by_power(poly / common, Z).items()
+    ]
     return factored(common, form.names, sp.Add(*terms))
 
 

@@ -43,7 +43,7 @@ def fastest_wave(branches: AnyBranches, decision: Decision) -> Wave:
         grids.append(np.append(inner, witness))
     k = np.unique(np.concatenate(grids))
     roots = branches.leading(k)
-    is_known = np.isfinite(roots)
+    is_known = ~np.isnan(roots)
     k, roots = k[is_known], roots[is_known]
 
     padded = np.pad(roots.real, 1, constant_values=-np.inf)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.polynomials import by_power, expanded
+from bullwhip._analysis.algebra.polynomials import expanded
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
@@ -17,7 +17,7 @@ from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import W, Z, linearised_for_any_stencil, pinned
+from .characteristic_polynomial import linearised_for_any_stencil, pinned, require_waves
 from .conserved_series import moments, series, solve
 from .factor_signs import Signs
 from .readable_inequality import positivity
@@ -123,6 +123,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
     """
     order = whole_number(order, "The order of the series", 1, limits.ORDER)
     point = point_of(model)
+    require_waves(point, "The long-wave series")
     form = linearised_for_any_stencil(point, order=max(order, 2))
     if form.conserved != 1:
         count = form.conserved if form.conserved else "none"
@@ -141,7 +142,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
         )
     # At k = 0 the relation is m[1, 0]·z for small z > 0, and has its leading term's sign for
     # large z. If the two signs differ, a root between them grows.
-    leading = by_power(form.poly, Z)[len(model.fields)].subs({W: 1})
+    leading = form.cleared
     signs.require_positive(m[1, 0] * leading, form.names)
 
     _, (z2_top, z2_bottom) = solve(m, 2)

@@ -6,6 +6,10 @@ All roots of p(z) = Σ a_j z^j lie left of the imaginary axis exactly when Hermi
 
 is positive definite. Its leading minors are real and even in k, hence polynomials in cos k.
 
+In periods, exp(z) = (1 + s)/(1 − s) turns the inside of the unit circle into the left half plane.
+A root exp(z) = −1 lowers the degree in s. The matrix keeps its size, and is then singular, as it
+is for any other root on the circle.
+
 See Gantmacher, The Theory of Matrices, vol. 2, on the problem of Routh and Hurwitz.
 """
 
@@ -26,9 +30,12 @@ from bullwhip._analysis.algebra.polynomials import (
     ring,
     times,
 )
+from bullwhip._base import limits
+from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
+from bullwhip._model.core.time_base import TimeBase
 
-from .characteristic_polynomial import W, Z
+from .characteristic_polynomial import W, Z, at_rest
 
 COS = W  # In a minor, cos k takes the place of exp(ik).
 
@@ -57,26 +64,53 @@ def hermite_matrix(
     return [[h(i, j) for j in reversed(range(n))] for i in reversed(range(n))]
 
 
-def minors(poly: Poly, product: Product = times) -> list[Poly]:
+def minors(poly: Poly, time: TimeBase, product: Product = times) -> list[Poly]:
     """The leading minors of h. The list ends early at one that vanishes for all k."""
-    return _minors(poly, by_power(poly, Z), product)
+    return _minors(poly, half_plane_coefficients(poly, time), product)
 
 
-def shifted_minors(poly: Poly) -> list[Poly]:
+def shifted_minors(poly: Poly, time: TimeBase) -> list[Poly]:
     """The minors of p(z + ε), which test Re z < ε. In them, ε stands where z stood."""
     context = poly.context()
     wider = ring(context.nvars() + 1)
     z, *others, epsilon = wider.gens()
-    shifted = poly.compose(z + epsilon, *others, ctx=wider)
+    shifted = poly.compose(z + epsilon * time.slope(z), *others, ctx=wider)
     # The coefficients of the powers of z are free of z, which leaves its place to ε.
     renaming = [context.constant(0), *context.gens()[1:], context.gen(Z)]
-    parts = {j: part.compose(*renaming, ctx=context) for j, part in by_power(shifted, Z).items()}
+    parts = [
+        part.compose(*renaming, ctx=context) for part in half_plane_coefficients(shifted, time)
+    ]
     return _minors(poly, parts)
 
 
-def reduced_minors(poly: Poly, conserved: int, product: Product = times) -> list[Poly]:
+def half_plane_coefficients(poly: Poly, time: TimeBase) -> list[Poly]:
+    """Those of each power of s, where Re s < 0 means decay. The highest ones may be 0."""
+    parts = by_power(poly, Z)
+    degree = max(parts)
+    if degree > limits.EXACT_DEGREE:
+        raise BullwhipError(
+            f"The lags give the relation the degree {degree}, and the limit for exact conditions "
+            f"is {limits.EXACT_DEGREE}.",
+            "Give a topology such as Line(1), to stability() or stable_range().",
+        )
+    top, bottom = time.from_half_plane(fmpz_poly([0, 1]))
+    found = [0 * poly] * (degree + 1)
+    for j, part in parts.items():
+        for power, factor in enumerate((top**j * bottom ** (degree - j)).coeffs()):
+            found[power] += factor * part
+    return found
+
+
+def without_conserved(poly: Poly, conserved: int, time: TimeBase) -> Poly:
+    """The relation at k = 0, without the roots z = 0 of the conserved quantities."""
+    return poly.subs({W: 1}) / at_rest(poly, time) ** conserved
+
+
+def reduced_minors(
+    poly: Poly, conserved: int, time: TimeBase, product: Product = times
+) -> list[Poly]:
     """The minors without the factors (1 − cos k) that conserved quantities put into them."""
-    found = minors(poly, product)
+    found = minors(poly, time, product)
     one_less_cosine = 1 - poly.context().gen(COS)
     if conserved == 0:
         return found
@@ -85,9 +119,8 @@ def reduced_minors(poly: Poly, conserved: int, product: Product = times) -> list
     return [divide_out(minor, one_less_cosine)[0] for minor in found]
 
 
-def _minors(poly: Poly, parts: dict[int, Poly], product: Product = times) -> list[Poly]:
-    """The minors for the coefficients a_j = parts[j], which have at most poly's degree in w."""
-    a = [parts.get(j, 0 * poly) for j in range(max(parts) + 1)]
+def _minors(poly: Poly, a: list[Poly], product: Product = times) -> list[Poly]:
+    """The minors for the coefficients a_j, which have at most poly's degree in w."""
     degree = int(poly.degrees()[W])
     conjugates = [_conjugate(part, degree) for part in a]
     found = leading_minors(hermite_matrix(a, conjugates, product), product)

@@ -17,7 +17,13 @@ from bullwhip._model.expressions.printing import latex, latex_name, plain
 from bullwhip._model.expressions.symbols import z
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
+from .characteristic_polynomial import (
+    Characteristic,
+    W,
+    cleared_lags,
+    linearised_for_any_stencil,
+    pinned,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,7 +128,8 @@ def transfer_function(model: Model) -> TransferFunction:
     G_1 = -W'(N0)/(z*(1 + T*z) - W'(N0))
     """
     point = point_of(model)
-    form = linearised(point, eliminate=False)
+    point.law.require_sizes()
+    form = linearised_for_any_stencil(point, eliminate=False)
     parts = {power - form.shift: part for power, part in by_power(form.poly, W).items()}
     own = grouped(parts.pop(0), form.names, form.calls)
     terms = {l: factored(-part, form.names, 1 / own) for l, part in parts.items()}
@@ -146,8 +153,9 @@ def _forcing_by_end(point: Point, form: Characteristic) -> dict[tuple[str, str],
         term = (slope * sp.exp(-z * delay_of(place))).xreplace(dict(pinned(point)))
         matrix[fields.index(name), fields.index(place.field)] += term
     # The relation is the determinant times the denominators that were cleared.
-    cleared = expanded(by_power(form.poly, Z)[len(fields)].subs({W: 1}), form.names)
-    forcing = cleared * (z * sp.eye(len(fields)) - uniform).adjugate() * from_end
+    cleared = expanded(form.cleared, form.names) * cleared_lags(point.law, form)
+    left = point.law.time.left_factor(z) * sp.eye(len(fields))
+    forcing = cleared * (left - uniform).adjugate() * from_end
     return {
         (fields[row], fields[column]): term
         for (row, column), term in forcing.applyfunc(lowest_terms).todok().items()

@@ -38,12 +38,12 @@ from bullwhip._analysis.numeric.outcomes import (
     worst,
 )
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.time_base import CONTINUOUS, TimeBase
 from bullwhip._model.expressions.exact_values import PRECISIONS, Value, midpoint, to_float
 
 from .characteristic_polynomial import (
     FIRST_GENERATOR,
     Characteristic,
-    W,
     Z,
     generator_values,
     is_delayed,
@@ -52,7 +52,7 @@ from .characteristic_polynomial import (
 from .conservation import conserves
 from .delayed_verdict import DelayedCriterion
 from .polynomial_signs import CosinePolynomial, Unresolved
-from .routh_hurwitz import minors, shifted_minors
+from .routh_hurwitz import minors, shifted_minors, without_conserved
 
 # Up to this many sites every wave of a ring is tested, and no roots need be isolated. The choice
 # bears on speed alone.
@@ -86,8 +86,9 @@ def _decide_exactly(point: Point, form: Characteristic, ring: int | None) -> Dec
         values = generator_values(point, form, None if is_first_try else bits)
         rationals = {n: value for n, value in enumerate(values) if isinstance(value, fmpq)}
         balls = {FIRST_GENERATOR + n: value for n, value in enumerate(values) if n not in rationals}
+        poly = form.with_values(rationals)
         try:
-            return Criterion(form.with_values(rationals), form.conserved, balls, bits).decide(ring)
+            return Criterion(poly, form.conserved, balls, bits, form.time).decide(ring)
         except Unresolved:
             continue
     return Decision(UNDECIDED)
@@ -107,12 +108,14 @@ class Criterion:
         conserved: int,
         balls: Mapping[int, Value] | None = None,
         bits: int = PRECISIONS[0],
+        time: TimeBase = CONTINUOUS,
     ) -> None:
         self.poly = poly
         self.conserved = conserved
         self.balls = balls or {}
         self.bits = bits
-        self.minors = [self._enclosed(minor) for minor in minors(poly)]
+        self.time = time
+        self.minors = [self._enclosed(minor) for minor in minors(poly, time)]
         # Then no wave decays, and only the shifted minors tell whether one grows.
         self.is_degenerate = any(minor.is_zero for minor in self.minors)
 
@@ -174,8 +177,8 @@ class Criterion:
     @cached_property
     def uniform(self) -> str:
         """The verdict at k = 0: the same test, of p(z, 0) / z^conserved."""
-        z = self.poly.context().gen(Z)
-        rest = Criterion(self.poly.subs({W: 1}) / z**self.conserved, 0, self.balls, self.bits)
+        others = without_conserved(self.poly, self.conserved, self.time)
+        rest = Criterion(others, 0, self.balls, self.bits, self.time)
         return rest._on_wave(lambda minor: minor.sign_at(fmpq(1)))
 
     def _long_waves(self) -> str | None:
@@ -210,7 +213,7 @@ class Criterion:
         """The minors of p(z + ε, k), each as its coefficients in rising powers of ε."""
         return [
             [self._enclosed(term) for term in by_power(minor, Z).values()]
-            for minor in shifted_minors(self.poly)
+            for minor in shifted_minors(self.poly, self.time)
         ]
 
     @property

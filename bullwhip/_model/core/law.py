@@ -23,7 +23,6 @@ from bullwhip._model.expressions.sums import Member, family_of
 from bullwhip._model.expressions.symbols import (
     INSIDE,
     RESERVED,
-    Place,
     distinct,
     function,
     look_up,
@@ -36,12 +35,15 @@ from bullwhip._model.expressions.tokens import normalise
 
 from .domains import Domains
 from .functions import Expander, function_scope, read_functions
+from .lags import open_lags
 from .notation_record import Notation
 from .open_stencil import sizes_in
 from .resolving import resolved
+from .same_period import Stage, order_at_end, stages
+from .time_base import CONTINUOUS, PERIODS
 
 Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
-Equations = dict[str, sp.Expr]  # d/dt of fields, by name
+Equations = dict[str, sp.Expr]  # a formula for each of some fields
 
 _END = "[end]"  # marks the keys of `ends` that are for site u+1
 _NOISE = re.compile(r"\s*Noise\((?P<sd>[^,]*),(?P<hold>[^,]*)\)\s*")
@@ -64,12 +66,14 @@ class Definition(NamedTuple):
     domains: tuple[str, ...]
     uniform: bool = True
     notation: Notation = Notation()
+    in_periods: bool = False
+    counts: tuple[tuple[str, int], ...] = ()  # in periods, the values of lags, offsets and limits
 
 
 @lru_cache(maxsize=256)
 def law_of(definition: Definition) -> Law:
     """The law that a definition spells. Equal definitions share one, with its caches."""
-    if not 1 <= len(definition.equations) <= limits.FIELDS:
+    if not (definition.in_periods or 1 <= len(definition.equations) <= limits.FIELDS):
         raise BullwhipError(
             f"A model has 1 to {limits.FIELDS} fields, not {len(definition.equations)}.",
             "Give one equation for each, as in equations={'h': 'v[i+1] - v[i]', 'v': ...}.",
@@ -91,8 +95,11 @@ class Law:
 
     Attributes
     ----------
-    written, written_ends : Equations
-        d/dt as the user wrote it: of each field, and of those with a rule near the ends.
+    time : TimeBase
+        Continuous time, or periods. In periods, each "d/dt" below is the time base's `balance`.
+    written, written_ends, written_at_end : Equations
+        The right sides as the user wrote them: of each field, and of those with a rule near the
+        ends, or at site u+1.
     rates : Equations
         d/dt of each field in the bulk, resolved.
     near_ends : Equations
@@ -106,9 +113,11 @@ class Law:
     given_steady : dict
         The steady values that the user gave. The others are solved for.
     delays : tuple
-        The distinct delays, as expressions in the parameters.
+        The distinct delays, as expressions in the parameters. Whole periods are none.
+    stages : list of Stage
+        In periods, the order of the fields within one.
     sizes : list of str
-        The parameters that leave an offset or the limits of a sum open.
+        The parameters that leave an offset, a lag or the limits of a sum open.
     families : set of str
         Each c[] whose members c0, c1, … are not known until the sizes are.
     parameters : dict
@@ -117,6 +126,7 @@ class Law:
 
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
+        self.time = PERIODS if definition.in_periods else CONTINUOUS
 
         # The names, which the parser needs before it can read any equation.
         self.fields = distinct([_field_name(key) for key, _ in definition.equations])
@@ -124,23 +134,29 @@ class Law:
         functions = function_scope(definition.functions)
         self.open_functions = [name for name in functions.arguments if name not in self.functions]
         self.scope = replace(
-            functions, fields=self.fields, parameters=_bare_names(definition) - set(self.fields)
+            functions,
+            fields=self.fields,
+            parameters=_bare_names(definition) - set(self.fields),
+            bound={name: sp.Integer(count) for name, count in definition.counts},
+            in_periods=definition.in_periods,
         )
         self._expander = Expander(self.functions, self.open_functions)
 
         # The text, as it is written.
         self.inputs, self.noise = self._read_inputs()
         self.written = self._read_equations()
-        self.written_ends, written_at_end = self._read_ends()
+        self.written_ends, self.written_at_end = self._read_ends()
         self.given_steady = self._read_steady()
         self.domains = Domains(definition.domains, functions)
 
         # What follows from it.
+        lags = open_lags(self._all_written()) if definition.in_periods else set()
         self.rates = self._resolved(self.written, on_line=False)
         self.near_ends = self._resolved(self.written | self.written_ends, on_line=True)
-        self.at_end = {name: self.with_inputs(rate) for name, rate in written_at_end.items()}
+        self.at_end = self.balances(self.written_at_end, offset=None)
         self.delays = self._find_delays()
-        self.sizes = self._find_sizes()
+        self.sizes = self._find_sizes(lags)
+        self.stages = self._find_stages()
         members = sp.Tuple(*self._expressions(), *self.functions.values()).atoms(Member)
         self.families = {member.family for member in members}
         self.parameters = self._find_parameters()
@@ -169,11 +185,35 @@ class Law:
         read = {place.field for place in places if place.offset is None or place.offset > 0}
         return tuple(name for name in self.fields if name in read)
 
+    @cached_property
+    def memory(self) -> int:
+        """How many periods the law looks back. It is 0 in continuous time."""
+        places = places_in(sp.Tuple(*self._all_written()))
+        return max(map(self.time.lag, places), default=0)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether each site has to wait for a neighbour within a period."""
+        return any(stage.sweep for stage in self.stages)
+
+    @property
+    def passed_on(self) -> str:
+        """The field that is driven and observed by default, such as a chain's orders."""
+        is_read = self.read_at_end if self.definition.in_periods else ()
+        return (is_read or self.fields)[-1]
+
+    def balances(self, equations: Equations, offset: int | None = 0) -> Equations:
+        """What vanishes in a steady state, with the signals that drive the inputs."""
+        return {
+            name: self.with_inputs(self.time.balance(name, formula, offset))
+            for name, formula in equations.items()
+        }
+
     def formulas(self) -> list[sp.Basic]:
         """The equations, functions, inputs and identity, as they are shown to users."""
         formulas = []
         for name, rate in self.written.items():
-            formulas.append(equation(Place(name, 0, rate=True).symbol, rate))
+            formulas.append(equation(self.time.left_side(name), rate))
         for name, body in self.functions.items():
             undifferentiated = function(name, orders=(0,) * len(body.variables))
             formulas.append(equation(undifferentiated(*body.variables), body.expr))
@@ -204,8 +244,14 @@ class Law:
 
     def require_sizes(self) -> None:
         """Refuse a law whose stencil is not known."""
+        example = ", ".join(f"{name}=2" for name in self.sizes)
+        if self.sizes and self.definition.in_periods:
+            raise BullwhipError(
+                f"No value for {', '.join(self.sizes)}: the model leaves a lag, an offset or the "
+                "limit of a sum open.",
+                f"Give a whole number, as in with_params({example}).",
+            )
         if self.sizes:
-            example = ", ".join(f"{name}=2" for name in self.sizes)
             raise BullwhipError(
                 f"No value for {', '.join(self.sizes)}: the model leaves an offset or the limit of "
                 "a sum open.",
@@ -293,8 +339,11 @@ class Law:
         return expr
 
     def _resolved(self, equations: Equations, on_line: bool) -> Equations:
-        rates = resolved(equations, self.inputs, on_line)
-        return {name: self.with_inputs(rate) for name, rate in rates.items()}
+        return self.balances(resolved(equations, self.inputs, on_line))
+
+    def _all_written(self) -> list[sp.Expr]:
+        groups = (self.written, self.written_ends, self.written_at_end)
+        return [formula for group in groups for formula in group.values()]
 
     def _expressions(self) -> list[sp.Expr]:
         """All resolved equations, and the given steady values."""
@@ -303,12 +352,18 @@ class Law:
 
     def _find_delays(self) -> tuple[sp.Expr, ...]:
         places = [place for expr in self._expressions() for place in places_in(expr)]
-        return tuple(dict.fromkeys(delay_of(place) for place in places if place.delay))
+        return tuple(dict.fromkeys(filter(None, map(self.time.delay, places))))
 
-    def _find_sizes(self) -> list[str]:
+    def _find_stages(self) -> list[Stage]:
+        if not self.definition.in_periods or self.sizes:
+            return []
+        order_at_end(self.written_at_end)  # It refuses a loop there.
+        return stages([self.written, self.written_ends])
+
+    def _find_sizes(self, lags: set[str]) -> list[str]:
         expressions = [*self.written.values(), *self._expressions(), *self.functions.values()]
         identity = [] if self.domains.identity is None else [self.domains.identity]
-        sizes = sorted(sizes_in([*expressions, *self.delays, *identity]))
+        sizes = sorted(lags | sizes_in([*expressions, *self.delays, *identity]))
         for name in sizes:
             if parameter(name) in self.inputs:
                 raise BullwhipError(f"{name} is an input, so it cannot count sites or terms.")

@@ -37,6 +37,7 @@ def _meaning_of(law: Law) -> Hashable:
         *(frozenset(each.items()) for each in unordered),
         law.domains.identity,
         law.definition.uniform,
+        law.time,
     )
 
 

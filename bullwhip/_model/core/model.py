@@ -39,8 +39,8 @@ class Model(Typeset):
     Parameters
     ----------
     equations : str, or mapping of str to formula
-        The model as a text of lines, which the other arguments add to and override. Or d/dt of
-        each field. `x[i+1]` is the field x at the next site downstream.
+        The model as a text of lines, in continuous time or in periods, which the other
+        arguments add to and override. Or d/dt of each field. `x[i+1]` is the field x at the next site downstream.
     steady : mapping of str to formula, optional
         Each field's steady value, which is checked. A field that is left out is solved for.
         A conserved field must be given.
@@ -146,7 +146,7 @@ class Model(Typeset):
 
     @property
     def equations(self) -> Mapping[str, sp.Expr]:
-        """d/dt of each field, as written."""
+        """d/dt of each field, as written. For a model in periods, its value in the period t."""
         return MappingProxyType(self._point.law.written)
 
     @property
@@ -329,7 +329,7 @@ def as_document(model: Model, first_order: bool = False) -> dict[str, Any]:
     }
     if not definition.uniform:
         document["uniform"] = False
-    if definition.notation.lines and not first_order:
+    if definition.in_periods or (definition.notation.lines and not first_order):
         document = {"equations": law_text(point.law, ", ".join(point.law.parameters))}
     values = {name: source_text(value, name) for name, value in point.values.items()}
     arrays = {name: array.tolist() for name, array in point.site_values.items()}

@@ -28,7 +28,7 @@ from bullwhip._model.expressions.symbols import parameter
 
 from .law import Law
 from .open_values import bounded_calls, function_behind, in_value_symbols, no_value
-from .sizes import sized, split_off_sizes
+from .sizes import counted, sized, split_off_sizes
 from .steady_root import enclose_root
 from .steady_state import at_uniform_state, steady_state
 from .topology import inside_flags, sites_near_ends
@@ -84,7 +84,7 @@ class Point:
     def with_values(self, changes: Mapping[str, object]) -> Point:
         """A copy with these values, checked against the law. None takes a value away."""
         sizes, changes = split_off_sizes(self.law, changes)
-        law = sized(self.law, sizes)
+        law = counted(sized(self.law, sizes), changes)
         merged = self.values | self.site_values | exact_values(law, changes)
         slopes = sorted(name for name in merged if function_behind(law, name))
         names = [*law.parameters, *slopes]
@@ -308,8 +308,8 @@ class Point:
         values = steady_state(self.law).values
         state = ", ".join(f"{field} = {plain(value)}" for field, value in values.items())
         return (
-            f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
-            f"{outcome}."
+            f"{state} is not a steady state at these parameter values: there, "
+            f"{self.law.time.change_of(name)} is {outcome}."
         )
 
 

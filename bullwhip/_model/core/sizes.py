@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._model.expressions.symbols import match_name
@@ -20,18 +22,45 @@ def split_off_sizes(law: Law, values: Mapping[str, Any]) -> tuple[dict[str, int]
     others = {}
     for key, value in as_mapping(values).items():
         name = match_name(key, law.parameters)
-        if name not in law.sizes or value is None:
+        if name not in law.sizes or value is None or law.definition.in_periods:
             others[key] = value
-            continue
-        exact = exact_value(value, name)
-        if not exact.is_Integer or abs(exact) > limits.TERMS:
-            raise BullwhipError(
-                f"{name} counts sites or terms, so it cannot be {brief(value)}.",
-                f"Give a whole number up to {limits.TERMS:,}, or {limits.REACH} for an offset.",
-            )
-        law.domains.require_within(name, exact)
-        sizes[name] = int(exact)
+        else:
+            sizes[name] = _whole(law, name, value)
     return sizes, others
+
+
+def _whole(law: Law, name: str, value: Any) -> int:
+    exact = None if np.ndim(value) else exact_value(value, name)
+    if exact is None or not exact.is_Integer or abs(exact) > limits.TERMS:
+        counted = "periods, sites" if law.definition.in_periods else "sites"
+        raise BullwhipError(
+            f"{name} counts {counted} or terms, so it cannot be {brief(value)}.",
+            f"Give all sites one whole number, up to {limits.TERMS:,}, or {limits.REACH} for an "
+            "offset.",
+        )
+    law.domains.require_within(name, exact)
+    return int(exact)
+
+
+def counting_names(law: Law) -> list[str]:
+    """The parameters that take whole values, whether or not they have one."""
+    return [*law.sizes, *dict(law.definition.counts)]
+
+
+def counted(law: Law, values: Mapping[str, Any]) -> Law:
+    """A law in periods with these lags. They stay parameters, so that a lead time can change."""
+    if not law.definition.in_periods:
+        return law
+    counts = dict(law.definition.counts)
+    for key, value in as_mapping(values).items():
+        name = match_name(key, law.parameters)
+        if name in counts and value is None:
+            del counts[name]
+        elif name in counting_names(law) and value is not None:
+            counts[name] = _whole(law, name, value)
+    if counts == dict(law.definition.counts):
+        return law
+    return law_of(law.definition._replace(counts=tuple(sorted(counts.items()))))
 
 
 def with_sizes_written(text: str, sizes: Mapping[str, int]) -> str:

@@ -34,6 +34,10 @@ class Topology:
         """What results call the sites."""
         return np.arange(1, self.u + 1)
 
+    def _customers_first(self) -> Array | None:
+        """The sites, counted from 0, each after those downstream. None if they form a cycle."""
+        return None
+
     def _site_number(self, label: object) -> int:
         """The number, from 1 to u, of the site with this label."""
         return whole_number(label, "The site of a disturbance", 1, self.u)
@@ -74,6 +78,9 @@ class Line(Topology):
     [1, 2, 3]
     """
 
+    def _customers_first(self) -> Array | None:
+        return np.arange(self.u)[::-1]
+
 
 def require_fit(law: Law, topology: object) -> None:
     """Refuse what is no topology, or one that cannot hold the law's stencil."""
@@ -84,6 +91,13 @@ def require_fit(law: Law, topology: object) -> None:
             f"This model reads sites upstream, as far as i-{upstream}.",
             "A network links each site only to those downstream, so use a Line or a Ring, or a "
             "model that reads no site before i.",
+        )
+    if law.sweeps and isinstance(topology, Topology) and topology._customers_first() is None:
+        raise BullwhipError(
+            f"Each site of this model waits for its neighbour within a period, and {topology} "
+            "goes round in a circle, so no site can go first.",
+            "Use a Line, or a Network without cycles. Or let each site read its neighbour in the "
+            "period before, as in q[i+1](t - 1).",
         )
     if isinstance(topology, Ring) and topology.u < law.width:
         raise BullwhipError(

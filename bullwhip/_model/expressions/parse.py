@@ -206,7 +206,7 @@ class _Parser(OperatorReader):
         self.expect(")")
         if places_in(delay) or calls_in(delay):
             self.fail("a delay may hold parameters and numbers, but no fields or own functions")
-        if any(symbol.is_integer for symbol in delay.free_symbols):
+        if not self.scope.in_periods and any(symbol.is_integer for symbol in delay.free_symbols):
             self.fail(
                 "a delay depends on the index of a sum whose limits are open",
                 "Write the limits as numbers",

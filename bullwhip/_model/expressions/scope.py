@@ -19,6 +19,7 @@ class Scope:
     arguments: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each function
     in_sum: bool = False  # whether c[l] may stand for one of the parameters c0, c1, …
     bare_slopes: bool = False  # whether V' may stand without arguments, as in a domain
+    in_periods: bool = False  # whether a lag may hold the index of an open sum
 
     def derivative_named(self, label: str) -> tuple[str, tuple[int, ...]] | None:
         """The function and the order in each argument that a label such as V, V' or f_v names.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import sympy as sp
 
@@ -11,46 +10,33 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.notation_record import Position
 from bullwhip._model.core.open_stencil import shift_within
-from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.sums import index
-from bullwhip._model.expressions.symbols import Place, place_of, places_in
+from bullwhip._model.expressions.symbols import Place, places_in
 
-from .derivatives import Derivative, derivative_of, with_diff
+from .derivatives import Derivative, derivative_of
 from .formulas import free_name
+from .lowering import Lowering
 from .motion import Motion
 from .positions import Gap, gap_in, has_only_differences, links
-from .spans import Span
-from .writing import equation_text
 
 
-class FirstOrder:
+class FirstOrder(Lowering):
     """Each derivative below the highest becomes a field, and a position gives way to its gap.
 
     A named quantity that is such a gap or derivative lends the field its name. `steady` has the
     left sides of the steady state, which tell the positions, and `words` all the user's names.
-
-    Attributes
-    ----------
-    fields : dict
-        Each field's name, by the derivative that it holds. A position has that of its gap.
-    gaps : dict
-        The `Gap` of each position.
-    mentioned : set of str
-        The parameters and inputs in all formulas that have been put into text.
     """
 
     def __init__(self, motion: Motion, steady: Sequence[sp.Expr], words: Collection[str]) -> None:
+        super().__init__(motion.names)
         self.motion = motion
-        self.mentioned: set[str] = set()
         self._words = words
         self._quantities = {
             name: motion.formula(Derivative(name, 0))
             for name, order in motion.orders.items()
             if not order
         }
-        self.gaps: dict[str, Gap] = {}
-        self.fields: dict[Derivative, str] = {}
         for name, order in motion.orders.items():
             if order and (gap := self._gap(name, steady)):
                 self.gaps[name] = gap
@@ -196,20 +182,3 @@ class FirstOrder:
         gap = self.gaps[place.field]
         there = place._replace(field=gap.field, offset=(place.offset or 0) - gap.first)
         return there.symbol - self.motion.moved(gap.constant, there)
-
-    def text(self, expr: sp.Expr, typed: Span | None = None) -> str:
-        """A lowered formula for the `Law`. What was `typed` is kept, if that says the same."""
-        symbols = {symbol for symbol in expr.free_symbols if place_of(symbol) is None}
-        for place in places_in(expr):
-            symbols |= delay_of(place).free_symbols
-        self.mentioned |= {symbol.name for symbol in symbols}
-        scope = self.motion.names.scope
-        self.mentioned |= {place.field for place in places_in(expr)} & scope.parameters
-        if typed is not None:
-            text = with_diff(typed.one_line)
-            try:
-                if parse(text, "", replace(scope, fields=tuple(self.fields.values()))) == expr:
-                    return text
-            except BullwhipError:
-                pass  # It holds a name that the law does not have.
-        return equation_text(expr, scope)

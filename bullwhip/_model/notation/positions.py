@@ -35,7 +35,7 @@ def gap_in(formula: sp.Expr, position: str, field: str) -> Gap | None:
     return None
 
 
-def _is_free_of(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> bool:
+def is_free_of(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> bool:
     """Whether the symbols cancel."""
     simpler = multiplied_out(expr)
     if simpler.has(*symbols):
@@ -54,7 +54,7 @@ def has_only_differences(expr: sp.Expr, name: str, by_shift: bool = False) -> bo
     groups = {place: (place.delay, place.shift if by_shift else "") for place in own}
     amounts = {group: sp.Dummy(real=True) for group in groups.values()}
     moved = substitute(expr, {p.symbol: p.symbol + amounts[group] for p, group in groups.items()})
-    return not own or _is_free_of(moved, list(amounts.values()))
+    return not own or is_free_of(moved, list(amounts.values()))
 
 
 def links(offset: int) -> tuple[int, range]:

@@ -22,7 +22,9 @@ from bullwhip._model.expressions.tokens import UnreadableError
 
 from .first_order import FirstOrder
 from .formulas import Names, bare_names
+from .lowering import Lowering
 from .motion import Motion
+from .periods import InPeriods, is_in_periods, roles_in_periods
 from .roles import roles_of
 from .settings import (
     claim,
@@ -81,7 +83,7 @@ def _with_values(reading: _Reading, params: Mapping[Any, Any]) -> Point:
 
 def read_again(point: Point) -> Point:
     """A point whose open offsets or reaches have got numbers, as if it were typed with those."""
-    if not point.law.definition.notation.lines:
+    if point.law.definition.in_periods or not point.law.definition.notation.lines:
         return point
     text = law_text(point.law, "")
     law = _read(text, Definition((), (), (), (), (), ()), tuple(point.law.parameters)).law
@@ -107,13 +109,13 @@ def _read(text: str, keywords: Definition, declared: tuple[str, ...]) -> _Readin
 def _lowered(
     sections: Sections, keywords: Definition, declared: tuple[str, ...]
 ) -> tuple[Definition, dict[str, str]]:
-    """The one place where the notation becomes first-order equations."""
-    lines, fields, letter = roles_of(sections[EQUATIONS])
+    """The one place where the notation becomes the equations of a law."""
+    in_periods = is_in_periods(sections[EQUATIONS])
+    lines, fields, letter = (roles_in_periods if in_periods else roles_of)(sections[EQUATIONS])
     functions = _functions(sections["functions"], keywords.functions)
     inputs = _inputs(sections["inputs"] + _entries("inputs", keywords.inputs))
-    noises = [name for name, typed in inputs.items() if _NOISE.match(typed.text)]
     steady = sections["steady"] + _entries("steady", keywords.steady)
-    ends = sections["ends"] + _end_entries(keywords.ends, letter)
+    ends = sections["ends"] + _end_entries(keywords.ends, letter, in_periods)
     domains = (*(entry.whole.one_line for entry in sections["domains"]), *keywords.domains)
 
     listed = {*declared, *map(_parameter_name, sections["params"])}
@@ -121,35 +123,34 @@ def _lowered(
     texts += [*domains, *listed, *inputs, *(text for pair in functions for text in pair)]
     scope = function_scope(functions)
     not_parameters = {*lines, *inputs, *scope.functions, *RESERVED, letter}
-    scope = replace(scope, parameters=frozenset(bare_names(";".join(texts)) - not_parameters))
+    parameters = frozenset(bare_names(";".join(texts)) - not_parameters)
+    scope = replace(scope, parameters=parameters, in_periods=in_periods)
     names = Names(tuple(lines), fields, letter, scope, frozenset({*listed, *inputs}))
     _require_distinct(lines, {*inputs, *scope.functions})
 
-    motion = Motion(lines, names, tuple(inputs), noises)
     words = set(re.findall(r"\w+", " ".join(texts)))
-    law = FirstOrder(motion, [_steady_side(motion, entry) for entry in steady], words)
-    if not law.fields:
-        sections[EQUATIONS][0].whole.refuse(
-            "the model has only named quantities, and no equation of motion.",
-            f"Give a derivative, as in d{names.moving[0]}[{letter}]/dt = ...",
-        )
+    law: InPeriods | FirstOrder
+    if in_periods:
+        law = InPeriods(lines, names, [left_side(names, entry) for entry in steady], words)
+    else:
+        law = _first_order(lines, names, inputs, steady, words)
     equations = law.equations()
     steady_texts, steady = steady_values(law, steady)
     uniform = keywords.uniform and _is_uniform(sections["uniform"])
-    if uniform:
+    if uniform and isinstance(law, FirstOrder):
         require_spacings(law, steady_texts)
-    end_texts, ends = end_rules(law, ends)
+    end_texts, ends = law.end_rules(ends) if isinstance(law, InPeriods) else end_rules(law, ends)
     input_texts = {name: _input_text(law, typed) for name, typed in inputs.items()}
     notation = Notation(
         lines=_as_typed(lines.values()),
         steady=_as_typed(steady),
         ends=_as_typed(ends),
         start=_as_typed(sections["start"]),
-        quantities=tuple(law.quantities().items()),
+        quantities=tuple(law.quantities().items()) if isinstance(law, FirstOrder) else (),
         positions=tuple(law.positions()),
         initial=tuple(start_values(law, sections["start"]).items()),
         parameters=tuple(sorted(law.mentioned - inputs.keys())),
-        alike=tuple(sorted(motion.alike)),
+        alike=tuple(sorted(law.motion.alike)) if isinstance(law, FirstOrder) else (),
     )
     _require_distinct(lines, set(notation.parameters))
     definition = Definition(
@@ -161,11 +162,30 @@ def _lowered(
         domains=domains,
         uniform=uniform,
         notation=notation,
+        in_periods=in_periods,
     )
     named_by_us = {held: field for held, field in law.fields.items() if field not in lines}
-    return definition, {
-        field: held.spelled(letter) for held, field in named_by_us.items() if held.order
-    }
+    derivatives = {} if in_periods else {h: field for h, field in named_by_us.items() if h.order}
+    return definition, {field: held.spelled(letter) for held, field in derivatives.items()}
+
+
+def _first_order(
+    lines: Mapping[str, Statement],
+    names: Names,
+    inputs: Mapping[str, Span],
+    steady: list[Statement],
+    words: set[str],
+) -> FirstOrder:
+    noises = [name for name, typed in inputs.items() if _NOISE.match(typed.text)]
+    motion = Motion(lines, names, tuple(inputs), noises)
+    law = FirstOrder(motion, [_steady_side(motion, entry) for entry in steady], words)
+    if not law.fields:
+        first = f"{names.moving[0]}[{names.letter}]"
+        lines[names.moving[0]].whole.refuse(
+            "the model has only named quantities, and no equation of motion.",
+            f"Give a derivative, as in d{first}/dt = ..., or a step, as in {first}(t+1) = ...",
+        )
+    return law
 
 
 def _steady_side(motion: Motion, entry: Statement) -> sp.Expr:
@@ -191,12 +211,13 @@ def _entry(keyword: str, key: str, value: str) -> Statement:
     return Statement(whole, left, whole.cut(whole.text.find("=", len(left.text)) + 1))
 
 
-def _end_entries(pairs: Pairs, letter: str) -> list[Statement]:
-    """The keys of `ends` name a field, and mean its derivative."""
+def _end_entries(pairs: Pairs, letter: str, in_periods: bool) -> list[Statement]:
+    """The keys of `ends` name a field, and mean its derivative, or its value in the period t."""
+    prime = "" if in_periods else "'"
     entries = []
     for key, value in pairs:
         name, _, site = key.partition("[")
-        left = key if "/" in key else f"{name}'[{site or letter + ']'}"
+        left = key if "/" in key else f"{name}{prime}[{site or letter + ']'}"
         entries.append(_entry("ends", left, value))
     return entries
 
@@ -230,10 +251,10 @@ def _inputs(entries: list[Statement]) -> dict[str, Span]:
     return {name: entry.value("") for name, entry in owners.items()}
 
 
-def _input_text(law: FirstOrder, typed: Span) -> str:
+def _input_text(law: Lowering, typed: Span) -> str:
     if _NOISE.match(typed.text):
         return typed.one_line
-    names = law.motion.names
+    names = law.names
     prepared = names.prepared(typed)
     with typed.blamed():
         return law.text(law.lowered(names.read(prepared)), prepared)

@@ -53,7 +53,7 @@ def roles_of(lines: Sequence[Statement]) -> Roles:
             valid_name(name, "field")
     defined = [candidates[number][name] for number, name in enumerate(names)]
     fields = tuple(each.derivative.name for each in defined if each.derivative.order)
-    return Roles(dict(zip(names, lines, strict=True)), fields, _letter(lines[0], defined[0]))
+    return Roles(dict(zip(names, lines, strict=True)), fields, site_letter(lines[0], defined[0]))
 
 
 def _candidates(line: Statement) -> dict[str, Reference]:
@@ -78,11 +78,18 @@ def _candidates(line: Statement) -> dict[str, Reference]:
 def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
     """A line without a derivative whose left side lies at another time takes a step."""
     for each in on_left:
-        if each.time != "t" or re.match(r"t\b", each.site):
-            name = each.derivative.name
+        name = each.derivative.name
+        if re.search(r"\bt\b", each.site):
             line.left.refuse(
-                "this is a step from one period to the next, but time is continuous here.",
-                f"Write an equation of motion, as in d{name}[i]/dt = ...",
+                "the time stands where the site belongs.",
+                f"Write a step from one period to the next as {name}[i](t+1) = ...",
+                each.start,
+            )
+        if each.time != "t":
+            line.left.refuse(
+                "this is a step from one period to the next, but another line has a derivative. "
+                "A model is either in continuous time or in periods.",
+                f"Write this line as d{name}[i]/dt = ..., or all lines as steps.",
                 each.start,
             )
 
@@ -101,7 +108,8 @@ def _refuse_as_no_equation(line: Statement) -> None:
     )
 
 
-def _letter(line: Statement, defined: Reference) -> str:
+def site_letter(line: Statement, defined: Reference) -> str:
+    """The index by which a line names its site."""
     letter = re.match(r"[^\W\d_t](?!\w)", defined.site)
     if letter is None:
         name = defined.derivative.name

@@ -16,6 +16,7 @@ from bullwhip._model.expressions.tidying import multiplied_out
 from .derivatives import Derivative
 from .first_order import FirstOrder
 from .formulas import Names
+from .lowering import Lowering
 from .motion import solved_for
 from .positions import has_only_differences
 from .spans import Span
@@ -41,10 +42,10 @@ def claim(owners: dict[str, Statement], key: str, entry: Statement) -> None:
 
 
 def steady_values(
-    law: FirstOrder, entries: Sequence[Statement]
+    law: Lowering, entries: Sequence[Statement]
 ) -> tuple[dict[str, str], list[Statement]]:
     """The steady value of each field that has one given, and the entries that hold."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     values: dict[str, sp.Expr] = {}
     for entry in entries:
@@ -69,7 +70,7 @@ def _at_rest(expr: sp.Expr) -> sp.Expr:
     )
 
 
-def _one_field(law: FirstOrder, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.Expr]:
+def _one_field(law: Lowering, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.Expr]:
     """The field that left = right fixes, and its value."""
     fields = law.fields.values()
     constants = [place for place in places_in(left) if place.field not in fields]
@@ -86,13 +87,13 @@ def _one_field(law: FirstOrder, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.
     return places[0].field, value if left.is_Symbol else multiplied_out(value)
 
 
-def _require_rest(law: FirstOrder, field: str, value: sp.Expr) -> None:
+def _require_rest(law: Lowering, field: str, value: sp.Expr) -> None:
     [(name, order)] = [held for held, holder in law.fields.items() if holder == field]
     if order and name not in law.gaps and value != 0:
         raise _moving_steadily(law, name)
 
 
-def _moving_steadily(law: FirstOrder, name: str = "") -> BullwhipError:
+def _moving_steadily(law: Lowering, name: str = "") -> BullwhipError:
     name = name or next(iter(law.fields)).name
     return BullwhipError(
         "in a steady state, only a position can keep changing.",
@@ -100,8 +101,8 @@ def _moving_steadily(law: FirstOrder, name: str = "") -> BullwhipError:
     )
 
 
-def _spacing(law: FirstOrder, name: str) -> str:
-    letter = law.motion.names.letter
+def _spacing(law: Lowering, name: str) -> str:
+    letter = law.names.letter
     return f"'steady state: {name}[{letter}+1] - {name}[{letter}] = b'"
 
 
@@ -122,11 +123,9 @@ def require_spacings(law: FirstOrder, steady: dict[str, str]) -> None:
             )
 
 
-def start_values(
-    law: FirstOrder, entries: Sequence[Statement]
-) -> dict[str, str | tuple[float, ...]]:
+def start_values(law: Lowering, entries: Sequence[Statement]) -> dict[str, str | tuple[float, ...]]:
     """The fields and positions that do not start at rest."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     values: dict[str, str | tuple[float, ...]] = {}
     for entry in entries:
@@ -172,7 +171,7 @@ def end_rules(
     law: FirstOrder, entries: Sequence[Statement]
 ) -> tuple[dict[str, str], list[Statement]]:
     """The argument `ends` of a first-order model, and the entries that hold."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     rules = {}
     for entry in entries:

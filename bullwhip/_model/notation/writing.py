@@ -88,8 +88,8 @@ def _from_keywords(law: Law) -> Notation:
         lines = {}
         for key, typed in pairs:
             field = look_up("field", key.removesuffix("[end]").strip(), law.fields)
-            site = "end" if key.endswith("[end]") else "i"
-            lines[field, site] = f"d{field}[{site}]/dt = {_tidied(typed, law.scope, names)}"
+            left = law.time.left_side(field, None if key.endswith("[end]") else 0)
+            lines[left] = f"{left} = {_tidied(typed, law.scope, names)}"
         return tuple(lines.values())
 
     given = {look_up("field", key, law.fields): typed for key, typed in definition.steady}

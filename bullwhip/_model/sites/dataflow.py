@@ -35,7 +35,7 @@ class Dataflow:
 
     def __init__(self, law: Law) -> None:
         def written_out(equations: Equations) -> Equations:
-            return {name: law.expand(law.with_inputs(expr)) for name, expr in equations.items()}
+            return {name: law.expand(expr) for name, expr in law.balances(equations).items()}
 
         law.require_formulas()
         self.fields = law.fields

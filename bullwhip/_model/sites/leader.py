@@ -27,7 +27,9 @@ class _Tie(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _ties(law: Law) -> list[_Tie]:
-    ties = []
+    ties: list[_Tie] = []
+    if law.definition.in_periods:  # No field is the derivative of another there.
+        return ties
     for name, rate in law.rates.items():
         places = places_in(rate)
         others = {place.field for place in places} - {name}

@@ -6,6 +6,7 @@ import hashlib
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any
 
@@ -154,6 +155,14 @@ class Network(Topology):
         """The part of each supplier's output that goes to the market."""
         rest = 1 - self.shares.sum(axis=1)
         return np.where(rest > SHARE_ROUNDING, rest, 0.0)
+
+    def _customers_first(self) -> Array | None:
+        customers = np.split(self.shares.indices, self.shares.indptr[1:-1])
+        graph = {site: own.tolist() for site, own in enumerate(customers)}
+        try:
+            return np.array(list(TopologicalSorter(graph).static_order()))
+        except CycleError:
+            return None
 
     def _site_number(self, label: object) -> int:
         if self._names is None:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._base.numbers import (
@@ -20,7 +21,7 @@ from bullwhip._base.numbers import (
     real_number,
 )
 from bullwhip._model.core.law import Law
-from bullwhip._model.core.topology import Ring, Topology, label_as_document, label_from_document
+from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.expressions.symbols import look_up
 
 _SINE_PHASE_STEP = 0.1  # radians in one time step, which makes some 60 steps to a period
@@ -56,6 +57,10 @@ class Signal:
     def _jumps(self, start: float, end: float) -> Array:
         """The times of jumps and kinks, at least those within a span."""
         return np.zeros(0)
+
+    def _spectrum(self, omega: Array) -> Array | None:
+        """Of a random signal's values in whole periods. Its mean over 0..π is the variance."""
+        return None
 
     def _longest_step(self) -> float:
         """The longest time step that follows the signal well."""
@@ -124,6 +129,11 @@ class Noise(Signal):
 
         draws = (t / self.hold).astype(np.int64)
         return self.sd * ndtri(_uniform(draws, stream))
+
+    def _spectrum(self, omega: Array) -> Array:
+        """Two periods that lie n apart share their value in a part 1 − n/hold of all cases."""
+        shared = 1 - np.arange(math.ceil(self.hold)) / self.hold
+        return self.sd**2 * (2 * chebval(np.cos(omega), shared) - 1)
 
     def _longest_step(self) -> float:
         return self.hold if self.sd else math.inf
@@ -328,7 +338,7 @@ def _time_before(time: float) -> float:
 
 
 class Target(NamedTuple):
-    """What a signal acts on: a field at site u+1, an input, or a field's d/dt at one site."""
+    """What a signal acts on: a field at site u+1, an input, or a field's equation at one site."""
 
     name: str
     site: int | None = None
@@ -355,7 +365,9 @@ def read_drive(law: Law, topology: Topology, drive: Mapping[Any, Signal]) -> dic
     require_type(drive, Mapping, "drive", "a mapping, such as {'N': Noise(0.25)}")
     signals = {}
     for key, signal in drive.items():
-        require_type(signal, Signal, f"The drive of {brief(key)}", "a Noise, Sine, Step or Series")
+        require_type(
+            signal, Signal, f"The drive of {brief(key)}", "a Noise, Sine, Step, Series or ARMA"
+        )
         signals[read_target(law, topology, key)] = signal
     for name, (sd, hold) in law.noise.items():
         signals.setdefault(Target(name), Noise(sd, hold))
@@ -375,26 +387,3 @@ def read_target(law: Law, topology: Topology, key: object) -> Target:
             f"Use a Line, or disturb one site with drive={{({key!r}, 1): ...}}.",
         )
     return Target(name)
-
-
-_KINDS: dict[str, type[Signal]] = {kind.__name__: kind for kind in (Noise, Sine, Step, Series)}
-
-
-def drive_as_document(drive: Mapping[Any, Signal]) -> list[dict[str, Any]]:
-    """Plain data for JSON: each signal's target, kind and arguments."""
-    return [
-        {"target": label_as_document(key), "signal": type(signal).__name__}
-        | {field.name: getattr(signal, field.name) for field in fields(signal)}
-        for key, signal in drive.items()
-    ]
-
-
-def drive_from_document(document: list[dict[str, Any]]) -> dict[Any, Signal]:
-    """The drive that `drive_as_document` described."""
-    drive = {}
-    for entry in document:
-        arguments = dict(entry)
-        key = label_from_document(arguments.pop("target"))
-        kind = _KINDS[arguments.pop("signal")]
-        drive[key] = kind(**arguments)
-    return drive

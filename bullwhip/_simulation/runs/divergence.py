@@ -16,6 +16,7 @@ from bullwhip._model.sites.site_equations import SiteEquations
 
 from .plan import Plan
 from .run import Run
+from .run_file import MAP
 from .stiffness import has_rates
 
 # Parts of a step at which the equations are tried. An adaptive method stops just before the fault.
@@ -41,6 +42,8 @@ def diverged(run: Run, plan: Plan) -> DivergedError:
     attempt = "method='rk4'" if run.rtol else f"a step below dt = {run.dt:g}"
     cause = f"The run stopped being {quality} after t = {run.t_end:g}."
     remedy = f"If the equations should stay bounded and defined, try {attempt}."
+    if run.method == MAP:
+        remedy = "stability() tells whether small swings grow."
     state = run._frames[:, -1]
     fault = find_fault(plan, state, run.t_end)
     if fault is not None:

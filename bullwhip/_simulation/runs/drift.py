@@ -68,6 +68,8 @@ def _steady_rate(times: Array, values: Array) -> float:
 
 def _outlasts_swings(run: RunContents, duration: float) -> bool:
     """Whether the model has had time to turn back, by oscillation or by decay, if it can."""
+    if memory := point_of(run.model).law.memory:  # A swing may have to pass every site's lags.
+        return bool(duration >= _TIME_SCALES * memory * run.topology.u)
     sites = typical_sites(point_of(run.model), run.topology)
     z = np.concatenate([linear_rates(site, run.topology) for site in sites])
     turning = max(np.abs(z.imag).max(), -z.real.min())

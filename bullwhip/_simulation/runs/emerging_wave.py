@@ -143,6 +143,8 @@ def _general_rates(point: Point, topology: Topology, frames: Array) -> Array | N
     """The same by the dataflow, for all frames at once. None if it needs the past."""
     from bullwhip._model.sites.lattice import lattice
 
+    if point.law.memory:
+        return None
     sites = lattice(point, topology)
     first = Place(point.law.fields[0], 0, rate=True)
     needed = sites.flow.needed_for([first])

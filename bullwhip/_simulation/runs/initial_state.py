@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.expressions.parse import parse
-from bullwhip._model.expressions.symbols import look_up
+from bullwhip._model.expressions.symbols import look_up, places_in
 
 from .derived import Spacing, by_site, positions_on
 from .run import Run
@@ -115,7 +115,27 @@ def _from_values(point: Point, topology: Topology, given: Mapping[str, Array]) -
                 spacing.require_agreement(given[position.name], gaps)
             else:
                 gaps[:] = spacing.gaps(given[position.name], gaps)
+    if given and point.law.stages:
+        _settle(point, topology, state, given)
     return state
+
+
+def _settle(point: Point, topology: Topology, state: Array, given: Collection[str]) -> None:
+    """In periods, an equation that reads no past holds at the start too, unless that is given."""
+    from bullwhip._model.sites.lattice import lattice
+
+    law = point.law
+    rows = [
+        n
+        for n, name in enumerate(law.fields)
+        if name not in given and not any(place.delay for place in places_in(law.written[name]))
+    ]
+    # Each round settles at least one more field, or one more site of a sweep.
+    for _ in range(len(rows) * (topology.u if law.sweeps else 1)):
+        settled = state[rows, :-1] + lattice(point, topology).rates(state)[rows, :-1]
+        if np.array_equal(settled, state[rows, :-1]):
+            break
+        state[rows, :-1] = settled
 
 
 def _at_rest(point: Point, topology: Topology, steady: bool) -> Array:

@@ -23,6 +23,11 @@ class _Default(str):
 RK4 = _Default("rk4")
 
 
+def is_default(method: object) -> bool:
+    """Whether the user has left the method out."""
+    return isinstance(method, _Default)
+
+
 class Integration(NamedTuple):
     """A method, its step as the user gave it, and tolerances, which are None for a fixed step."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bullwhip._base.errors import BullwhipError, warn
@@ -21,7 +21,9 @@ from bullwhip._simulation.stencil.stencil_source import fits_stencil_kernel
 
 from .initial_state import Initial, initial_state
 from .method import RK4, Integration, choose_method
+from .period_times import periods_per_frame, require_no_integration, whole_periods
 from .run import Run
+from .run_file import MAP
 from .step_size import jumps_within_steps, step_between_frames, step_for
 from .times import (
     STEP_SLACK,
@@ -137,26 +139,65 @@ def plan(
     t_end = positive_number(t_end, "t_end")
     earlier = initial if isinstance(initial, Run) else None
     start = _start_time(earlier, t_end)
-    span = t_end - start
     if earlier is not None:
         drive = earlier.drive if drive is None else drive
         seed = earlier.seed if seed is None else seed
 
-    method, dt, rtol, atol = choose_method(Integration(method, dt, rtol, atol), earlier)
-    may_shorten = fit_step and dt is None
     targets = read_drive(point.law, topology, {} if drive is None else drive)
     _warn_of_unread(point.law, targets)
     seed = _seed(seed)
     state = initial_state(point, topology, initial)
 
-    signals = targets.values()
-    disturbed = state if initial or point.law.definition.notation.initial else None
+    draft = Plan(
+        model=model,
+        topology=topology,
+        method=MAP,
+        dt=1.0,
+        rtol=None,
+        atol=None,
+        seed=seed,
+        drive=targets,
+        state=state,
+        past=None if earlier is None else earlier._past,
+        start=start,
+        t_end=t_end,
+        steps=0,
+        remainder=0.0,
+        every=1,
+        save_every=1.0,
+        measure_from=measuring_start(measure_from, start, t_end),
+        off_grid=False,
+    )
+    asked = Integration(method, dt, rtol, atol)
+    if point.law.definition.in_periods:
+        require_no_integration(asked)
+        return _in_periods(draft, save_every)
+    is_disturbed = bool(initial or point.law.definition.notation.initial)
+    return _in_steps(draft, choose_method(asked, earlier), save_every, fit_step, is_disturbed)
+
+
+def _in_periods(draft: Plan, save_every: float | None) -> Plan:
+    """The plan with its periods and frames."""
+    periods, _ = count_steps(whole_periods(draft.t_end, "t_end") - draft.start, 1.0)
+    every = periods_per_frame(save_every, periods, draft.state.nbytes)
+    return replace(draft, steps=periods, every=every, save_every=float(every))
+
+
+def _in_steps(
+    draft: Plan, chosen: Integration, save_every: float | None, fit_step: bool, is_disturbed: bool
+) -> Plan:
+    """The plan with its method, steps and frames in continuous time."""
+    method, dt, rtol, atol = chosen
+    point, topology, state = draft.point, draft.topology, draft.state
+    span = draft.t_end - draft.start
+    may_shorten = fit_step and dt is None
+    signals = draft.drive.values()
+    disturbed = state if is_disturbed else None
     dt = step_for(point, topology, method, dt=dt, signals=signals, span=span, state=disturbed)
     spacing = None if rtol else _frame_spacing(save_every, span)
     if spacing and may_shorten and frames_fit(spacing, span, state.nbytes):
         dt = step_between_frames(dt, spacing, signals)
     steps, remainder = count_steps(span, dt)
-    measure_from = measuring_start(measure_from, start, t_end)
     if rtol is None:
         every = steps_per_frame(save_every, dt, steps, state.nbytes)
         if spacing and not divides(dt, spacing):
@@ -167,26 +208,17 @@ def plan(
     else:
         every = 1
         save_every = adaptive_frame_spacing(save_every, span, state.nbytes)
-
-    return Plan(
-        model=model,
-        topology=topology,
+    return replace(
+        draft,
         method=method,
         dt=dt,
         rtol=rtol,
         atol=atol,
-        seed=seed,
-        drive=targets,
-        state=state,
-        past=None if earlier is None else earlier._past,
-        start=start,
-        t_end=t_end,
         steps=steps,
         remainder=remainder,
         every=every,
         save_every=save_every,
-        measure_from=measure_from,
-        off_grid=method == "rk4" and jumps_within_steps(signals, start, t_end, dt),
+        off_grid=method == "rk4" and jumps_within_steps(signals, draft.start, draft.t_end, dt),
     )
 
 

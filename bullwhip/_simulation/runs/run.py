@@ -17,7 +17,7 @@ from bullwhip._model.core.model import point_of
 
 from .drift import Drift, drift
 from .emerging_wave import Wave, emerging_wave
-from .run_file import RunContents, read_run, write_run
+from .run_file import MAP, RunContents, read_run, write_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,7 @@ class Run(RunContents, Printed):
     topology : Ring, Line or Network
         The sites.
     method : str
-        "rk4", "euler", "rk45" or "dop853".
+        "rk4", "euler", "rk45" or "dop853". For a model in periods, "map".
     dt : float
         The time step. For an adaptive method, the longest one allowed.
     rtol, atol : float or None
@@ -158,9 +158,10 @@ class Run(RunContents, Printed):
     def __str__(self) -> str:
         drive = "".join(f", {key!r} driven by {signal}" for key, signal in self.drive.items())
         step = f"rtol = {self.rtol:g}, atol = {self.atol:g}" if self.rtol else f"dt = {self.dt:g}"
+        how = "in periods" if self.method == MAP else f"{self.method}, {step}"
         lines = [
-            f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {self.method}, "
-            f"{step}, seed {self.seed}{drive}",
+            f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {how}, "
+            f"seed {self.seed}{drive}",
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
             f"{self.amplitude:.6g}; {len(self._times)} frames",
         ]

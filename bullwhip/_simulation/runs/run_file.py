@@ -13,8 +13,9 @@ from bullwhip._base.files import PathLike, as_path, write_netcdf
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.model import Model, as_document, point_of
 from bullwhip._model.core.topology import Topology
+from bullwhip._model.sites.drive_documents import drive_as_document, drive_from_document
 from bullwhip._model.sites.network import topology_as_document, topology_from_document
-from bullwhip._model.sites.signals import Signal, drive_as_document, drive_from_document
+from bullwhip._model.sites.signals import Signal
 from bullwhip._simulation.general.past import Past
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT = "bullwhip run"
 VERSION = 1
+MAP = "map"  # the method of a run in periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)

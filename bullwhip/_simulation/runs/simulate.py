@@ -23,6 +23,7 @@ from .job import Job
 from .method import RK4
 from .plan import Plan, plan
 from .run import Run
+from .run_file import MAP
 from .stencil_job import StencilJob
 from .step_size import check_afterwards
 
@@ -44,6 +45,9 @@ def simulate(
     atol: float | None = None,
 ) -> Run:
     """Integrate the model's equations up to the time `t_end`.
+
+    A model in periods takes one exact step in each, so it has no method, step or tolerance. By
+    default each period is saved. The frame at 0 is the start, and the drive begins in period 1.
 
     Parameters
     ----------
@@ -129,7 +133,7 @@ def simulate(
     )
     positions = initial_positions(planned.point, topology, initial, planned.state)
     run = execute(planned, progress, positions=positions)
-    if dt is None and not run.rtol:
+    if dt is None and not run.rtol and run.method != MAP:
         check_afterwards(planned.point, run._frames, run.dt)
     return run
 
@@ -179,6 +183,10 @@ def _positions_apart(run: Run, model: Model) -> Run:
 
 
 def _job(plan: Plan) -> Job:
+    if plan.method == MAP:
+        from .period_job import PeriodJob
+
+        return PeriodJob(plan)
     if not plan.general:
         return StencilJob(plan)
     from .general_job import GeneralJob

@@ -15,7 +15,7 @@ _WHOLE_ABSOLUTE = 1e-9
 _WHOLE_RELATIVE = 1e-14
 _DIVIDES = 1e-9  # relative. A ratio of times this close to a whole number was meant to be one.
 _DEFAULT_FRAMES = 1000  # enough for a picture
-_DEFAULT_SHARE = 8  # Frames that nobody asked for take about one part in so many of the limit.
+DEFAULT_SHARE = 8  # Frames that nobody asked for take about one part in so many of the limit.
 _MOST_FRAMES = 1e18  # only keeps an absurd count finite, so that it can be refused
 
 
@@ -51,7 +51,7 @@ def steps_per_frame(save_every: float | None, dt: float, steps: int, frame_bytes
     """`save_every` in whole steps, provided that the frames fit in memory."""
     room = limits.FRAME_BYTES // frame_bytes
     if save_every is None:
-        wanted = max(1, min(_DEFAULT_FRAMES, room // _DEFAULT_SHARE))
+        wanted = max(1, min(_DEFAULT_FRAMES, room // DEFAULT_SHARE))
         every = math.ceil(steps / wanted)
     else:
         every = round(min(positive_number(save_every, "save_every") / dt, steps + 1))

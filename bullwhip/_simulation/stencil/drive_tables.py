@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from bullwhip._base.numbers import Array
+from bullwhip._model.sites.arma import ARMA
 from bullwhip._model.sites.signals import Noise, Signal, Target
 from bullwhip._simulation.general.arrays import NUDGE
 from bullwhip._simulation.kernels.kernel_cache import kernel
@@ -24,12 +25,13 @@ class DriveSampler:
 
     def __init__(self, drive: Mapping[Target, Signal], seeds: Sequence[int]) -> None:
         self.signals = list(drive.values())
+        self.all_streams = [np.array([t.stream(seed) for seed in seeds], np.uint64) for t in drive]
         self.streams: dict[int, Array] = {}  # of each noise: its bits, in an array of floats
-        for n, (target, signal) in enumerate(drive.items()):
+        for n, signal in enumerate(self.signals):
             if isinstance(signal, Noise):
-                streams = np.array([target.stream(seed) for seed in seeds], np.uint64)
-                self.streams[n] = np.resize(streams, LANES).view(float)
-        self.lanes = len(seeds) if self.streams and len(set(seeds)) > 1 else 1
+                self.streams[n] = np.resize(self.all_streams[n], LANES).view(float)
+        is_random = any(isinstance(signal, Noise | ARMA) for signal in self.signals)
+        self.lanes = len(seeds) if is_random and len(set(seeds)) > 1 else 1
         self._draw = kernel(_noise_source()) if self.streams else None
 
     def at(self, times: Array, nudge: float = NUDGE) -> Array:
@@ -50,6 +52,10 @@ class DriveSampler:
                 padded_size = size + -size % LANES
                 room = memory[n * size :][:padded_size]
                 self._draw(room, self.streams[n], signal.hold, signal.sd)
+            elif isinstance(signal, ARMA):
+                values[n] = signal._at(
+                    np.broadcast_to(nudged, values[n].shape), self.all_streams[n][: self.lanes]
+                )
             else:
                 values[n] = signal._at(nudged, 0)
         return values

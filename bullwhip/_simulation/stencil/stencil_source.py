@@ -19,6 +19,7 @@ from bullwhip._simulation.general.rate_source import row_program
 from bullwhip._simulation.general.tableaus import ADAPTIVE
 from bullwhip._simulation.kernels.printer import IMPORTS
 from bullwhip._simulation.kernels.site_function import SiteFunction, site_function, widest
+from bullwhip._simulation.periods.period_source import period_program
 from bullwhip._simulation.vector.loops import NARROW, SINGLE
 
 from . import time_loop
@@ -220,7 +221,10 @@ def kernel_source(model: Model, topology: Topology | None = None, *, method: str
         raise unknown("method", method, methods, "simulate")
 
     key = [plain(formula) for formula in law.formulas()]
-    if fits_stencil_kernel(point, topology) and method.lower() not in ADAPTIVE:
+    if law.definition.in_periods:
+        steps = period_program(law, not isinstance(topology, Line | Ring | None))
+        source, functions = steps.source, steps.functions
+    elif fits_stencil_kernel(point, topology) and method.lower() not in ADAPTIVE:
         code = program(law)
         source = code.source
         functions = {"site": code.site, "near_ends": code.near_ends, "at_end": code.at_end}
@@ -245,6 +249,6 @@ def _key_to_constants(title: str, function: SiteFunction) -> list[str]:
 
 def fits_stencil_kernel(point: Point, topology: Topology | None) -> bool:
     """Whether the sites are alike, in a row, and read no past, as this kernel needs."""
-    if point.site_values or point.law.delays or point.law.noise:
+    if point.site_values or point.law.delays or point.law.noise or point.law.stages:
         return False
     return isinstance(topology, Line | Ring | None)

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from bullwhip._base.errors import BullwhipError, quietly
 from bullwhip._model.core.model import Model, as_document, point_of
 from bullwhip._model.expressions.printing import sympy_text
+from bullwhip._model.sites.drive_documents import drive_as_document
 from bullwhip._model.sites.network import topology_as_document
-from bullwhip._model.sites.signals import drive_as_document
 from bullwhip._simulation.runs.plan import Plan
 from bullwhip._simulation.runs.run import Run
 

@@ -1,0 +1,210 @@
+"""The factor by which a finite system in periods multiplies its slowest mode in each period.
+
+Each irreducible block is a recurrence δ(t) = Σ A_d δ(t − d). Its factors exp(z) are the eigenvalues
+of the matrix that moves its remembered values on by one period.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+from scipy import linalg
+
+from bullwhip._analysis.algebra.polynomials import ring, univariate
+from bullwhip._analysis.numeric.irreducible_blocks import Blocks, moving_unknowns
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED, UNSTABLE, worst
+from bullwhip._analysis.waves.characteristic_polynomial import (
+    Z,
+    generator_values,
+    linearised_for_any_stencil,
+    whole_relation,
+)
+from bullwhip._analysis.waves.conservation import conserves
+from bullwhip._analysis.waves.pipelines import pipelines
+from bullwhip._analysis.waves.verdict import Criterion
+from bullwhip._base.errors import BullwhipError
+from bullwhip._base.numbers import Array
+from bullwhip._model.core.point import Point
+from bullwhip._model.core.time_base import PERIODS
+from bullwhip._model.core.topology import Line, Topology
+from bullwhip._model.core.uniformity import is_uniform
+from bullwhip._model.expressions.exact_values import precision
+from bullwhip._model.sites.lattice import Lattice, lattice
+
+from .line_spectrum import Spectrum
+from .site_spectrum import closed_groups
+
+# Remembered values of one block. Up to the first number, its characteristic polynomial is worked
+# out without rounding, which a matrix that is far from normal needs. Past the second, even a
+# dense solver takes too long.
+_EXACT_SIZE = 120
+_LARGEST_SIZE = 1500
+_ROOT_BITS = 64  # a few more than a float has
+_ROUNDING = 1e-14  # of a matrix's norm: what its entries and a dense solver are off by
+_NEAR_CIRCLE = 1e-10  # Rounding the slopes may move a simple root by some of this.
+_AT_ONE = 1e-7  # Rounding splits a double root at 1 by about a tenth of this.
+
+
+def period_spectrum(point: Point, topology: Topology) -> Spectrum:
+    """The verdict and the leading z. It is proven for like tiers with rational slopes."""
+    if _is_like_its_tiers(point, topology):
+        return tier_spectrum(point)
+    sites = lattice(point, topology)
+    factors, errors = _factors(sites)
+    at_one = np.abs(factors - 1) < _AT_ONE
+    beyond_budget = np.count_nonzero(at_one) - _conserved_totals(sites)
+    found = _leading(factors[~at_one], errors[~at_one])
+    if beyond_budget <= 0 or found.verdict == UNSTABLE:
+        return found
+    is_idle = whole_relation(point).idle > 0
+    return Spectrum(worst([found.verdict, MARGINAL if is_idle else UNDECIDED]), False, 0j)
+
+
+def spectrum_apart_from_zero(point: Point, topology: Topology) -> Spectrum | None:
+    """The same without the roots at z = 0. None if the law puts none there."""
+    if not whole_relation(point).idle:
+        return None
+    factors, errors = _factors(lattice(point, topology))
+    elsewhere = np.abs(factors - 1) >= _AT_ONE
+    return _leading(factors[elsewhere], errors[elsewhere])
+
+
+def _is_like_its_tiers(point: Point, topology: Topology) -> bool:
+    """Whether no site feeds back on another, and each has the same equations."""
+    law = point.law
+    has_own_ends = law.written_ends or law.at_end
+    looks_one_way = 0 in law.reach
+    return (
+        isinstance(topology, Line)
+        and looks_one_way
+        and not has_own_ends
+        and is_uniform(point, topology)
+    )
+
+
+def tier_spectrum(point: Point) -> Spectrum:
+    """From the polynomial of one tier, whose neighbours rest."""
+    form = linearised_for_any_stencil(point).tier
+    values = generator_values(point, form)
+    poly = univariate(form.rounded_at(values), Z)
+    with precision(_ROOT_BITS):
+        roots = [root for root, _ in poly.numer().complex_roots()]
+        sizes = [abs(root) for root in roots]
+    factors = np.array([complex(root) for root in roots])
+    if not all(isinstance(value, fmpq) for value in values):
+        others = factors[np.abs(factors - 1) >= _AT_ONE] if form.idle else factors
+        found = _leading(others, np.full(len(others), _NEAR_CIRCLE))
+        return Spectrum(MARGINAL, False, 0j) if form.idle and found.verdict == STABLE else found
+    root = _growth_rate(factors)
+    if any(size > 1 for size in sizes):
+        return Spectrum(UNSTABLE, True, root)
+    if all(size < 1 for size in sizes):
+        return Spectrum(STABLE, True, root)
+    verdict = _on_the_circle(poly)
+    return Spectrum(verdict, True, 1j * root.imag if verdict == MARGINAL else root)
+
+
+def _on_the_circle(poly: fmpq_poly) -> str:
+    """An enclosure touches the unit circle. The test for waves decides, without a k."""
+    verdicts = []
+    for factor, _ in poly.factor()[1]:
+        relation = ring(2).from_dict({(n, 0): c for n, c in enumerate(factor) if c})
+        verdicts.append(Criterion(relation, 0, time=PERIODS).uniform)
+    return worst(verdicts)
+
+
+def _growth_rate(factors: Array) -> complex:
+    """z of the largest factor. Without any, nothing is left after some periods."""
+    largest = max(factors.tolist(), key=abs, default=0)
+    return complex(PERIODS.growth_rate(np.array([largest]))[0])
+
+
+def _leading(factors: Array, errors: Array) -> Spectrum:
+    sizes = np.abs(factors)
+    verdict = UNDECIDED
+    if (sizes - errors > 1).any():
+        verdict = UNSTABLE
+    elif (sizes + errors < 1).all():
+        verdict = STABLE
+    root = _growth_rate(factors)
+    if errors.max(initial=0) <= _NEAR_CIRCLE:
+        return Spectrum(verdict, False, root)
+    with np.errstate(divide="ignore"):
+        low, high = np.log([max((sizes - errors).max(), 0), (sizes + errors).max()])
+    is_sharp = high - low < math.sqrt(_NEAR_CIRCLE)
+    return Spectrum(verdict, False, root, None if is_sharp else (float(low), float(high)))
+
+
+def _conserved_totals(sites: Lattice) -> int:
+    """How many roots at z = 0 do not count: of pipelines, and of a closed group's totals."""
+    point = sites.point
+    count = len(pipelines(point.law)) * sites.u
+    for group in closed_groups(sites.topology):
+        form = whole_relation(point)
+        if conserves(sites.point_at(int(group[0]))):
+            count += form.conserved - form.idle
+    return count
+
+
+def _factors(sites: Lattice) -> tuple[Array, Array]:
+    """Every factor exp(z) that is not plainly 0, and a bound on its error."""
+    solved: dict[bytes, tuple[Array, Array]] = {}
+    parts = [(np.zeros(0, complex), np.zeros(0))]
+    for matrix in _transition_matrices(sites):
+        key = matrix.tobytes()
+        if key not in solved:
+            solved[key] = _eigenvalues(matrix)
+        parts.append(solved[key])
+    factors, errors = map(np.concatenate, zip(*parts, strict=True))
+    return factors, errors
+
+
+def _transition_matrices(sites: Lattice) -> Iterator[Array]:
+    """For each block that remembers anything: from those values to the next period's."""
+    blocks = Blocks(sites.linear().entries, moving_unknowns(sites))
+    for block in np.unique(blocks.labels[blocks.inner.rows[blocks.inner.delays > 0]]):
+        entries = blocks.characteristic_matrix(np.array([block]))
+        rows, columns, values = entries.rows[0], entries.columns[0], entries.values[0]
+        lags = entries.delays[0].astype(int)
+        depths = np.zeros(entries.size, int)
+        np.maximum.at(depths, columns, lags)
+        _require_small(int(depths.sum()), sites.topology)
+        starts = np.cumsum(depths) - depths  # of each unknown's values, the latest first
+
+        is_late = lags > 0
+        present = np.zeros((entries.size, entries.size))
+        np.add.at(present, (rows[~is_late], columns[~is_late]), values[~is_late])
+        past = np.zeros((entries.size, depths.sum()))
+        np.add.at(past, (rows[is_late], (starts[columns] + lags - 1)[is_late]), values[is_late])
+        matrix = np.eye(depths.sum(), k=-1)
+        matrix[starts[depths > 0]] = np.linalg.solve(-present, past)[depths > 0]
+        yield matrix
+
+
+def _require_small(size: int, topology: Topology) -> None:
+    if size > _LARGEST_SIZE:
+        raise BullwhipError(
+            f"On {topology}, {size:,} remembered values all feed back on each other. The limit of "
+            f"the linear theory is {_LARGEST_SIZE:,}.",
+            "Use fewer sites or shorter lags, or simulate().",
+        )
+
+
+def _eigenvalues(matrix: Array) -> tuple[Array, Array]:
+    if len(matrix) <= _EXACT_SIZE:
+        exact = fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in matrix.tolist()])
+        with precision(_ROOT_BITS):
+            roots = exact.charpoly().numer().complex_roots()
+        factors = np.array([complex(root) for root, count in roots for _ in range(count)])
+        return factors, np.full(len(factors), _NEAR_CIRCLE)
+    balanced, _ = linalg.matrix_balance(matrix)
+    factors, left, right = linalg.eig(balanced, left=True)
+    # To first order, an eigenvalue moves by the perturbation over |yᴴx|, for unit eigenvectors.
+    with np.errstate(divide="ignore"):
+        errors = _ROUNDING * linalg.norm(balanced, 1) / np.abs((left.conj() * right).sum(axis=0))
+    # That overrates a cluster, such as the m-fold root at 0 of a lag m, which spreads to ε^(1/m).
+    distances = np.sort(np.abs(factors[:, None] - factors), axis=1)
+    return factors, np.minimum(errors, _NEAR_CIRCLE + len(factors) * distances[:, 1])

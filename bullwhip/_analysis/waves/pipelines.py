@@ -1,0 +1,71 @@
+"""Pipelines that a law in periods keeps as running totals.
+
+P(t) = P(t−1) + q(t−1) − q(t−L) is the sum of the last L − 1 orders, plus whatever it was miscounted
+by at the start. That constant is a root at exp(z) = 1 which nothing can excite, and which the same
+rule does not have if the sum is written out. So it does not count.
+"""
+
+from __future__ import annotations
+
+import random
+from functools import lru_cache
+
+import sympy as sp
+from flint import fmpq, fmpq_mat
+
+from bullwhip._analysis.algebra.polynomials import fraction, generators, ring
+from bullwhip._model.core.law import Law
+from bullwhip._model.expressions.substitution import substitute
+from bullwhip._model.expressions.symbols import places_in
+
+_DRAWN_BITS = 64  # A minor that vanishes at numbers drawn from so many vanishes at all.
+
+
+@lru_cache(maxsize=256)
+def pipelines(law: Law) -> tuple[str, ...]:
+    """The fields that add up what comes in, and take the same off again some periods later.
+
+    Their balance vanishes once all lags are dropped, perhaps with the help of fields that only
+    pass values on, such as the deliveries r(t) = q(t − L).
+    """
+    if not law.stages:
+        return ()
+    totals = [name for name in law.fields if _reads_own_past(law, name)]
+    balances = {name: _without_lags(law, name) for name in law.fields}
+    rows = _at_drawn_states(law, balances)
+    passing_on = [rows[name] for name in law.fields if name not in totals]
+
+    def rank(matrix: list[list[fmpq]]) -> int:
+        return int(fmpq_mat(matrix).rank()) if matrix else 0
+
+    return tuple(
+        name
+        for name in totals
+        if any(place.field != name for place in places_in(law.rates[name]))
+        and rank([*passing_on, rows[name]]) == rank(passing_on)
+    )
+
+
+def _reads_own_past(law: Law, name: str) -> bool:
+    places = places_in(law.rates[name])
+    return any(place.field == name and place.offset == 0 and place.delay for place in places)
+
+
+def _without_lags(law: Law, name: str) -> sp.Expr:
+    balance = law.rates[name]
+    return substitute(balance, {p.symbol: p._replace(delay="").symbol for p in places_in(balance)})
+
+
+def _at_drawn_states(law: Law, balances: dict[str, sp.Expr]) -> dict[str, list[fmpq]]:
+    """Each balance at as many random states as there are fields, with one draw of parameters."""
+    one, draw = ring(1).constant(1), random.Random(0)
+    parts = generators(balances.values())
+    moving = [part for part in parts if places_in(part) or part.has(*law.inputs)]
+    drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in parts}
+    rows: dict[str, list[fmpq]] = {name: [] for name in balances}
+    for _ in balances:
+        drawn |= {part: one * draw.getrandbits(_DRAWN_BITS) for part in moving}
+        for name, balance in balances.items():
+            top, bottom = fraction(balance, drawn, one)
+            rows[name].append(top(0) / bottom(0))
+    return rows

@@ -1,0 +1,1 @@
+"""The time loop for models in periods, which is generated for each law."""
