@@ -308,6 +308,10 @@ PARSERS = {
 }
 
 
+# Each input of these costs as much as several of the others, so they get that many times fewer.
+COSTS = {"weights": 3}
+
+
 class OutOfTime(BaseException):
     """No `except Exception` may swallow it."""
 
@@ -361,7 +365,7 @@ def fuzz(name, cases):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("parsers", nargs="*", default=list(PARSERS))
-    parser.add_argument("--count", type=int, default=1000, help="of inputs for each parser")
+    parser.add_argument("--count", type=int, default=1000, help="of inputs for a quick parser")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     set_caps()
@@ -372,7 +376,8 @@ def main():
         for name in arguments.parsers:
             rng = random.Random(f"{name} {arguments.seed}")
             generate, _ = PARSERS[name]
-            tallies[name] = fuzz(name, (generate(rng) for _ in range(arguments.count)))
+            count = arguments.count // COSTS.get(name, 1)
+            tallies[name] = fuzz(name, (generate(rng) for _ in range(count)))
         tallies["overgrown"] = fuzz("expression", OVERGROWN)
     print(json.dumps(tallies, indent=1))
     return any(tally["faults"] for tally in tallies.values())

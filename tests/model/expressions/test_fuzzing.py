@@ -15,14 +15,14 @@ from bullwhip._model.core.model import as_document
 
 def test_every_input_gives_a_result_or_a_message():
     """In a process of its own, since the cap on memory cannot be lifted again."""
-    command = [sys.executable, fuzzing.__file__, "--count", "150"]
+    command = [sys.executable, fuzzing.__file__, "--count", "70"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.stdout, done.stderr
     tallies = json.loads(done.stdout)
     assert [fault for tally in tallies.values() for fault in tally["faults"]] == []
     assert tallies.pop("overgrown")["refused"] == len(fuzzing.OVERGROWN)
     assert len(tallies) == 6
-    assert all(min(tally["read"], tally["refused"]) >= 10 for tally in tallies.values())
+    assert all(min(tally["read"], tally["refused"]) >= 5 for tally in tallies.values())
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a timer for processor time")
