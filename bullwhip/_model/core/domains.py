@@ -36,6 +36,11 @@ class Domains:
         self.bounds: dict[str, list[sp.Rel]] = {}
         self.identity: sp.Eq | None = None
         for text in conditions:
+            if text.strip().isidentifier() and text.strip() != "True":
+                raise BullwhipError(
+                    f"The domain {brief(text)} has no bound.",
+                    "Give each name its own, as in 'a > 0, b > 0'.",
+                )
             for part in sp.And.make_args(parse_condition(text, "a domain", self._scope)):
                 self._add(part, text)
 
@@ -62,6 +67,20 @@ class Domains:
     def _has_function(self, expr: sp.Basic) -> bool:
         stems = {symbol.name.rstrip("'") for symbol in expr.free_symbols}
         return bool(calls_in(expr) or stems & self._scope.functions.keys())
+
+    def free_arguments(self, constants: Collection[str]) -> None:
+        """Take V'(h) > 0 as V' > 0, unless h is among the constants and so names one point."""
+        for name, [bound, *_] in list(self.bounds.items()):
+            call = bound.lhs
+            if not is_call(call):
+                continue
+            if all(argument.is_Symbol and argument.name not in constants for argument in call.args):
+                label = name.partition("(")[0]
+                everywhere = [old.func(parameter(label), old.rhs) for old in self.bounds.pop(name)]
+                self.bounds.setdefault(label, []).extend(everywhere)
+                continue
+            for symbol in call.free_symbols:
+                look_up("parameter", symbol.name, sorted(constants))
 
     def find_slopes(self, declared: Sequence[str]) -> None:
         """Each bounded name must be a slope, unless it is among the model's declared names."""

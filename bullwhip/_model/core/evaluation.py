@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +16,7 @@ from flint import acb
 
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array, exact_number, real_array
+from bullwhip._base.results import Printed
 from bullwhip._model.expressions import float_values
 from bullwhip._model.expressions.conditional import assumptions_in
 from bullwhip._model.expressions.exact_values import (
@@ -29,7 +29,7 @@ from bullwhip._model.expressions.exact_values import (
     rational,
     to_float,
 )
-from bullwhip._model.expressions.parse import parse, parse_condition
+from bullwhip._model.expressions.parse import parse_formula
 from bullwhip._model.expressions.printing import plain, source_text
 from bullwhip._model.expressions.symbols import k, match_name, parameter, z
 
@@ -77,14 +77,13 @@ def _read(law: Law, expr: Any) -> sp.Basic:
         return expr
     if isinstance(expr, bool):
         return sp.true if expr else sp.false
+    if isinstance(expr, Printed):
+        raise BullwhipError(
+            f"A {type(expr).__name__} is not one formula.",
+            "Pass one of its formulas, such as long_wave(model).condition.",
+        )
     scope = replace(law.scope, fields=(), bound=_WAVE)
-    text = source_text(expr, "The expression")
-    try:
-        return parse(text, "the expression", scope)
-    except BullwhipError:
-        if not re.search("[<>=≤≥]", text):
-            raise
-    return parse_condition(text, "the condition", scope)
+    return parse_formula(source_text(expr, "The expression"), "the expression", scope)
 
 
 class _Setting:

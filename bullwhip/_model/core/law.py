@@ -124,7 +124,10 @@ class Law:
         functions = function_scope(definition.functions)
         self.open_functions = [name for name in functions.arguments if name not in self.functions]
         self.scope = replace(
-            functions, fields=self.fields, parameters=_bare_names(definition) - set(self.fields)
+            functions,
+            fields=self.fields,
+            parameters=_bare_names(definition) - set(self.fields),
+            signed_sums=bool(definition.notation.positions),
         )
         self._expander = Expander(self.functions, self.open_functions)
 
@@ -327,6 +330,7 @@ class Law:
         solved_for = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
         input_names = [symbol.name for symbol in self.inputs]
         distinct([*self.fields, *solved_for, *self.scope.functions, *input_names, *names])
+        self.domains.free_arguments({*names, *solved_for})
         self.domains.find_slopes([*sorted(names), *self.fields])
         self.domains.require_families({*map(family_of, names), *self.families})
 

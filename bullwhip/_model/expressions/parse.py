@@ -30,7 +30,7 @@ from .builtin_functions import BUILTINS, Builtin
 from .operators import OperatorReader
 from .printing import source_text
 from .scope import Scope
-from .sums import Limits, Member, index, index_values
+from .sums import Limits, Member, index, index_values, signed_values
 from .symbols import (
     INSIDE,
     RESERVED,
@@ -64,6 +64,11 @@ def parse_condition(text: str, what: str, scope: Scope | None = None) -> Boolean
     """The condition that a text spells, such as 0 <= p <= 1."""
     parser = _Parser(text, what, scope or Scope())
     return parser.truth(parser.whole())
+
+
+def parse_formula(text: str, what: str, scope: Scope) -> sp.Basic:
+    """The expression or the condition that a text spells."""
+    return _Parser(text, what, scope).whole()
 
 
 def parse_offset(text: str, what: str) -> sp.Expr:
@@ -205,7 +210,10 @@ class _Parser(OperatorReader):
             delay = sp.S(0) if self.ahead.text == ")" else self.time_back(name)
         self.expect(")")
         if places_in(delay) or calls_in(delay):
-            self.fail("a delay may hold parameters and numbers, but no fields or own functions")
+            self.fail(
+                "a delay may hold parameters and numbers, but no fields or own functions",
+                "Write a parameter without its site: it may still have a list of values by site",
+            )
         if any(symbol.is_integer for symbol in delay.free_symbols):
             self.fail(
                 "a delay depends on the index of a sum whose limits are open",
@@ -284,7 +292,10 @@ class _Parser(OperatorReader):
         if not (first.is_Integer and last.is_Integer):
             return self.build(sp.Sum, term(counter), sp.Tuple(counter, first, last))
         try:
-            values = index_values(first, last)
+            if self.scope.signed_sums:
+                sign, values = signed_values(first, last)
+            else:
+                sign, values = 1, index_values(first, last)
         except BullwhipError as error:
             self.refuse(error.cause, error.remedy)
         signs = len(values) * len(passage)
@@ -295,7 +306,7 @@ class _Parser(OperatorReader):
         self.repeats *= len(values)
         terms = [term(value) for value in values]
         self.repeats = repeats
-        return self.build(sp.Add, *terms)
+        return sign * self.build(sp.Add, *terms)
 
     def member(self, name: str) -> sp.Expr:
         """What follows the `c[` of c[l]."""
@@ -345,7 +356,10 @@ class _Parser(OperatorReader):
         if name not in BUILTINS:
             known = [*self.scope.functions, *BUILTINS, *SPECIAL_FORMS]
             error = unknown("function", stem, known, "The grammar")
-            self.refuse(error.cause, f"{error.remedy} For a product, write {name}*(...).")
+            remedy = f"{error.remedy} For a product, write {name}*(...)."
+            if self.scope.fields:
+                remedy += f" To leave {stem} open, list it under 'functions', as {stem}(x)."
+            self.refuse(error.cause, remedy)
         return BUILTINS[name]
 
     def field_at_site(self) -> Place | None:

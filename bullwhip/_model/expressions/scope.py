@@ -19,6 +19,7 @@ class Scope:
     arguments: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each function
     in_sum: bool = False  # whether c[l] may stand for one of the parameters c0, c1, …
     bare_slopes: bool = False  # whether V' may stand without arguments, as in a domain
+    signed_sums: bool = False  # whether a sum may run down, as one over the gaps to a site behind
 
     def derivative_named(self, label: str) -> tuple[str, tuple[int, ...]] | None:
         """The function and the order in each argument that a label such as V, V' or f_v names.

@@ -76,6 +76,19 @@ def index_values(first: sp.Expr, last: sp.Expr) -> list[sp.Integer]:
     return [sp.Integer(value) for value in range(first, last + 1)]
 
 
+def signed_values(first: sp.Expr, last: sp.Expr) -> tuple[int, list[sp.Integer]]:
+    """A sum's sign and the values of its index, by SymPy's convention for one that runs down.
+
+    So x[i+s] − x[i] is the sum of the gaps from 0 to s − 1, for either sign of s.
+
+    >>> signed_values(sp.S(0), sp.S(-3))
+    (-1, [-2, -1])
+    """
+    if last < first - 1:
+        return -1, index_values(last + 1, first - 1)
+    return 1, index_values(first, last)
+
+
 def unrolled(expr: sp.Basic) -> sp.Basic:
     """The expression with each sum between two numbers written term by term."""
 
@@ -84,8 +97,8 @@ def unrolled(expr: sp.Basic) -> sp.Basic:
         if not (first.is_Integer and last.is_Integer):
             return total
         body = sp.Sum(total.function, *inner) if inner else total.function
-        values = index_values(first, last)
-        return sp.Add(*(unrolled(body.subs(counter, value)) for value in values))
+        sign, values = signed_values(first, last)
+        return sign * sp.Add(*(unrolled(body.subs(counter, value)) for value in values))
 
     return expr.xreplace({total: terms(total) for total in expr.atoms(sp.Sum)})
 

@@ -20,6 +20,15 @@ _SIGNS = {
     "≤": "<=",
     "≥": ">=",
 }
+# What to write in place of a sign that papers use, and the grammar does not.
+_REMEDIES = {
+    ",": "Write decimals with a point, as in 0.5",
+    **dict.fromkeys("[{", "Group with round brackets, as in a*(x + y)"),
+    "|": "Write an absolute value as abs(x)",
+    "√": "Write a root as sqrt(x)",
+    "∑": "Write a sum as sum(c[l]*x[i+l], l = 0..n)",
+    "∈": "Write a range as 0 < x <= 1",
+}
 _TOKEN = re.compile(
     r"\s*(?:"
     r"(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
@@ -143,9 +152,7 @@ class TokenReader:
         starts_operand = token.kind != "sign" or token.text == "("
         if starts_operand and not is_first:
             self.fail(problem, "Write a product with *, as in 2*x")
-        if token.text == ",":
-            self.fail(problem, "Write decimals with a point, as in 0.5")
-        self.fail(problem)
+        self.fail(problem, _REMEDIES.get(token.text, ""))
 
     def fail(self, problem: str, remedy: str = "") -> NoReturn:
         """Refuse the text. Both arguments come without their full stop."""

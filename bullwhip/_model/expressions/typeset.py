@@ -12,7 +12,7 @@ from bullwhip._base.results import Printed
 
 from . import printing
 from .line_breaks import lines, spaced
-from .parse import Scope, parse
+from .parse import Scope, parse_formula
 from .symbols import k, z
 
 # A tuple's formulas share a row. Text is LaTeX that the package wrote, never a user's.
@@ -98,7 +98,7 @@ def _expression(value: object) -> sp.Basic:
         return value
     if isinstance(value, str | int | float):
         text = printing.source_text(value, "The formula")
-        return parse(text, "the formula", Scope((), {}, {"z": z, "k": k}))
+        return parse_formula(text, "the formula", Scope((), {}, {"z": z, "k": k}))
     what = f"A {type(value).__name__}" if isinstance(value, Printed) else brief(value)
     raise BullwhipError(
         f"{what} has no formulas to typeset.",

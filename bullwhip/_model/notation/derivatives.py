@@ -34,6 +34,11 @@ _FORMS = (
     re.compile(rf"{_START}{_NAME}{_SITE}(?P<primes>(?: ?')++){_TIME}"),
     re.compile(rf"{_START}{_NAME}(?P<primes>(?: ?')++){_SITE}?{_TIME}"),
 )
+# d/dt before a bracket, a power or a product, and d(...)/dt
+_OF_FORMULA = re.compile(
+    rf"{_START}d{_order('order')}(?:{_BY_DT}\s*(?:[(\[{{]|{_NAME}{_SITE}{_TIME}\s*[*/^])"
+    r"|\s*\((?:[^()]|\([^()]*+\))*+\)\s*/\s*d ?t\d?(?!\w))"
+)
 _DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}  # Newton's, as combining marks
 _DOTTED = re.compile(rf"{_START}[^\W\d][{''.join(_DOTS)}]?(?![\w(])")
 _REFERENCE = re.compile(rf"{_START}{_NAME}{_SITE}{_TIME}")
@@ -137,6 +142,12 @@ def in_one_form(
             return match[0]
         return Derivative(letter, _DOTS[marks[0]]).field
 
+    if of_formula := _OF_FORMULA.search(span.text):
+        span.refuse(
+            "only a single name can be differentiated, and this may mean a whole formula.",
+            "Write it out by the chain rule, with dx[i]/dt for the derivative of x[i] alone.",
+            of_formula.start(),
+        )
     for form in _FORMS:
         span = span.sub(form, replace)
     return span.sub(_DOTTED, undot)

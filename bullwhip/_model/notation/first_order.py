@@ -63,8 +63,8 @@ class FirstOrder:
                 )
 
     def _gap(self, name: str, steady: Sequence[sp.Expr]) -> Gap | None:
-        """The gap, if the steady state gives a difference of this name."""
-        for left in steady:
+        """The gap, if the steady state gives a difference of this name, or else only its speed."""
+        for left in (*steady, *self._implied_gap(name, steady)):
             formula = self.motion.written_out(left)
             is_read = any(place.field == name for place in places_in(formula))
             if not (is_read and has_only_differences(formula, name)):
@@ -78,6 +78,34 @@ class FirstOrder:
             gap = gap_in(formula, name, field) or Gap(field, 0, sp.S.One, sp.S.Zero)
             return gap._replace(scale=sp.sign(gap.scale), constant=sp.S.Zero)
         return None
+
+    def _implied_gap(self, name: str, steady: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """The difference that a given speed fixes, if any. It looks the way that the site does."""
+        motion = self.motion
+        speeds = {Place(Derivative(name, 1).field, 0).symbol}
+        if motion.orders[name] == 1:  # The speed must be a field of its own, as in dx/dt = v.
+            rate = motion.formula(motion.highest(name))
+            speeds = speeds | {rate} if rate.is_Symbol else set()
+        given = {motion.written_out(left) for left in steady}
+        own = Place(name, 0).symbol
+        if own in given or not speeds & given:
+            return []
+        read = [place for place in places_in(motion.rates()) if place.field == name]
+        if not (read and all(has_only_differences(rate, name) for rate in motion.rates())):
+            return []
+        looks_back = all(
+            (place.offset or 0) <= 0 and not place.shift.startswith("+") for place in read
+        )
+        return [Place(name, -1 if looks_back else 1).symbol - own]
+
+    def spelled(self, held: Derivative) -> str:
+        """What a field holds, as the user would write it."""
+        letter = self.motion.names.letter
+        if held.order or held.name not in self.gaps:
+            return held.spelled(letter)
+        gap = self.gaps[held.name]
+        sites = [f"{letter}-1", letter] if gap.first else [letter, f"{letter}+1"]
+        return " - ".join(map(held.spelled, sites if gap.scale < 0 else sites[::-1]))
 
     def _is_constant(self, expr: sp.Expr) -> bool:
         return not (self.motion.moving_in(expr) or self.motion.inputs_in(expr))
@@ -204,7 +232,8 @@ class FirstOrder:
             symbols |= delay_of(place).free_symbols
         self.mentioned |= {symbol.name for symbol in symbols}
         scope = self.motion.names.scope
-        self.mentioned |= {place.field for place in places_in(expr)} & scope.parameters
+        constants = scope.parameters.difference(self.fields.values())  # A domain may name x_t.
+        self.mentioned |= {place.field for place in places_in(expr)} & constants
         if typed is not None:
             text = with_diff(typed.one_line)
             try:

@@ -17,6 +17,7 @@ from .spans import Span
 
 _WITH_SITE = re.compile(r"(?<!\w)(?P<name>\w++)\s*\[(?P<index>[^\[\]]*+)\]")
 _WITHOUT_SITE = re.compile(r"(?<!\w)(?<!\d\.)[^\W\d]\w*+(?!\s*[\[('])")
+_BY_ARGUMENT = re.compile(r"(?<!\w)d(?P<name>\w++)(?:\([^()]*+\))?\s*/\s*d\w")  # as in dV/dh
 
 
 def bare_names(text: str) -> set[str]:
@@ -55,6 +56,7 @@ class Names:
         else:
             span = in_one_form(span, self.moving, {*self.moving, *self.declared}, self.fields)
         self._check_sites(span)
+        self._check_slopes(span)
         span = span.sub(_WITH_SITE, self._with_index_i)
         if self.letter != "i":
             for match in _WITHOUT_SITE.finditer(span.text):
@@ -76,13 +78,30 @@ class Names:
             is_at_site = self.letter in words or words == ["end"]
             if (is_at_site or order) and not (is_moving or is_constant):
                 error = unknown("field", name, self.moving)
-                span.refuse(error.cause, f"{error.remedy} Each needs a line of its own.", start)
+                remedy = f"{error.remedy} Each needs a line of its own."
+                if not order:
+                    remedy += f" If {name} is a parameter, add 'parameters: {name}'."
+                span.refuse(error.cause, remedy, start)
             if (is_moving and not is_at_site) or (self.letter != "i" and "i" in words):
                 span.refuse(
                     f"the site's index is {self.letter} in the first equation, and the same "
                     "throughout.",
                     f"Write {name}[{self.letter}], {name}[{self.letter}+1] and so on.",
                     start,
+                )
+
+    def _check_slopes(self, span: Span) -> None:
+        """The parser would take dV/dh for a quotient of two parameters."""
+        for match in _BY_ARGUMENT.finditer(span.text):
+            name = match["name"]
+            is_quotient = f"d{name}" in (*self.declared, *self.scope.functions)
+            if name in self.scope.functions and not is_quotient:
+                first, *others = self.scope.arguments[name]
+                slope = f"{name}_{first}" if others else f"{name}'"
+                span.refuse(
+                    f"this is no way to write a slope of {name}.",
+                    f"Write {slope}(...), with the point at which it is taken.",
+                    match.start(),
                 )
 
     def _with_index_i(self, match: re.Match[str]) -> str:

@@ -107,6 +107,11 @@ class Motion:
             self._waiting.pop()
         return self._formulas[wanted]
 
+    def rates(self) -> sp.Tuple:
+        """The highest derivative of each name that is no named quantity."""
+        moving = [name for name, order in self.orders.items() if order]
+        return sp.Tuple(*(self.formula(self.highest(name)) for name in moving))
+
     def written_out(self, expr: sp.Expr) -> sp.Expr:
         """The expression without named quantities, and without derivatives above the highest."""
         meanings = {}

@@ -26,6 +26,7 @@ from .motion import Motion
 from .roles import roles_of
 from .settings import (
     claim,
+    domain_in_fields,
     end_rules,
     left_side,
     number_list,
@@ -118,10 +119,11 @@ def _lowered(
 
     listed = {*declared, *map(_parameter_name, sections["params"])}
     texts = [entry.whole.text for entry in (*lines.values(), *steady, *ends, *sections["start"])]
-    texts += [*domains, *listed, *inputs, *(text for pair in functions for text in pair)]
+    texts += [*listed, *inputs, *(text for pair in functions for text in pair)]
     scope = function_scope(functions)
     not_parameters = {*lines, *inputs, *scope.functions, *RESERVED, letter}
-    scope = replace(scope, parameters=frozenset(bare_names(";".join(texts)) - not_parameters))
+    bare = bare_names(";".join([*texts, *domains]))
+    scope = replace(scope, parameters=frozenset(bare - not_parameters))
     names = Names(tuple(lines), fields, letter, scope, frozenset({*listed, *inputs}))
     _require_distinct(lines, {*inputs, *scope.functions})
 
@@ -158,14 +160,12 @@ def _lowered(
         functions=functions,
         inputs=tuple(input_texts.items()),
         ends=tuple(end_texts.items()),
-        domains=domains,
+        domains=tuple(domain_in_fields(law, text) for text in domains),
         uniform=uniform,
         notation=notation,
     )
     named_by_us = {held: field for held, field in law.fields.items() if field not in lines}
-    return definition, {
-        field: held.spelled(letter) for held, field in named_by_us.items() if held.order
-    }
+    return definition, {field: law.spelled(held) for held, field in named_by_us.items()}
 
 
 def _steady_side(motion: Motion, entry: Statement) -> sp.Expr:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,12 +14,12 @@ from bullwhip._model.core.values import exact_value
 from bullwhip._model.expressions.symbols import Place, look_up, parameter, place_of, places_in
 from bullwhip._model.expressions.tidying import multiplied_out
 
-from .derivatives import Derivative
+from .derivatives import DERIVED, Derivative, in_one_form
 from .first_order import FirstOrder
 from .formulas import Names
 from .motion import solved_for
 from .positions import has_only_differences
-from .spans import Span
+from .spans import Span, span_of
 from .statements import Statement
 
 
@@ -50,7 +51,13 @@ def steady_values(
     for entry in entries:
         typed = entry.value("h = b")
         with entry.whole.blamed():
-            left = _at_rest(law.lowered(left_side(names, entry)))
+            moving = law.lowered(left_side(names, entry))
+            if not places_in(moving):
+                raise BullwhipError(
+                    "the left side holds no field.",
+                    "Give a field its value. What follows for a function need not be stated.",
+                )
+            left = _at_rest(moving)
             right = names.constant(typed, values)
             if left == right:  # as in dN[i]/dt = 0
                 continue
@@ -79,9 +86,11 @@ def _one_field(law: FirstOrder, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.
         raise _moving_steadily(law)
     value = solved_for(places[0].symbol, left, right) if len(places) == 1 else None
     if value is None:
+        read = {place.field for place in places}
+        spelled = [law.spelled(held) for held, field in law.fields.items() if field in read]
         raise BullwhipError(
             "this follows from the fields, and does not fix one of them.",
-            f"Leave it out, and give the value of {' or '.join(p.field for p in places)}.",
+            f"Leave it out, and give the value of {' or '.join(spelled)}.",
         )
     return places[0].field, value if left.is_Symbol else multiplied_out(value)
 
@@ -109,7 +118,7 @@ def require_spacings(law: FirstOrder, steady: dict[str, str]) -> None:
     """Refuse what looks like a position, if the steady state says nothing of it."""
     motion = law.motion
     moving = [name for name, order in motion.orders.items() if order]
-    rates = sp.Tuple(*(motion.formula(motion.highest(name)) for name in moving))
+    rates = motion.rates()
     for name in moving:
         is_read = any(place.field == name for place in places_in(rates))
         is_settled = name in steady or name in law.gaps
@@ -120,6 +129,20 @@ def require_spacings(law: FirstOrder, steady: dict[str, str]) -> None:
                 f"If it is a position, add {_spacing(law, name)}. Otherwise add "
                 f"'steady state: {name} = {name}0'.",
             )
+
+
+def domain_in_fields(law: FirstOrder, text: str) -> str:
+    """A domain with the field's name in place of a form such as dx[n]/dt or h[n]."""
+    names = law.motion.names
+    meanings = {field: field for field in law.fields.values()}
+    meanings |= {held.field: field for held, field in law.fields.items() if held.order}
+    whole = span_of(text, "domains")
+    in_fields = re.sub(
+        rf"(\w+)(?:\[{names.letter}\])?",
+        lambda name: meanings.get(name[1], name[0]),
+        in_one_form(whole, names.moving, names.declared).text,
+    )
+    return text if in_fields == whole.text or DERIVED.search(in_fields) else in_fields
 
 
 def start_values(
@@ -138,7 +161,7 @@ def start_values(
             if place is None or place != Place(place.field, 0):
                 raise BullwhipError(
                     "only a field or a position has a start, which holds for its past too.",
-                    f"This model has {', '.join([*law.fields.values(), *law.gaps])}.",
+                    f"This model has {', '.join([*map(law.spelled, law.fields), *law.gaps])}.",
                 )
         claim(owners, place.field, entry)
         numbers = number_list(typed)

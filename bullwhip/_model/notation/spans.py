@@ -23,12 +23,18 @@ _TYPESET = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200c\u200d\u200e\u200f\u2060", "")  # These have no width.
 )
 _BRACKET_OR_SIGN = re.compile(r"[(\[{]|[)\]}]|[,;]|(?<![<>=!])=(?!=)")
+_RAISED = "⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵝᵞᵟᶿᵠᵡ"
+_EXPONENT = re.compile(f"[{_RAISED}]+")
+_ROOT = re.compile(r"√(?=\s*\()")
 _QUOTED_NAME = re.compile(r"'(\w+)'")
 
 
 def _as_on_a_keyboard(line: str) -> str:
     """The line without its comment, and with its typeset signs replaced."""
-    return normalise(line.partition("#")[0].translate(_TYPESET))
+    text = _ROOT.sub(" sqrt", line.partition("#")[0].translate(_TYPESET))
+    # Unicode's own normal form would make the one name vm of vᵐ.
+    text = _EXPONENT.sub(lambda raised: f"^({unicodedata.normalize('NFKC', raised[0])})", text)
+    return normalise(text)
 
 
 class LocatedError(BullwhipError):

@@ -29,7 +29,10 @@ _SPELLINGS = HEADINGS | {keyword: keyword for keyword in HEADINGS.values()}
 _HEADING = re.compile(r"\s*([^\W\d][\w ]{0,40}+):")
 _LINE = re.compile(r".*\S")
 _FUNCTION_HEAD = re.compile(r"\w+\s*\((?!\s*t\s*[-+)])[\w\s,]*\)")  # x(t) is no function.
-_EQUATION_NUMBER = re.compile(r"(?:(?<=[,.;)\]])\s*|(?<=\w)\s{3,})\(\d+(?:\.\d+)?[a-z]?\)\Z")
+# It stands apart and does not begin with 0, unlike the factor in (a + b)(2) or x[n] (0.5).
+_EQUATION_NUMBER = re.compile(
+    r"(?:(?<=[,.;])\s*|(?<=[)\]])\s+|(?<=\w)\s{3,})\([1-9]\d*(?:\.\d+)?[a-z]?\)\Z"
+)
 _OPERATORS = tuple("+-*/^=")
 
 

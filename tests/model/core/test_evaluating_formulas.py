@@ -120,3 +120,14 @@ def test_an_explicit_result_is_lambdified_and_differentiated():
     assert float(slope) == pytest.approx(np.sinh(2))
     kinked = bw.supply_chain("A", order_rate="Max(0, 5 - x)")
     assert sp.lambdify("N0", kinked.explicit(["W'(N0)", "W''(N0)"]))(3) == (-1, 0)
+
+
+def test_a_whole_result_is_refused_with_a_formula_that_works():
+    model = bw.models.bando(a=3)
+    with pytest.raises(bw.BullwhipError, match=r"long_wave\(model\)\.condition"):
+        model.evaluate(bw.long_wave(model))
+    assert model.evaluate(bw.long_wave(model).condition)
+
+
+def test_a_condition_in_text_is_typeset():
+    assert bw.latex("a ≥ 2*tau") == r"a \geq 2 \tau"

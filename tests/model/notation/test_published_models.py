@@ -152,3 +152,30 @@ def test_drivers_who_watch_several_cars(ahead):
     assert typed == bw.Model(text.replace("..m", "..2"), params={"a1": 1})
     condition = bw.long_wave(typed).condition
     assert [typed.evaluate(condition, a2=a2) for a2 in (0.49, 0.51)] == [False, True]
+
+
+def test_twisted_states_of_oscillators_with_an_open_reach():
+    """A wave on the twist q grows at the rate Σ cos(lq)·(cos(lk) − 1)."""
+    text = """
+        dθ[j]/dt = ω + sum(sin(θ[j+l] − θ[j]), l = -R..R)
+        steady state: θ[j+1] − θ[j] = 0.3
+    """
+    model = bw.Model(text)
+    rate = sum(np.cos(0.3 * l) * (np.cos(l) - 1) for l in range(-2, 3))
+    relation = bw.dispersion(model).expr
+    assert model.evaluate(relation, R=2, k=1, z=rate) == pytest.approx(0, abs=1e-12)
+    assert model.with_params(R=2) == bw.Model(text.replace("R", "2"))
+    assert bw.dispersion(model.with_params(R=2, ω=1)).roots(1) == pytest.approx([rate])
+
+
+def test_helly_at_a_given_speed():
+    """Long waves decay if βT² + 2αT > 2, whatever the reaction time."""
+    model = bw.Model("""
+        ẍ[n](t + τ) = α·(ẋ[n−1](t) − ẋ[n](t)) + β·(x[n−1](t) − x[n](t) − D[n](t))
+        D[n](t) = d + T·ẋ[n](t)
+        steady state: ẋ[n] = 20
+        parameters: τ = 0.3, α = 0.25, d = 5, T = 2
+    """)
+    assert model.evaluate(model.steady["Delta_x"]) == 45
+    condition = bw.long_wave(model).condition
+    assert [model.evaluate(condition, β=gain) for gain in (0.249, 0.251)] == [False, True]

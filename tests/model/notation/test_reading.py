@@ -106,6 +106,54 @@ def test_a_position_is_read_at_any_site():
     assert model == bw.Model(equations, {"Delta_x": "b"})
 
 
+def test_raised_letters_and_roots():
+    assert bw.Model("x'[n] = √(a) - x[n]*aᵐ⁺¹/bˡ") == bw.Model(
+        {"x": "sqrt(a) - x[i]*a^(m + 1)/b^l"}
+    )
+
+
+@pytest.mark.parametrize("speed", ["dx[n]/dt", "x'", "ẋ[n]", "x_t"])
+@pytest.mark.parametrize(("bound", "root"), [("> 0", 2), ("< 0", -2)])
+def test_a_domain_picks_the_speed(speed, bound, root):
+    text = "x''[n] = x[n+1] - x[n] - x'[n]^2\nsteady state: x[n+1] - x[n] = 4"
+    model = bw.Model(f"{text}\ndomains: {speed} {bound}")
+    assert model.evaluate(model.steady["x_t"]) == root
+    assert model == bw.Model(text, domains=[f"{speed} {bound}"])
+    reads_back(model)
+
+
+def test_a_slopes_sign_may_be_given_with_its_arguments():
+    text = "x'[n] = f(x[n+1], V(x[n]))\nfunctions: V(h), f(s, v)\nsteady state: x = b\ndomains: "
+    everywhere = bw.Model(text + "V' > 0, f_v < 0")
+    assert bw.Model(text + "V'(h) > 0, f_v(s, v) < 0") == everywhere
+    assert bw.Model(text + "V'(b) > 0, f_v < 0") != everywhere
+
+
+@pytest.mark.parametrize("ahead", ["n+1", "n-1"])
+@pytest.mark.parametrize("motion", ["v[n] = x'[n]\nx''[n]", "x'[n] = v[n]\nv'[n]"])
+def test_a_speed_alone_fixes_the_gap_to_the_car_ahead(ahead, motion):
+    text = f"{motion} = (x[{ahead}] - x[n])^2 - v[n]\nsteady state: v = 9\ndomains: Delta_x > 0"
+    model = bw.Model(text)
+    assert model.evaluate(model.steady["Delta_x"]) == 3
+    given = bw.Model(text.replace("v = 9", f"x[{ahead}] - x[n] = 3"))
+    assert dict(model.equations) == dict(given.equations)
+
+
+def test_an_open_gap_is_asked_for_in_the_users_words():
+    text = "x''[n] = (x'[n-1] - x'[n])/(x[n-1] - x[n])\nsteady state: x' = 1"
+    with pytest.raises(bw.BullwhipError, match=r"steady value of x\[n-1\] - x\[n\]") as caught:
+        bw.Model(text)
+    line = caught.value.remedy.split("'")[1]
+    assert bw.Model(f"{text}\n{line}").steady["Delta_x"].is_Symbol
+
+
+def test_latex_has_the_lines_as_they_were_typed():
+    model = bw.Model("x''[n] = a*(h[n] - x'[n])\nh[n] = x[n+1] - x[n]\nsteady state: h = b")
+    motion, gap = bw.latex(model).splitlines()[1:3]
+    assert motion == r"&\ddot{x}_{n} = a \left({h}_{n} - \dot{x}_{n}\right) \\"
+    assert gap == "&{h}_{n} = {x}_{n+1} - {x}_{n}"
+
+
 def test_keywords_add_and_override():
     bare = "\n".join(CHAIN_TEXT.splitlines()[:2])
     keywords = {
@@ -242,6 +290,19 @@ GAP = "\nsteady state: x[n+1] - x[n] = b"
         ("x'[n] = -x[n]\nsteady state: x = 0, y = 1", 2, "y", "No field 'y'"),
         ("x'[n] = -x[n]\nsteady state: x = 0, x = 1", 2, "x = 1", "twice"),
         ("x''[n] = x[n+1] - x[n] - x'[n]", 1, "x''", "x\\[n\\+1\\] - x\\[n\\] = b"),
+        ("x'[n] = -x[n]*(1 + a)(2)", 1, "(2)", "product with"),
+        ("x'[n] = -x[n] (0.5)", 1, "(0.5)", "a product as"),
+        ("x'[n] = -a*[x[n] + 1]", 1, "[x", "round brackets"),
+        ("x'[n] = -a[n]*x[n]", 1, "a[n]", "'parameters: a'"),
+        ("x'[n] = -V(x[n])", 1, "V", "under 'functions'"),
+        ("x'[n] = -dV(x[n])/dx\nV(h) = h^2", 1, "dV", "Write V'"),
+        ("x'[n] = -x[n]\ny'[n] = d/dt x[n]^2 - y[n]", 2, "d/dt", "chain rule"),
+        ("x'[n] = -x[n]\nd/dt x[n]*y[n] = -y[n]", 2, "d/dt", "chain rule"),
+        ("x'[n] = -x[n]\nd(x[n]*y[n])/dt = -y[n]", 2, "d(", "chain rule"),
+        ("x'[n] = -a*b*x[n]\ndomains: a, b > 0", 2, "a,", "'a > 0, b > 0'"),
+        ("x'[n] = -V(x[n])\nV(h) = b*h\ndomains: V'(2*bb) > 0", 3, "bb", "No parameter 'bb'"),
+        ("x'[n] = -V(x[n])\nfunctions: V(h)\nsteady: V(0) = 0", 3, "V", "no field"),
+        ("x'[n] = -r[n]\nr[n] = 1/(x[n+1] - x[n])\nsteady: r = 1", 3, "r", r"of x\[n\+1\] - x"),
         ("x''[n] = x[n+1](t - 1) - x[n]" + GAP, 1, "x''", "differences at one time"),
         ("x'[n] = x[n+1] - x[n] + e\ninputs: e = Noise(1, 1)" + GAP, 1, "x'", "site's noise"),
     ],
