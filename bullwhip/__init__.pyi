@@ -4,6 +4,10 @@ from ._analysis.nonlinear.amplitude_equations import (
     amplitude_equations as amplitude_equations,
 )
 from ._analysis.nonlinear.saturation import Saturation as Saturation, saturation as saturation
+from ._analysis.ratios.bullwhip_ratio import (
+    BullwhipRatio as BullwhipRatio,
+    bullwhip_ratio as bullwhip_ratio,
+)
 from ._analysis.regions.conditions import (
     StabilityConditions as StabilityConditions,
     stability_conditions as stability_conditions,
@@ -64,6 +68,7 @@ from ._simulation.stencil.stencil_source import kernel_source as kernel_source
 from ._simulation.studies.bifurcation import bifurcation as bifurcation
 from ._simulation.studies.lyapunov import Lyapunov as Lyapunov, lyapunov as lyapunov
 from ._simulation.studies.sweep import sweep as sweep
+from ._tuning.tune import Tuning as Tuning, tune as tune
 from ._verification.verify import Verification as Verification, verify as verify
 
 __version__: str

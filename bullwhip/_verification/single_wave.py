@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -91,17 +92,18 @@ class SingleWave:
         self.scales = scales
         self.wave = np.exp(1j * k * np.arange(ring.u))
         self.steady = self.point.steady()
-        self.units = _units(self.steady)
+        self.units = typical_sizes(self.steady)
         self.delay = float(self.point.floats(self.point.law.delays).max(initial=0))
         self.frames = _FRAMES_WITH_DELAY if self.delay else 1
+
+    @cached_property
+    def _steps_per_time(self) -> float:
         quickest = max(
-            scales.quickest,
-            np.abs(linear_rates(self.point, ring)).max(),
+            self.scales.quickest,
+            np.abs(linear_rates(self.point, self.ring)).max(),
             1 / saturation_step(self.point),
         )
-        self.steps_per_time = max(
-            _STEPS_PER_TIME_SCALE * quickest, _STEPS_PER_RADIAN * abs(expected)
-        )
+        return float(max(_STEPS_PER_TIME_SCALE * quickest, _STEPS_PER_RADIAN * abs(self.expected)))
 
     def rate(self, tolerance: float) -> complex:
         """The measured z, or NaN if no run's rate is borne out."""
@@ -149,19 +151,25 @@ class SingleWave:
         lowered = self._run(field, -sizes[field], duration)
         return raised / 2 - lowered / 2
 
+    def _steps(self, duration: float) -> dict[str, Any]:
+        """The arguments of `simulate` that set its steps and frames."""
+        fewest = _FEWEST_STEPS_WITH_DELAY if self.delay else _FEWEST_STEPS
+        steps_per_frame = math.ceil(max(fewest, duration * self._steps_per_time) / self.frames)
+        return {
+            "dt": duration / (self.frames * steps_per_frame),
+            "save_every": duration / self.frames,
+        }
+
     def _run(self, field: int, amplitude: float, duration: float) -> Array:
         """The state by field, frame and site."""
-        fewest = _FEWEST_STEPS_WITH_DELAY if self.delay else _FEWEST_STEPS
-        steps_per_frame = math.ceil(max(fewest, duration * self.steps_per_time) / self.frames)
         run = simulate(
             fields_alone(self.model),
             self.ring,
             duration,
-            dt=duration / (self.frames * steps_per_frame),
             initial={self.model.fields[field]: self.steady[field] + amplitude * self.wave.real},
             drive=dict.fromkeys(self.point.law.noise, Noise(0)),
-            save_every=duration / self.frames,
             progress=False,
+            **self._steps(duration),
         )
         return run._frames[:, :, :-1]
 
@@ -172,8 +180,7 @@ class SingleWave:
         """
         with np.errstate(all="ignore"):  # A swamped run may overflow, and a drowned one is 0.
             amplitudes = deviations @ self.wave.conj() / (self.wave.real @ self.wave.real)
-            factors = self._factors(amplitudes / sizes[:, None, None])
-            rates = np.log(factors) * self.frames / duration
+            rates = self._rates(amplitudes / sizes[:, None, None], duration)
             largest = np.abs(deviations / self.units[:, None, None]).max()
             smallest = np.abs(amplitudes / self.units[:, None]).max(axis=(0, 1)).min()
         rates = rates[np.isfinite(rates)]
@@ -183,6 +190,9 @@ class SingleWave:
         rate = complex(leading[np.argmin(np.abs(leading - self.expected))])
         is_linear = _LINEAR_RANGE[0] < smallest and largest < _LINEAR_RANGE[1]
         return _Reading(rate, duration, seed, is_linear and duration >= _FEWEST_DELAYS * self.delay)
+
+    def _rates(self, amplitudes: Array, duration: float) -> Array:
+        return np.log(self._factors(amplitudes)) * self.frames / duration
 
     def _factors(self, amplitudes: Array) -> Array:
         """Each mode's factor for one frame. The amplitudes are in units of each field's seed."""
@@ -198,7 +208,7 @@ class SingleWave:
         return factors[parts > _SMALLEST_MODE]
 
 
-def _units(steady: Array) -> Array:
+def typical_sizes(steady: Array) -> Array:
     """A typical size of each field: its steady value, or else the largest of them, or else 1."""
     sizes = np.abs(steady)
     largest = sizes.max()

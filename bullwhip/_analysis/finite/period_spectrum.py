@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import acb, fmpq, fmpq_mat, fmpq_poly
 from scipy import linalg
 
 from bullwhip._analysis.algebra.polynomials import ring, univariate
@@ -90,15 +90,26 @@ def tier_spectrum(point: Point) -> Spectrum:
     form = linearised_for_any_stencil(point).tier
     values = generator_values(point, form)
     poly = univariate(form.rounded_at(values), Z)
+    if all(isinstance(value, fmpq) for value in values):
+        return verdict_of_factors(poly)
+    others = poly / fmpq_poly([-1, 1]) ** form.idle
+    factors = np.array([complex(root) for root in _roots(others)])
+    found = _leading(factors, np.full(len(factors), _NEAR_CIRCLE))
+    return Spectrum(MARGINAL, False, 0j) if form.idle and found.verdict == STABLE else found
+
+
+def _roots(poly: fmpq_poly) -> list[acb]:
+    """A rigorous enclosure of each root, as often as it counts."""
     with precision(_ROOT_BITS):
-        roots = [root for root, _ in poly.numer().complex_roots()]
+        return [root for root, count in poly.numer().complex_roots() for _ in range(count)]
+
+
+def verdict_of_factors(poly: fmpq_poly) -> Spectrum:
+    """The proven verdict on a polynomial in exp(z)."""
+    roots = _roots(poly)
+    with precision(_ROOT_BITS):
         sizes = [abs(root) for root in roots]
-    factors = np.array([complex(root) for root in roots])
-    if not all(isinstance(value, fmpq) for value in values):
-        others = factors[np.abs(factors - 1) >= _AT_ONE] if form.idle else factors
-        found = _leading(others, np.full(len(others), _NEAR_CIRCLE))
-        return Spectrum(MARGINAL, False, 0j) if form.idle and found.verdict == STABLE else found
-    root = _growth_rate(factors)
+    root = _growth_rate(np.array([complex(root) for root in roots]))
     if any(size > 1 for size in sizes):
         return Spectrum(UNSTABLE, True, root)
     if all(size < 1 for size in sizes):
@@ -196,9 +207,7 @@ def _require_small(size: int, topology: Topology) -> None:
 def _eigenvalues(matrix: Array) -> tuple[Array, Array]:
     if len(matrix) <= _EXACT_SIZE:
         exact = fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in matrix.tolist()])
-        with precision(_ROOT_BITS):
-            roots = exact.charpoly().numer().complex_roots()
-        factors = np.array([complex(root) for root, count in roots for _ in range(count)])
+        factors = np.array([complex(root) for root in _roots(exact.charpoly())])
         return factors, np.full(len(factors), _NEAR_CIRCLE)
     balanced, _ = linalg.matrix_balance(matrix)
     factors, left, right = linalg.eig(balanced, left=True)

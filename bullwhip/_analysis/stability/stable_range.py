@@ -227,7 +227,7 @@ def stable_range(
     name = free_parameter(model, name)
     if topology is not None:
         require_fit(point.law, topology)
-    low, high = _within_domain(point, name, bounds)
+    low, high = within_domain(point, name, bounds)
     if topology is None and model.symbols[name] in dict(pinned(point)):
         require_uniform(point.with_values({name: None}))
     found = _stretches(point, name, (low, high), topology)
@@ -292,8 +292,8 @@ def free_parameter(model: Model, name: object) -> str:
         )
     if point.law.definition.in_periods and found in counting_names(point.law):
         raise BullwhipError(
-            f"{found} takes only whole values, so it has no range.",
-            f"Ask stability() for each one, as with model.with_params({found}=2).",
+            f"{found} takes only whole values, so it cannot vary continuously.",
+            f"Try each one, as with model.with_params({found}=2).",
         )
     identity = point.law.domains.identity
     if identity is not None and model.symbols[found] in identity.free_symbols:
@@ -304,7 +304,7 @@ def free_parameter(model: Model, name: object) -> str:
     return found
 
 
-def _within_domain(point: Point, name: str, bounds: Bounds | None) -> Interval:
+def within_domain(point: Point, name: str, bounds: Bounds | None) -> Interval:
     """The user's bounds, cut to the parameter's domain."""
     domain = point.law.domains.interval(name)
     if bounds is None:

@@ -206,7 +206,15 @@ def _divides_by(row: list[list[sp.Expr]], factor: sp.Expr) -> bool:
 
 @lru_cache(maxsize=256)
 def _relation(form: Characteristic) -> sp.Eq:
-    """Terms with the model's functions go to the right, as papers write them."""
+    """Terms with the model's functions go to the right, as papers write them.
+
+    Where a site waits for its neighbour within a period, that neighbour's terms do.
+    """
+    if len(by_power(by_power(form.poly, Z)[form.degree], W)) > 1:
+        parts = {p - form.shift: part for p, part in by_power(form.poly, W).items()}
+        own = factored(parts.pop(0), form.names)
+        others = (factored(-part, form.names, form.names[W] ** l) for l, part in parts.items())
+        return equation(own, sp.Add(*others))
     left = sp.S.Zero
     right = []
     for powers, part in collect(form.poly, form.calls).items():

@@ -139,6 +139,7 @@ class Law:
             parameters=_bare_names(definition) - set(self.fields),
             bound={name: sp.Integer(count) for name, count in definition.counts},
             in_periods=definition.in_periods,
+            signed_sums=bool(definition.notation.positions),
         )
         self._expander = Expander(self.functions, self.open_functions)
 
@@ -382,6 +383,7 @@ class Law:
         solved_for = [f"{name}_eq" for name in self.fields if name not in self.given_steady]
         input_names = [symbol.name for symbol in self.inputs]
         distinct([*self.fields, *solved_for, *self.scope.functions, *input_names, *names])
+        self.domains.free_arguments({*names, *solved_for})
         self.domains.find_slopes([*sorted(names), *self.fields])
         self.domains.require_families({*map(family_of, names), *self.families})
 

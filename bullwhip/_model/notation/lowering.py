@@ -51,6 +51,15 @@ class Lowering(ABC):
     def lowered(self, expr: sp.Expr) -> sp.Expr:
         """A formula in the model's own names as one in the fields."""
 
+    def spelled(self, held: Derivative) -> str:
+        """What a field holds, as the user would write it."""
+        letter = self.names.letter
+        if held.order or held.name not in self.gaps:
+            return held.spelled(letter)
+        gap = self.gaps[held.name]
+        sites = [f"{letter}-1", letter] if gap.first else [letter, f"{letter}+1"]
+        return " - ".join(map(held.spelled, sites if gap.scale < 0 else sites[::-1]))
+
     def text(self, expr: sp.Expr, typed: Span | None = None) -> str:
         """A lowered formula for the `Law`. What was `typed` is kept, if that says the same."""
         self.mentioned |= {symbol.name for symbol in expr.free_symbols if place_of(symbol) is None}
@@ -58,7 +67,8 @@ class Lowering(ABC):
             in_delay = {symbol.name for symbol in delay_of(place).free_symbols}
             self.mentioned |= in_delay - indices_in(expr)
         scope = self.names.scope
-        self.mentioned |= {place.field for place in places_in(expr)} & scope.parameters
+        constants = scope.parameters.difference(self.fields.values())  # A domain may name x_t.
+        self.mentioned |= {place.field for place in places_in(expr)} & constants
         if typed is not None:
             text = with_diff(typed.one_line)
             try:

@@ -78,6 +78,18 @@ def _latest(left: Span) -> Reference:
     return max(found, key=lambda each: int(each.time[1:] or 0))
 
 
+def read_back_to_t(names: Names, line: Statement) -> tuple[Reference, tuple[sp.Expr, sp.Expr]]:
+    """What a line defines, and both its sides in the period in which that stands at the time t."""
+    left = names.prepared(line.left, is_left=True)
+    right = names.prepared(line.value(_EXAMPLE))
+    defined = _latest(left)
+    if defined.time != "t":
+        ahead = "0" + defined.time.removeprefix("t")
+        left = at_earlier_time(left, ahead, names.moving)
+        right = at_earlier_time(right, ahead, names.moving)
+    return defined, (names.read(left), names.read(right))
+
+
 class InPeriods(Lowering):
     """`steady` has the left sides of the steady state, which tell the positions."""
 
@@ -108,14 +120,7 @@ class InPeriods(Lowering):
 
     def _solved(self, line: Statement) -> tuple[Place, sp.Expr]:
         """What a line defines, and its formula for the site i and the period t."""
-        left = self.names.prepared(line.left, is_left=True)
-        right = self.names.prepared(line.value(_EXAMPLE))
-        defined = _latest(left)
-        if defined.time != "t":
-            ahead = "0" + defined.time.removeprefix("t")
-            left = at_earlier_time(left, ahead, self.names.moving)
-            right = at_earlier_time(right, ahead, self.names.moving)
-        sides = self.names.read(left), self.names.read(right)
+        defined, sides = read_back_to_t(self.names, line)
         name = defined.derivative.name
         now = [place for place in places_in(sides[0]) if place.field == name and not place.delay]
         with line.whole.blamed():
@@ -160,6 +165,11 @@ class InPeriods(Lowering):
                     formula = self.lowered(formula)
                 equations[field] = self.text(formula)
         return equations
+
+    def spelled(self, held: Derivative) -> str:
+        """What a field holds, as the user would write it."""
+        own = f"{held.name}[{self.names.letter}]"
+        return f"{own}(t) - {own}(t-1)" if held.order else super().spelled(held)
 
     def _step(self, position: str) -> str:
         return self.fields[Derivative(position, 1)]

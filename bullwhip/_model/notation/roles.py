@@ -89,7 +89,8 @@ def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
             line.left.refuse(
                 "this is a step from one period to the next, but another line has a derivative. "
                 "A model is either in continuous time or in periods.",
-                f"Write this line as d{name}[i]/dt = ..., or all lines as steps.",
+                f"Write all lines as steps, or this one as d{name}[i]/dt = .... If it only says "
+                f"that {name} comes late, write {name}[i] on the left, and (t - d) on the right.",
                 each.start,
             )
 

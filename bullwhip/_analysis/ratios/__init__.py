@@ -1,0 +1,1 @@
+"""Variance ratios of chains that order once a period, in closed form and in numbers."""
