@@ -99,6 +99,9 @@ def growth_rate(
 def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The true stable region, with the long-wave test's line beside its edge, and any marginal one.
 
+    Where the region ends between two samples, that gap is hatched. `stable_region` draws the
+    edge itself.
+
     Parameters
     ----------
     line : xarray.Dataset
@@ -158,7 +161,17 @@ def neutral_line(line: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             if alone.any():
                 ax.vlines(x[alone], below[alone], above[alone], linewidth=4, **style)
 
+    def hatch_ends() -> None:
+        lows, highs = (np.clip(line[edge].values, bottom, top) for edge in ("low", "high"))
+        lows, highs = np.fmin(lows[:-1], lows[1:]), np.fmax(highs[:-1], highs[1:])
+        ends = np.argwhere(np.diff(line["low"].notnull().values, axis=0))
+        style: dict[str, Any] = {"facecolor": "none", "edgecolor": BLUE, "hatch": "////"}
+        for count, (j, n) in enumerate(ends):
+            label = None if count else "edge between samples"
+            ax.fill_between(x[j : j + 2], lows[j, n], highs[j, n], lw=0, label=label, **style)
+
     shade("low", "high", "stable", color=BLUE, alpha=0.15)
+    hatch_ends()
     shade("marginal_low", "marginal_high", "marginal", color=_MARGINAL_COLOUR, alpha=0.5)
     ax.set(xlabel=math_name(axis), ylabel=math_name(line.attrs["parameter"]), ylim=(bottom, top))
     ax.margins(x=0)

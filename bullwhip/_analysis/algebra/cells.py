@@ -54,7 +54,10 @@ class Cut(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """A value of v as a function of u: the n-th root of a curve, as `Cells.roots` counts them."""
+    """A value of v as a function of u: the n-th root of a curve, as `Cells.roots` counts them.
+
+    Each root is also a branch with a negative n, which lasts while roots come and go below it.
+    """
 
     curve: int
     n: int
@@ -224,16 +227,20 @@ class Cells:
         """Where the curves cross the line at u, within the range of v and in rising order."""
         found = []
         for curve in range(len(self.curves)):
-            roots = enumerate(self.crossings(curve, u), 1)
-            found += [(v, Branch(curve, n)) for n, v in roots if _within(v, self.v_range)]
+            roots = self.crossings(curve, u)
+            for n, v in enumerate(roots, 1):
+                if _within(v, self.v_range):
+                    found.append(
+                        (v, frozenset({Branch(curve, n), Branch(curve, n - 1 - len(roots))}))
+                    )
         levels: list[Level] = []
-        for v, branch in sorted(found, key=lambda pair: midpoint(pair[0])):
+        for v, branches in sorted(found, key=lambda pair: midpoint(pair[0])):
             if levels and not sign(v - levels[-1].value):
                 known = levels.pop()
                 exact = v if isinstance(v, fmpq) else known.value
-                levels.append(Level(exact, known.branches | {branch}))
+                levels.append(Level(exact, known.branches | branches))
             else:
-                levels.append(Level(v, frozenset({branch})))
+                levels.append(Level(v, branches))
         return levels
 
     def crossings(self, curve: int, u: Value) -> list[Value]:

@@ -22,7 +22,7 @@ from bullwhip._analysis.algebra.inequalities import (
     inequalities_in,
     simplified,
 )
-from bullwhip._analysis.algebra.polynomials import Poly, by_power
+from bullwhip._analysis.algebra.polynomials import Poly, by_power, fraction, generators
 from bullwhip._analysis.waves.routh_hurwitz import COS
 
 from .combinations import Combined
@@ -41,10 +41,21 @@ class ClosedForm:
         self.writer = family.writer(first)
         self.rounded: list[sp.Expr] = []
         self._anchor = {COS: 1 if family.is_closed else -1}  # a wave at which no test may vanish
+        conserving = [self._vanishes(term) for term in family.must_vanish]
         *others, self._last = family.tests
-        self._given = simplified(all_of(map(has_sign, others)), family.box)
+        self._given = simplified(all_of([*conserving, *map(has_sign, others)]), family.box)
         waves = FALSE if self._given == FALSE else self._on_all_waves()
         self.formula = self.writer.written(simplified(all_of([self._given, waves]), family.box))
+
+    def _vanishes(self, term: sp.Expr) -> Formula:
+        """That a term in the parameters is 0."""
+        context = self.family.poly.context()
+        variables = dict(zip(self.family.names, context.gens(), strict=True))
+        del variables[sp.S.Zero]  # It only holds the place of z.
+        if all(part in variables for part in generators([term])):
+            top, _ = fraction(term, variables, context.constant(1))
+            return has_sign(top, ZERO)
+        return FALSE if term.is_nonzero else sp.Eq(term, 0, evaluate=False)
 
     def _on_all_waves(self) -> Formula:
         """That the last test is positive."""

@@ -23,7 +23,7 @@ from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .closed_form import ClosedForm
 from .criterion import Criterion, compact_criterion, positivity
-from .family import Family, known_name, rounding_note
+from .family import Family, known_name, rounding_note, rounding_row
 from .statement import LATEX, Statement
 from .writing import as_boolean
 
@@ -33,6 +33,7 @@ _AT_REST = (
     "At k = 0 the last one must hold in the limit, without its factor 1 - cos(k).",
     "At k = 0 they need not hold, but all branches other than the conserved ones must decay.",
 )
+_MUST_CONSERVE = "Each root z = 0 at k = 0 must also belong to a conserved total."
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,10 +144,10 @@ class StabilityConditions(Typeset):
     def _advice(self) -> str:
         """How to come by a closed form. A parameter at 0 is the likeliest to be meant."""
         values = self._family.point.values
-        free = sorted(set(values) - {*self.fix, self.solve_for}, key=lambda n: (values[n] != 0, n))
-        if not free:
-            return ""
-        return f" It may help to put values in, as with fix={[*self.fix, free[0]]}."
+        at_zero = sorted({n for n in values if values[n] == 0} - {*self.fix, self.solve_for})
+        if not at_zero:
+            return " It may help to give more parameters values, and to list them in fix."
+        return f" It may help to put values in, as with fix={[*self.fix, at_zero[0]]}."
 
     def _closed_text(self, advice: bool) -> list[str]:
         closed = self._eliminated
@@ -164,7 +165,8 @@ class StabilityConditions(Typeset):
         if isinstance(closed, str):
             return []
         statement = Statement(self._family.point.law, [closed.formula])
-        return [*statement.lines(closed.formula, LATEX), *statement.roots_in_latex()]
+        rows = [*statement.lines(closed.formula, LATEX), *statement.roots_in_latex()]
+        return [*rows, *rounding_row(closed.rounded)]
 
     def _definitions(self) -> list[sp.Eq]:
         return [equation(name, value) for name, value in self.parts.items()]
@@ -172,7 +174,8 @@ class StabilityConditions(Typeset):
     def _at_rest(self) -> str:
         """What the criterion asks of k = 0, if that differs from the other waves."""
         conserved = min(self._family.conserved, 2)
-        return _AT_REST[conserved] if self.parts or conserved == 2 else ""
+        waves = _AT_REST[conserved] if self.parts or conserved == 2 else ""
+        return waves if self._family.conserves else f"{waves} {_MUST_CONSERVE}".lstrip()
 
     def _criterion_text(self) -> list[str]:
         if self.criterion is None:
@@ -225,9 +228,10 @@ def stability_conditions(
 ) -> StabilityConditions:
     """The exact conditions for stability: those of Routh and Hurwitz, and their form without k.
 
-    There is a closed form whenever the conditions are at most quadratic in cos k. There is also
-    one if the open parameters enter through only two combinations, unless it would take more
-    than some seconds to derive.
+    There is a closed form if the conditions are at most quadratic in cos k, or if the open
+    parameters enter through only two combinations. The exceptions are one that would have
+    thousands of terms or take more than some seconds to derive, and a model whose parameters
+    decide whether a total is conserved, if it is not rational in its fields or has more than five.
 
     Parameters
     ----------

@@ -77,7 +77,10 @@ def compact_criterion(family: Family, unknown: sp.Expr | None) -> Criterion:
     symbols = new_symbols(family.point.law, "g", len(sums))
     names = [*family.names, *(part(g) for g in symbols for part in (sp.re, sp.im))]
     writer = Writer(names, [*family.box, *[Range()] * 2 * len(sums)], ())
-    minors = _minors(terms, len(sums))
+    # A stencil that is the same on both sides has a real sum.
+    imaginary_parts = range(len(family.names) + 1, len(names), 2)
+    zeros = {n: 0 for n, g in zip(imaginary_parts, sums, strict=True) if _is_real(g, shift)}
+    minors = [minor.subs(zeros) for minor in _minors(terms, len(sums))]
     conditions = [c for minor in minors for c in positivity(minor, writer, unknown)]
     parts = {g: _in_waves(each, family) for g, each in zip(symbols, sums, strict=True)}
     return Criterion(tuple(conditions), parts)
@@ -90,6 +93,11 @@ def _normalised(varying: Poly, leading: Poly) -> _Sum:
     total = weights.subs({W: 1})
     bottom = total.gcd(leading)
     return _Sum(top / simplest_coefficient(total / bottom), bottom)  # Weights then add up to 1.
+
+
+def _is_real(g: _Sum, shift: int) -> bool:
+    weights = by_power(g.top, W)
+    return weights == {2 * shift - power: weight for power, weight in weights.items()}
 
 
 def _minors(terms: list[tuple[Poly, Poly, int]], sum_count: int) -> list[Poly]:
@@ -116,6 +124,8 @@ def _minors(terms: list[tuple[Poly, Poly, int]], sum_count: int) -> list[Poly]:
 def _in_waves(g: _Sum, family: Family) -> sp.Expr:
     wave = sp.exp(sp.I * k)
     weights, differences = divide_out(g.top, 1 - g.top.context().gen(W))
+    if len(by_power(weights, W)) > len(by_power(g.top, W)):  # as for 1 − w^n
+        weights, differences = g.top, 0
     terms = [
         factored(weight, family.names, wave ** (power - family.form.shift))
         for power, weight in by_power(weights, W).items()

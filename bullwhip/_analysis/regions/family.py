@@ -22,14 +22,14 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
     require_no_delay,
     rounded,
 )
-from bullwhip._analysis.waves.conservation import always_conserves
+from bullwhip._analysis.waves.conservation import always_conserves, conservation_needs
 from bullwhip._analysis.waves.routh_hurwitz import COS, reduced_minors
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.open_values import open_value_name
 from bullwhip._model.core.point import Point, written_out
 from bullwhip._model.core.steady_state import steady_assumptions, steady_state
 from bullwhip._model.expressions.exact_values import is_finite, sign
-from bullwhip._model.expressions.printing import equation, plain
+from bullwhip._model.expressions.printing import equation, latex, plain
 from bullwhip._model.expressions.symbols import calls_in, is_call, k, look_up, parameter
 
 from .ranges import enclosure, range_of
@@ -46,6 +46,15 @@ def rounding_note(constants: Sequence[sp.Expr]) -> list[str]:
     if not constants:
         return []
     return [f"({', '.join(map(plain, constants))}: irrational, and rounded to about 20 digits)"]
+
+
+def rounding_row(constants: Sequence[sp.Expr]) -> list[str]:
+    """The same in LaTeX."""
+    if not constants:
+        return []
+    return [
+        rf"\text{{with }}{', '.join(map(latex, constants))}\text{{ rounded to about 20 digits}}"
+    ]
 
 
 class Family:
@@ -131,16 +140,27 @@ class Family:
         return Writer(self.names, self.box, unknowns)
 
     @cached_property
-    def tests(self) -> list[Poly]:
-        """The model is stable exactly where all are positive. Only the last one holds cos k.
+    def conserves(self) -> bool | None:
+        """Whether each root z = 0 at k = 0 has a conserved total. None if the parameters decide."""
+        return always_conserves(self.point, self.values)
 
+    @cached_property
+    def must_vanish(self) -> list[sp.Expr]:
+        """Where the parameters decide that: the terms that are all 0 exactly where it is so."""
+        needs = conservation_needs(self.point, self.values) if self.conserves is None else []
+        if needs is None:
+            raise TooLarge("the parameters decide whether a total is conserved")
+        return needs
+
+    @cached_property
+    def tests(self) -> list[Poly]:
+        """Given `must_vanish`, the model is stable exactly where all are positive.
+
+        Only the last one holds cos k.
         Hermite's matrix is positive definite for all waves if it is so for one, and its
         determinant never vanishes. So the other minors are needed at one wave only.
         """
-        is_conserved = always_conserves(self.point, self.values)
-        if is_conserved is None:
-            raise TooLarge("the parameters decide whether a total is conserved")
-        if not is_conserved:
+        if self.conserves is False:
             return [0 * self.poly]
         *others, last = reduced_minors(self.poly, self.conserved, small_product)
         if self.is_closed:

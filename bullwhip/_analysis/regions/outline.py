@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, fmpq
+from flint import fmpq
 
 from bullwhip._analysis.algebra.cells import (
     AT_MINUS_ONE,
@@ -27,13 +27,16 @@ from bullwhip._analysis.algebra.cells import (
     samples,
 )
 from bullwhip._analysis.algebra.polynomials import univariate
+from bullwhip._analysis.algebra.real_roots import simple_between
 from bullwhip._model.expressions.exact_values import Value, midpoint, precision, sign, to_float
+from bullwhip._model.expressions.real_root import nth
 
 # A limit at a cut is taken this share of the way to the next sample. Even a branch that leaves
 # the cut like a fourth root is then within a millionth of its limit.
 _NEXT_TO = fmpq(1, 2**80)
 _SAME_POINT = 1e-5
 _FLOAT_BITS = 64
+_WAVE_BITS = 4 * BITS  # Next to a cut and far out, the terms of a test all but cancel.
 WAVES = {EVERYWHERE: "all", AT_ONE: "long", AT_MINUS_ONE: "short", DOUBLE_ROOT: "short"}
 _WAVENUMBERS = {AT_ONE: 0.0, AT_MINUS_ONE: math.pi}
 
@@ -57,21 +60,25 @@ def kind_of(cells: Cells, end: End) -> int:
 
 
 def next_to(band: Band, side: int) -> Value:
-    """A u within the band: next to its left (−1) or right (1) cut, or anywhere if it has none."""
+    """A u within the band: next to its left (−1) or right (1) cut, or far out if it has none."""
     cut = band.left if side < 0 else band.right
     if cut is None:
-        return band.samples[0 if side < 0 else -1]
+        outermost = band.samples[0 if side < 0 else -1]
+        return side * (1 + abs(outermost)) / _NEXT_TO
     with precision(BITS):
         inner = [u for u in band.samples[::-side] if sign(u - cut.value)]
-        # A ball, for which nearly double roots are quick to find.
-        return arb(cut.value + (inner[0] - cut.value) * _NEXT_TO).mid() if inner else cut.value
+        if not inner:
+            return cut.value
+        # A rational: with a ball, two roots that are about to turn real would count as real.
+        step = (midpoint(inner[0]) - midpoint(cut.value)) * _NEXT_TO
+        return simple_between(*sorted(midpoint(cut.value) + n * step for n in (1, 2)))
 
 
 def height(cells: Cells, end: End, u: Value, bits: int = BITS) -> Value:
     """The v of a band's finite end, at a u within the band."""
     branch = min(end.branches)
     with precision(bits):
-        return cells.crossings(branch.curve, u)[branch.n - 1]
+        return nth(cells.crossings(branch.curve, u), branch.n)
 
 
 def heights(cells: Cells, band: Band, us: list[float]) -> list[tuple[float, float]]:
@@ -96,11 +103,13 @@ def heights(cells: Cells, band: Band, us: list[float]) -> list[tuple[float, floa
 def point_at(cells: Cells, band: Band, end: End, side: int) -> tuple[float, float]:
     """The v of an edge at the band's left or right side, and the neutral k, or NaN if all are."""
     u, kind = next_to(band, side), kind_of(cells, end)
-    v = height(cells, end, u)
     if kind != DOUBLE_ROOT:
-        return to_float(v), _WAVENUMBERS.get(kind, math.nan)
-    with precision(BITS):
-        return to_float(v), math.acos(cells.double_root(u, v))
+        return to_float(height(cells, end, u)), _WAVENUMBERS.get(kind, math.nan)
+    v = height(cells, end, u, _WAVE_BITS)
+    with precision(_WAVE_BITS):
+        k = math.acos(cells.double_root(u, v))
+    limits = (limit for limit in _WAVENUMBERS.values() if abs(k - limit) < _SAME_POINT)
+    return to_float(v), next(limits, k)
 
 
 def corner(cells: Cells, band: Band, end: End, side: int) -> Level | None:
@@ -109,7 +118,8 @@ def corner(cells: Cells, band: Band, end: End, side: int) -> Level | None:
     if cut is None:
         return None
     limit = to_float(height(cells, end, next_to(band, side)))
-    size = abs(to_float(height(cells, end, band.samples[len(band.samples) // 2])))
+    # Of two neighbouring samples, one lies between the cuts.
+    size = max(abs(to_float(height(cells, end, u))) for u in band.samples[::-side][:2])
     with precision(BITS):
         levels = cells.levels(cut.value)
     nearest = min(levels, key=lambda level: abs(to_float(level.value) - limit), default=None)

@@ -31,12 +31,12 @@ from bullwhip._analysis.algebra.inequalities import (
     has_sign,
     simplified,
 )
-from bullwhip._analysis.algebra.polynomials import Poly, by_power, expanded, number, univariate
+from bullwhip._analysis.algebra.polynomials import Poly, by_power, number, univariate
 from bullwhip._analysis.waves.routh_hurwitz import COS
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.exact_values import midpoint, precision, sign
 from bullwhip._model.expressions.printing import plain
-from bullwhip._model.expressions.real_root import RealRoot
+from bullwhip._model.expressions.real_root import RealRoot, nth
 from bullwhip._model.expressions.symbols import parameter
 
 from .combinations import Combined
@@ -113,8 +113,13 @@ class Plane:
         return has_sign(sign(slope) * poly, _signs(side, end.closed))
 
     def simplest(self, branches: Iterable[Branch]) -> Branch:
-        """Of some branches that coincide, the one on the curve of the lowest degree."""
-        return min(branches, key=lambda b: (self.cells.curves[b.curve].poly.degrees()[V], b))
+        """Of some branches that coincide, one of the lowest degree, and with the least count."""
+
+        def effort(branch: Branch) -> tuple[int, int, bool, int]:
+            degree = self.cells.curves[branch.curve].poly.degrees()[V]
+            return degree, abs(branch.n), branch.n < 0, branch.curve
+
+        return min(branches, key=effort)
 
     def limit(self, end: End, side: int) -> sp.Rel:
         """A finite end of a band, as a bound on the name behind v."""
@@ -142,13 +147,17 @@ class Plane:
             branch = self.simplest(level.branches)
             u = algebraic_number(cut.poly, cut.n)
             parts = _coefficients(self.cells.curves[branch.curve].poly)
-            a = [expanded(part, [0, u, 0]) for part in parts]
+            # In a remainder, a coefficient that vanishes on the cut is plainly 0.
+            remainders = ((univariate(part, U) % cut.poly).coeffs() for part in parts)
+            a = [sp.Add(*(number(c) * u**j for j, c in enumerate(each))) for each in remainders]
             value = -a[0] / a[1] if len(a) == 2 else in_radicals(self.cells.roots(branch.n, *a))
         return value / self.writer.scales.get(V, 1)
 
 
 def plane_of(family: Family, names: Sequence[str]) -> Plane:
     """The plane of two named parameters, where all others are fixed."""
+    if family.must_vanish:
+        raise TooLarge("a total is conserved only at special values of them")
     *others, last = family.tests
     tests = [*(test for test in others if signs_in(test, family.box) != POSITIVE), last]
     whole = Combined(tests, family.names, family.box)
@@ -181,7 +190,7 @@ def plane_of(family: Family, names: Sequence[str]) -> Plane:
     )
     if not is_apart or not set(combined.variables) <= set(axes):
         acting = ", ".join(plain(family.names[n]) for n in varying)
-        raise TooLarge(f"they act through {acting}, so that the boundary is no algebraic curve")
+        raise TooLarge(f"they act through {acting}, and not each through one such term")
     return Plane(combined, axes[0], axes[1], family.is_closed, [family.names[n] for n in rounded])
 
 
@@ -208,4 +217,4 @@ def in_radicals(root: sp.Expr) -> sp.Expr:
     if not (a.is_Rational and b.is_Rational and c.is_Rational):
         return root
     both = [-b / (2 * a) + side * sp.sqrt(b**2 - 4 * a * c) / abs(2 * a) for side in (-1, 1)]
-    return [value for value in both if value > root.above][n - 1]
+    return nth([value for value in both if value > root.above], int(n))

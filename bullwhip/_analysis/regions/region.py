@@ -10,7 +10,7 @@ from functools import cached_property
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.cells import AT_MINUS_ONE, FRAME, Band, U
+from bullwhip._analysis.algebra.cells import AT_MINUS_ONE, FRAME, Band, U, V
 from bullwhip._analysis.algebra.elimination import TooLarge
 from bullwhip._analysis.algebra.inequalities import Formula, all_of
 from bullwhip._analysis.stability.edges import Bounds
@@ -23,7 +23,7 @@ from bullwhip._model.expressions.typeset import Row, Typeset
 
 from . import outline
 from .drawing import Drawing, drawing_of
-from .family import Family, known_name, rounding_note
+from .family import Family, known_name, rounding_note, rounding_row
 from .plane import Plane, plane_of
 from .statement import LATEX, Statement
 from .writing import as_boolean
@@ -42,7 +42,7 @@ class Edge:
     wave : str
         Which waves become unstable across it: "long" for k → 0, "short", or "all".
     wavenumbers : (float, float)
-        The neutral wave's k at the left and at the right end. It is NaN for "all".
+        The neutral wave's k at the left and at the right end, as a limit. It is NaN for "all".
 
     Examples
     --------
@@ -65,7 +65,8 @@ class Piece:
     Attributes
     ----------
     range : (sympy.Expr, sympy.Expr)
-        The exact values between which the first parameter runs. They may be infinite.
+        The exact values between which the first parameter runs, or the function through which it
+        acts, such as W'(N0). They may be infinite.
     edges : tuple of Edge
         The curves below and above it. The end of a domain is none.
 
@@ -109,7 +110,7 @@ class StableRegion(Typeset):
     pieces : tuple of Piece
         The region's parts, by rising values of the first parameter.
     corners : tuple of (sympy.Expr, sympy.Expr)
-        The exact points at which the edges end or meet.
+        The exact points at which the edges end or meet. They too hold such a function's value.
     exact : bool
         False if an irrational value had to be rounded, to about 20 digits.
 
@@ -198,7 +199,7 @@ class StableRegion(Typeset):
         for run, piece in zip(self._runs, self.pieces, strict=True):
             whole = replace(run[0], right=run[-1].right, right_closed=run[-1].right_closed)
             boundary = all_of(edge.inequality for edge in piece.edges)
-            waves = " and ".join(map(_wave_text, piece.edges))
+            waves = " and ".join(dict.fromkeys(map(_wave_text, piece.edges)))
             rows.append((self._plane.range_of(whole), boundary, waves))
         return rows
 
@@ -219,13 +220,16 @@ class StableRegion(Typeset):
             lines.append(f"on the edge {at}: {_wall_text(wall.kind)}")
         if self.corners:
             points = ", ".join(f"({_short(u)}, {_short(v)})" for u, v in self.corners)
-            lines.append(f"corners: {points}")
+            axes = tuple(plain(plane.writer.names[n]) for n in (U, V))
+            label = "corners" if axes == self.names else f"corners in ({', '.join(axes)})"
+            lines.append(f"{label}: {points}")
         return "\n".join([*lines, *statement.roots_in_words(), *rounding_note(plane.rounded)])
 
     def _rows(self) -> list[Row]:
         formula = self._plane.formula()
         statement = Statement(self._family.point.law, [formula])
-        return [*statement.lines(formula, LATEX), *statement.roots_in_latex()]
+        rows = [*statement.lines(formula, LATEX), *statement.roots_in_latex()]
+        return [*rows, *rounding_row(self._plane.rounded), tuple(self._family.premises)]
 
     def _note(self) -> str:
         return "Stable exactly when this holds."
@@ -243,8 +247,10 @@ class StableRegion(Typeset):
 def _wave_text(edge: Edge) -> str:
     if edge.wave != "short":
         return f"{edge.wave} waves"
-    ends = dict.fromkeys("pi" if k == math.pi else f"{k:.4g}" for k in edge.wavenumbers)
-    return f"short waves, k = {' to '.join(ends)}"
+    left, right = ("pi" if k == math.pi else f"{k:.4g}" for k in edge.wavenumbers)
+    if left != right:
+        return f"short waves, k = {left} to {right}"
+    return "short waves, k = pi" if left == "pi" else f"short waves, k = {left} at both ends"
 
 
 def _wall_text(kind: int) -> str:
@@ -279,7 +285,8 @@ def stable_region(model: Model, names: Sequence[str]) -> StableRegion:
     Raises
     ------
     BullwhipError
-        If the boundary is no algebraic curve, or would take more than some seconds to derive.
+        If a parameter acts through several terms, such as a and exp(a), if the two decide whether
+        a total is conserved, or if the boundary would take more than some seconds to derive.
         `neutral_line` and `stability_map` then give it in numbers.
 
     Examples

@@ -43,10 +43,12 @@ def new_symbols(law: Law, letter: str, number: int) -> list[sp.Symbol]:
 
 
 class Statement:
-    """Sets formulas. Each root in those that it is given gets a name such as r1."""
+    """Sets formulas. Each root in those that it is given becomes a radical, or a name like r1."""
 
     def __init__(self, law: Law, formulas: Iterable[Formula]) -> None:
         roots = list(dict.fromkeys(root for formula in formulas for root in _roots_in(formula)))
+        self._radicals = {root: value for root in roots if (value := _radical(root)) is not None}
+        roots = [root for root in roots if root not in self._radicals]
         self._names = dict(zip(roots, new_symbols(law, "r", len(roots)), strict=True))
         [self._unknown] = new_symbols(law, "y", 1)
 
@@ -80,7 +82,7 @@ class Statement:
     def _named(self, expr: sp.Basic) -> sp.Basic:
         if expr.is_Relational:
             return expr.func(*map(self._named, expr.args), evaluate=False)
-        return expr.xreplace(self._names)
+        return expr.xreplace(self._names | self._radicals)
 
     def _parts(self, formula: Junction, style: _Style) -> list[str]:
         """Each part, with a lower and an upper bound on one name joined as in 0 < x < 1."""
@@ -105,7 +107,7 @@ class Statement:
                 polynomial = plain(root.polynomial(self._unknown))
             value = f" = {float(root):.9g}" if root.is_number else ""
             kind = "positive" if isinstance(root, PositiveRoot) else "real"
-            place = "least" if root.args[0] == 1 else f"{_ordinal(int(root.args[0]))} least"
+            place = _place(int(root.args[0]))
             yield f"{name}{value} is the {place} {kind} root {self._unknown} of {polynomial}"
 
     def roots_in_latex(self) -> Iterator[str]:
@@ -124,6 +126,23 @@ def _roots_in(formula: Formula) -> Iterator[RealRoot]:
             yield from _roots_in(part)
     else:
         yield from (node for node in sp.postorder_traversal(formula) if isinstance(node, RealRoot))
+
+
+def _radical(root: RealRoot) -> sp.Expr | None:
+    """The root of a quadratic in symbols, if one formula gives it wherever it exists."""
+    if len(root.args) != 4 or root.is_number:
+        return None
+    n, c, b, a = root.args
+    is_either = isinstance(root, PositiveRoot) and n == 1  # The lesser root may be negative.
+    if is_either or not a.is_Rational:
+        return None
+    side = 1 if n in (2, -1) else -1
+    return -b / (2 * a) + side * sp.sqrt(sp.factor((b**2 - 4 * a * c) / (2 * a) ** 2))
+
+
+def _place(n: int) -> str:
+    extreme = "least" if n > 0 else "greatest"
+    return extreme if abs(n) == 1 else f"{_ordinal(abs(n))} {extreme}"
 
 
 def _ordinal(n: int) -> str:

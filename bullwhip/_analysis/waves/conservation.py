@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import random
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
 from flint import fmpq_mat
 
-from bullwhip._analysis.algebra.polynomials import fraction, generators, ring
+from bullwhip._analysis.algebra.polynomials import collect, factored, fraction, generators, ring
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
@@ -25,6 +27,7 @@ from .characteristic_polynomial import Pinned, characteristic_of, pinned
 _PROBE_DISTANCES = (1e-2, -1e-2, 1e-5, -1e-5, 1e-8, -1e-8)
 _RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
 _DRAWN_BITS = 64
+_MOST_PRODUCTS = 600  # in all minors together. That takes in any five fields, within a second.
 
 
 def conserves(point: Point) -> bool | None:
@@ -49,14 +52,11 @@ def conserves(point: Point) -> bool | None:
 
 def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | None:
     """Like `conserves`, whatever the parameters without these values are. None if that varies."""
-    law = point.law
     count = characteristic_of(point).conserved
-    state, rates = _uniform_rates(law, pinned(point))
+    state, rates = _uniform_rates(point.law, pinned(point))
     if len(state) - len(rates) >= count:
         return True
-    formulas = [derivative(rate, x, law.expand) for rate in rates for x in state]
-    replacements = {s: e.xreplace(values) for s, e in law.domains.elimination.items()} | values
-    slopes = [law.expand(formula).xreplace(replacements) for formula in formulas]
+    slopes = _uniform_slopes(point, values)
     # A determinant that vanishes at numbers drawn from so many vanishes at all.
     one, draw = ring(1).constant(1), random.Random(0)
     drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in generators(slopes)}
@@ -65,6 +65,41 @@ def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | N
     if len(state) - fmpq_mat(len(rates), len(state), numbers).rank() >= count:
         return True
     return None if sp.Tuple(*slopes).free_symbols - set(state) else conserves(point)
+
+
+def conservation_needs(point: Point, values: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr] | None:
+    """Terms in the other parameters that are all 0 exactly where `conserves` holds.
+
+    They are the coefficients of the Jacobian's minors, as polynomials in the state. The result is
+    None if the equations are not rational in the state, or have too many minors.
+    """
+    state, rates = _uniform_rates(point.law, pinned(point))
+    slopes = _uniform_slopes(point, values)
+    size = len(state) - characteristic_of(point).conserved + 1
+    parts = [part for part in generators(slopes) if part not in state]
+    products = math.perm(len(rates), size) * math.comb(len(state), size)
+    if products > _MOST_PRODUCTS or sp.Tuple(*parts).has(*state):
+        return None
+    names = [*state, *parts]
+    context = ring(len(names))
+    variables = dict(zip(names, context.gens(), strict=True))
+    jacobian = sp.Matrix(len(rates), len(state), slopes)
+    needs = []
+    for rows in combinations(range(len(rates)), size):
+        for columns in combinations(range(len(state)), size):
+            minor = jacobian.extract(rows, columns).det(method="laplace")
+            top, _ = fraction(minor, variables, context.constant(1))
+            needs += [factored(part, names) for part in collect(top, range(len(state))).values()]
+    return list(dict.fromkeys(needs))
+
+
+def _uniform_slopes(point: Point, values: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """The Jacobian of the uniform equations at any state, row by row, with these values put in."""
+    law = point.law
+    state, rates = _uniform_rates(law, pinned(point))
+    formulas = [derivative(rate, x, law.expand) for rate in rates for x in state]
+    replacements = {s: e.xreplace(values) for s, e in law.domains.elimination.items()} | values
+    return [law.expand(formula).xreplace(replacements) for formula in formulas]
 
 
 def _slopes_nearby(point: Point, distance: float) -> Array | None:

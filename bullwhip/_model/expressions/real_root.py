@@ -17,11 +17,16 @@ _GUARD_BITS = 64  # beyond the precision that is asked for, and a little more th
 _UNKNOWN = sp.Dummy("y")
 
 
+def nth(roots: Sequence[Value], n: int) -> Value:
+    """Counted from 1 at the left, or from −1 at the right."""
+    return roots[n - 1 if n > 0 else n]
+
+
 class RealRoot(sp.Function):
     """RealRoot(n, a0, a1, …) is the n-th real root y of a0 + a1·y + …, from the left.
 
-    n counts from 1, and a multiple root counts that often. Where there is no such root, the
-    function has no value.
+    n counts from 1, or from −1 for the greatest root, and a multiple root counts that often. Where
+    there is no such root, the function has no value.
 
     >>> RealRoot(2, -4, 0, 1), RealRoot(2, -2, 0, 1).evalf(5)
     (2, 1.4142)
@@ -36,8 +41,8 @@ class RealRoot(sp.Function):
         """The root for coefficients that are rationals or balls, or NaN."""
         if all(isinstance(c, fmpq) or (isinstance(c, arb) and c.is_finite()) for c in coefficients):
             roots = [root for root in real_zeros(coefficients) if arb(root) > cls.above]
-            if n <= len(roots):
-                return roots[n - 1]
+            if abs(n) <= len(roots):
+                return nth(roots, n)
         return arb("nan")
 
     @classmethod
