@@ -125,8 +125,10 @@ class Findings:
             or not switched_off
         ):
             return general
-        special = stability_conditions(model, fix=switched_off)
-        return general if special.closed_form is None else special
+        special = attempt(stability_conditions, model, fix=switched_off)
+        if isinstance(special, BullwhipError) or special.closed_form is None:
+            return general
+        return special
 
     @cached_property
     def long_wave(self) -> LongWave | BullwhipError:

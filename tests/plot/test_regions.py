@@ -57,3 +57,10 @@ def test_the_long_wave_error_shows_only_where_there_is_one():
 def test_another_result_is_refused():
     with pytest.raises(bw.BullwhipError, match="stable_region"):
         bw.plot.stable_region(bw.stability(bw.supply_chain("A")))
+
+
+def test_a_sampled_region_marks_the_gap_in_which_it_ends():
+    line = bw.neutral_line(bw.supply_chain("C"), "T", {"c0": [0.3, 0.45, 0.6, 0.75]})
+    ax = bw.plot.neutral_line(line, ax=Figure().subplots())
+    [gap] = [area for area in ax.collections if area.get_label() == "edge between samples"]
+    assert set(gap.get_paths()[0].vertices[:, 0]) == {0.45, 0.6}  # The edge is at c0 = 1/2.

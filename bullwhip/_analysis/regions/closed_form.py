@@ -28,6 +28,7 @@ from bullwhip._analysis.waves.routh_hurwitz import COS
 from .combinations import Combined
 from .family import Family
 from .plane import Plane
+from .ranges import range_of
 
 
 class ClosedForm:
@@ -55,7 +56,9 @@ class ClosedForm:
         if all(part in variables for part in generators([term])):
             top, _ = fraction(term, variables, context.constant(1))
             return has_sign(top, ZERO)
-        return FALSE if term.is_nonzero else sp.Eq(term, 0, evaluate=False)
+        if 0 not in range_of(self.family.point.law, term, {}).signs:
+            return FALSE
+        return sp.Eq(term.as_coeff_Mul()[1], 0, evaluate=False)
 
     def _on_all_waves(self) -> Formula:
         """That the last test is positive."""

@@ -216,7 +216,7 @@ class StabilityConditions(Typeset):
 
     def _note(self) -> str:
         if self.closed_form is None:
-            return "Stable exactly when these hold for every k."
+            return f"Stable exactly when these hold for every k. {self._at_rest()}".rstrip()
         return "Stable exactly when this holds."
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:

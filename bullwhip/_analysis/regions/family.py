@@ -122,9 +122,14 @@ class Family:
         return {symbol.name for symbol in needs}.difference(self.fixed)
 
     @property
-    def premises(self) -> list[Boolean]:
+    def held(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """What is open, and yet must keep its value for the theory to hold, such as a delay."""
         taken = [*pinned(self.point), *((delay, sp.S.Zero) for delay in self.form.delays)]
-        stated = [equation(left, right) for left, right in taken if left not in self.values]
+        return [(left, right) for left, right in taken if self.open_in(left.xreplace(self.values))]
+
+    @property
+    def premises(self) -> list[Boolean]:
+        stated = [equation(left, right) for left, right in self.held]
         return stated + list(steady_assumptions(self.point.law))
 
     def writer(self, first: str | None = None) -> Writer:

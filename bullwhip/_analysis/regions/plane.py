@@ -156,6 +156,13 @@ class Plane:
 
 def plane_of(family: Family, names: Sequence[str]) -> Plane:
     """The plane of two named parameters, where all others are fixed."""
+    for term, value in family.held:
+        if term in family.form.delays:
+            raise TooLarge(f"the delay {plain(term)} would have to stay 0")
+        raise BullwhipError(
+            f"{term} cannot vary, since the steady state is uniform only at {term} = {value}.",
+            "Give stability_map() a finite topology, such as Line(20).",
+        )
     if family.must_vanish:
         raise TooLarge("a total is conserved only at special values of them")
     *others, last = family.tests

@@ -213,7 +213,9 @@ class StableRegion(Typeset):
             return f"not stable for any {first} and {second}"
         statement, plane = self._statement(), self._plane
         rows = [(*map(statement.line, row[:2]), row[2]) for row in self._rows_of_table()]
-        lines = ["stable exactly in these pieces:"]
+        premises = self._family.premises
+        lines = [f"given {', '.join(map(plain, premises))}"] if premises else []
+        lines.append("stable exactly in these pieces:")
         lines.append(table(["range", "boundary", "neutral on the boundary"], rows))
         for wall in outline.walls(plane.cells):
             at = f"{plain(plane.writer.names[U])} = {statement.line(plane.u_at(wall.cut))}"
@@ -285,9 +287,9 @@ def stable_region(model: Model, names: Sequence[str]) -> StableRegion:
     Raises
     ------
     BullwhipError
-        If a parameter acts through several terms, such as a and exp(a), if the two decide whether
-        a total is conserved, or if the boundary would take more than some seconds to derive.
-        `neutral_line` and `stability_map` then give it in numbers.
+        If a parameter is a delay, or acts through several terms, such as a and exp(a). Also if the
+        two decide whether a total is conserved, or if the boundary would take more than some
+        seconds to derive. `neutral_line` and `stability_map` then give it in numbers.
 
     Examples
     --------

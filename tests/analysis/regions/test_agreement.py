@@ -1,7 +1,8 @@
 """The closed form, the region and `stability` agree: on any law, and next to every boundary."""
 
+import random
 from fractions import Fraction
-from itertools import product
+from itertools import permutations, product
 
 import sympy as sp
 from hypothesis import assume, given, settings, strategies as st
@@ -9,6 +10,8 @@ from hypothesis import assume, given, settings, strategies as st
 import bullwhip as bw
 
 HAIR = sp.Rational(1, 10**12)
+# For each model. The verdicts and evaluations at them take more time than its region.
+MOST_PROBES = 20
 SLOPES = st.sampled_from(
     ["0", "0", "1", "-1", "2", "-2", "1/2", "a", "-a", "b", "-b", "(a - b)", "a*b"]
 )
@@ -91,8 +94,10 @@ def assert_all_agree(model, names, numbers):
         assume("take long" not in error.cause)
         raise
     conditions = [region.condition, bw.stability_conditions(model, fix=fixed).closed_form]
-    points = [*probes(region, numbers[:1]), *product(numbers, repeat=2)]
-    assert_agree(model, conditions, names, points)
+    near = list(dict.fromkeys(probes(region, numbers[:1])))
+    random.Random(repr(model) + repr(numbers)).shuffle(near)
+    points = [*near[:MOST_PROBES], *permutations(numbers, 2)]
+    assert_agree(model, dict.fromkeys(conditions), names, points)
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)

@@ -159,3 +159,45 @@ def test_ctrl_c_ends_an_elimination_and_spoils_no_later_one():
             assert child.communicate(timeout=120)[0] == "T < 11 - 10*c\n"
         finally:
             child.kill()
+
+
+DIFFUSION = "b*(x[i+1] - 2*x[i] + x[i-1])"
+
+
+@pytest.mark.parametrize(
+    ("rates", "expected"),
+    [
+        ({"x": f"-a*x[i]^3 + {DIFFUSION}"}, "a = 0 and b > 0"),
+        ({"x": "(p - q)*y[i] + x[i+1] - x[i]", "y": "r*(y[i+1] - y[i])"}, "p = q and r > 0"),
+    ],
+)
+def test_the_closed_form_says_where_a_total_is_conserved(rates, expected):
+    found = bw.stability_conditions(bw.Model(rates, dict.fromkeys(rates, 0)))
+    assert f"stable exactly when\n  {expected}\n" in str(found)
+
+
+def test_where_that_is_not_known_the_criterion_asks_for_it():
+    found = bw.stability_conditions(bw.Model({"x": f"-a*tanh(x[i])^3 + {DIFFUSION}"}, {"x": 0}))
+    assert found.closed_form is None
+    assert "must also belong to a conserved total" in str(found)
+
+
+def test_a_lone_far_neighbour_is_one_term_of_the_sum():
+    model = bw.Model({"x": "a*x[i+100] + b*x[i+1] - x[i]"}, {"x": 0})
+    assert len(str(bw.stability_conditions(model))) < READABLE
+
+
+def test_a_symmetric_stencil_has_no_imaginary_part():
+    rates = {
+        "x": "a*x[i] - y[i] + x[i+1] - 2*x[i] + x[i-1]",
+        "y": "2*x[i] - c*y[i] + d*(y[i+1] - 2*y[i] + y[i-1])",
+    }
+    model = bw.Model(rates, {"x": 0, "y": 0}, params={"a": 1, "c": 1.5, "d": 20})
+    found = bw.stability_conditions(model)
+    criterion = sp.And(*found.criterion)
+    assert found.parts
+    assert not criterion.has(sp.im)
+    for k in 0.1, 0.6, 2:
+        spread = 2 * np.cos(k) - 2
+        decays = np.linalg.eigvals([[1 + spread, -1], [2, 20 * spread - 1.5]]).real.max() < 0
+        assert model.evaluate(criterion.subs(found.parts), k=k) == decays

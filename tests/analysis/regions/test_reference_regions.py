@@ -121,3 +121,58 @@ def test_a_region_that_would_take_long_is_refused_with_a_way_to_numbers():
     assert "neutral_line" in refusal.value.remedy
     line = bw.neutral_line(chain, "T", {"c": [0.999]})
     assert line["high"].item() == pytest.approx(limit_on_a_grid(40, 0.999)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["delay", "loss"])
+def test_what_must_stay_at_0_is_no_axis(name):
+    chain = bw.supply_chain("A", **{name: "p"}, p=0)
+    with pytest.raises(bw.BullwhipError, match=r"p would have to stay 0|only at p = 0") as refusal:
+        bw.stable_region(chain, ["p", "T"])
+    topology = bw.Line(2) if "finite topology" in refusal.value.remedy else None
+    grid = bw.stability_map(chain, {"p": [0.1], "T": [0.5]}, topology=topology)
+    assert grid["verdict"].item() == "stable"
+
+
+def test_an_edge_stays_one_where_other_branches_are_born_below_it():
+    """The curve that bounds this region has cusps inside it."""
+    chain = bw.supply_chain({0: "1 - p - q", 1: "p", 2: "q"}, T=1)
+    region = bw.stable_region(chain, ["p", "q"])
+    assert len(region.pieces) == 2
+    assert not region.pieces[1].boundary.has(sp.Piecewise)
+    wave = np.exp(1j * np.linspace(1e-3, math.pi, 20_001))
+    for p, q in np.array(region.corners, float):
+        g = (1 - wave) * (1 - p - q + p * wave + q * wave**2)
+        slack = (g.real - float(SLOPE) * g.imag**2) / abs(1 - wave) ** 2
+        assert slack.min() == pytest.approx(0, abs=1e-6)
+
+
+def test_between_a_circle_and_an_ellipse():
+    model = bw.Model({"x": "(a^2 + b^2 - 1)*(a^2 + 4*b^2 - 4)*x[i]"}, {"x": 0})
+    region = bw.stable_region(model, ["a", "b"])
+    assert set(region.corners) >= {(-2, 0), (-1, 0), (1, 0), (2, 0), (0, 1), (0, -1)}
+    assert "root" not in str(region)
+
+
+def test_the_wave_at_an_infinite_end_is_the_limit():
+    """Cruise control with a lag in the actuator, against its roots at a very large gain."""
+    rates = {"h": "v[i+1] - v[i]", "v": "u[i]"}
+    rates["u"] = "(k1*(h[i] - 1.2*v[i]) + k2*(v[i+1] - v[i]) - u[i])/0.3"
+    model = bw.Model(rates, dict.fromkeys(rates, 0))
+    edge = bw.stable_region(model, ["k1", "k2"]).pieces[-1].edges[-1]
+    k1 = 1e9
+    k2 = model.evaluate(edge.inequality.rhs, k1=k1)
+    waves = np.linspace(0.5, math.pi, 1000)
+    polynomials = ([0.3, 1, 1.2 * k1 + k2 * d, k1 * d] for d in 1 - np.exp(1j * waves))
+    growth = [np.roots(polynomial).real.max() for polynomial in polynomials]
+    assert edge.wavenumbers[1] == pytest.approx(waves[np.argmax(growth)], abs=0.01)
+
+
+def test_corners_say_in_what_they_are_measured():
+    model = bw.Model({"x": "(b - sqrt(a))*x[i] + x[i+1]"}, {"x": 0}, domains=["a > 0", "b > 0"])
+    assert "corners in (sqrt(a), b): (1, 0)" in str(bw.stable_region(model, ["a", "b"]))
+
+
+def test_latex_says_what_was_rounded():
+    chain = bw.supply_chain("D", N0=2.5, tau=0.2)
+    assert "rounded" in bw.latex(bw.stable_region(chain, ["c0", "T"]))
+    assert "rounded" in bw.latex(bw.stability_conditions(chain, fix=["N0", "Nc", "tau"]))
