@@ -10,6 +10,7 @@ from bullwhip._analysis.regions.conditions import StabilityConditions
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.printing import latex
+from bullwhip._model.expressions.real_root import RealRoot
 
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings
@@ -31,6 +32,11 @@ def closed_form(findings: Findings) -> Iterator[Block]:
         yield from formulas([found.closed_form])
     else:
         yield from map(Formula, found._closed_rows())
+        if found.closed_form.has(RealRoot):
+            yield Prose(
+                "The index of a root is its place among the real or the positive roots $y$: "
+                "$1$ for the least, $-1$ for the greatest."
+            )
     holds = findings.value(found.closed_form)
     if holds is not None:
         yield Prose(f"At these values this {'holds' if holds else 'does not hold'}.")

@@ -201,3 +201,12 @@ def test_a_symmetric_stencil_has_no_imaginary_part():
         spread = 2 * np.cos(k) - 2
         decays = np.linalg.eigvals([[1 + spread, -1], [2, 20 * spread - 1.5]]).real.max() < 0
         assert model.evaluate(criterion.subs(found.parts), k=k) == decays
+
+
+def test_a_quadratic_condition_binds_between_its_ends():
+    """Re z = b·cos k − cos 2k − a peaks at cos k = b/4, where it is 1 + b²/8 − a."""
+    model = bw.Model({"x": "-a*x[i] + b*x[i+1] - x[i+2]"}, {"x": 0})
+    closed_form = bw.stability_conditions(model).closed_form
+    for b in -3, 0.5, 2:
+        sides = [model.evaluate(closed_form, a=1 + b**2 / 8 + hair, b=b) for hair in (0, 1e-12)]
+        assert sides == [False, True]
