@@ -298,8 +298,8 @@ def beer_game(**values: _Any) -> _Model:
     -------
     Model
         Its fields are the stock less backlog `N`, the demand `d`, the cases `owed` by the supplier,
-        the forecast `F` and the orders `q`. The game has four tiers, and the drive
-        `{"q": Step(4, at=5)}`.
+        the forecast `F`, the supply line `P` and the orders `q`. The game has four tiers, and the
+        drive `{"q": Step(4, at=5)}`. Unless S > 12·beta, the tiers rest at unlike backlogs.
 
     References
     ----------
@@ -317,11 +317,13 @@ def beer_game(**values: _Any) -> _Model:
         d[i](t) = q[i+1](t-2)
         owed[i](t) = Max(0, -N[i-1](t))
         F[i](t) = F[i](t-1) + theta*(d[i](t) - F[i](t-1))
-        q[i](t) = Max(0, F[i](t) + alpha*(S - N[i](t) - beta*(sum(q[i](t-j), j = 1..3) + owed[i](t-2))))
-        steady state: N = S - 12*beta, d = 4, owed = 0, F = 4, q = 4
-        start: N = 12, d = 4, owed = 0, F = 4, q = 4
+        P[i](t) = sum(q[i](t-j), j = 1..3) + owed[i](t-2)
+        q[i](t) = Max(0, F[i](t) + alpha*(S - N[i](t) - beta*P[i](t)))
+        steady state: N = S - 12*beta, d = 4, owed = 0, F = 4, P = 12, q = 4
+        start: N = 12, d = 4, owed = 0, F = 4, P = 12, q = 4
         parameters: theta = 0.36, alpha = 0.26, beta = 0.34, S = 17
         domains: 0 <= theta <= 1, alpha >= 0, beta >= 0
+        uniform: False
         ends: d[i](t) = inside[i+1]*q[i+1](t-2) + (1 - inside[i+1])*q[end](t)
         ends: owed[i](t) = inside[i-1]*Max(0, -N[i-1](t))
     """

@@ -64,7 +64,7 @@ class Axis(NamedTuple):
 
 
 def least(cost: Cost, guesses: Sequence[Array], size: int) -> Array | None:
-    """The shares with the least cost that was found, or None if all that were tried are infinite."""
+    """The shares with the least cost that was found, or None if no cost was finite."""
     design = qmc.Halton(size, scramble=False).random(_DESIGN_POINTS * size + 1)[1:]
     finite = [point for point in (*guesses, *design) if cost(point) < math.inf]
     if not finite:

@@ -58,7 +58,8 @@ class _Problem:
             try:
                 self._known[key] = self._variances(self.point.with_values(values))
             except BullwhipError as refusal:
-                self.refusal = refusal
+                if self.refusal is None or not isinstance(refusal, NoVariance):
+                    self.refusal = refusal
                 self._known[key] = None
         return self._known[key]
 

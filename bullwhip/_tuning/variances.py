@@ -1,4 +1,4 @@
-"""The variance ratios of a rule at given values: under an ARMA by theory, under a record by a run."""
+"""A rule's variance ratios at given values: under an ARMA by theory, under a record by a run."""
 
 from __future__ import annotations
 

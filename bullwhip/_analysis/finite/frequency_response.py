@@ -113,7 +113,7 @@ class FrequencyResponse:
         return omega[np.diff(omega, prepend=-np.inf) > _SAME_FREQUENCY * omega]
 
     def amplifies(self) -> bool:
-        """Whether a gain for the default field at site u+1 exceeds both 1 and its value at ω = 0."""
+        """Whether a gain from what site u+1 passes on exceeds both 1 and its value at ω = 0."""
         target = Target(self.sites.point.law.passed_on)
         output = self.sites.point.law.fields.index(target.name)
         gains = self.gains([target])

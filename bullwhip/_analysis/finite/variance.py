@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import logsumexp
 
 from bullwhip._analysis.numeric.characteristic_matrix import TINY
 from bullwhip._analysis.numeric.log_quadrature import log_integral
@@ -32,11 +31,11 @@ _CUT_PERIODS = 12, 400
 _PANEL_ENDS = slice(8, None, 32)
 _TAIL_ENDS = 4
 
-_FEWEST_FREQUENCIES = 64
-_MORE_FREQUENCIES = 3  # in each round, which about cubes the error
-_CONVERGED = 1e-7  # A round that changes ln Var by less leaves an error near that of rounding.
-_MOST_VALUES = 3_000_000  # frequencies times unknowns in one round: about a second
-_LOG_ROUNDING = -50  # A variance this far below its site's largest, in logarithms, is rounding.
+_LAGS_PER_PANEL = 3  # Each lag is half a ripple, so a panel then has ten points to a ripple.
+_PANEL_GROWTH = 4.0  # from each panel to the next, away from the narrowest peak
+# A gain that cancels exactly is left with rounding, which no panel resolves. It is raised to this
+# logarithm of a share of its site's largest, which is 1e-26.
+_LOG_ROUNDING = -60
 
 _SWING = 2  # standard deviations, which cover 95% of a normal variable
 _BEND = 0.1  # the part of its linear change by which an equation may deviate over such a swing
@@ -122,34 +121,24 @@ def _is_at_each_site(gains: Gains, target: Target) -> bool:
 def _log_variance_in_periods(
     chain: FrequencyResponse, gains: Gains, target: Target, signal: Noise | ARMA
 ) -> Array:
-    """ln of the mean of |G|² S over 0 < ω < π.
-
-    The integrand is smooth and periodic, so the error of the midpoint rule falls geometrically. It
-    falls slowly next to a stability limit, where adaptive panels take over.
-    """
+    """ln of the mean of |G|² S over 0 < ω < π."""
     independent = _is_at_each_site(gains, target)
     wanders = gains.powers_at_zero(target, independent) < 0
 
     def log_density(omega: Array) -> Array:
         logs = 2 * np.vstack([*gains.logs(omega, target, independent)])
         logs[:, wanders] = -np.inf
+        floor = logs.max(axis=2, keepdims=True) + _LOG_ROUNDING
+        logs = np.where(logs > -np.inf, np.logaddexp(logs, floor), logs)
         return logs + np.log(np.maximum(signal._spectrum(omega), TINY))[:, None, None]
 
-    # With fewer frequencies, an echo that has passed every lag could pass for the present.
-    count = _FEWEST_FREQUENCIES + gains.u * gains.point.law.memory
-    before = None
-    while before is None or count * gains.size <= _MOST_VALUES:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            omega = (np.arange(count) + 0.5) * np.pi / count
-            logs = logsumexp(log_density(omega), axis=0) - math.log(count)
-            is_resolved = logs > logs.max(axis=1, keepdims=True) + _LOG_ROUNDING
-            if before is not None and not (np.abs(logs - before)[is_resolved] > _CONVERGED).any():
-                break
-        before = logs
-        count *= _MORE_FREQUENCIES
-    else:
-        ends = np.unique([*chain.grid()[_PANEL_ENDS], abs(chain.root.imag), 0, np.pi])
-        logs = log_integral(log_density, ends, gains.size) - math.log(np.pi)
+    # An echo that has passed every lag makes ripples, which the first panels must resolve.
+    even = np.linspace(0, np.pi, 2 + gains.u * gains.point.law.memory // _LAGS_PER_PANEL)
+    slowest = min(abs(chain.root.real), 1) or 1
+    widths = slowest * _PANEL_GROWTH ** np.arange(math.log(np.pi / slowest, _PANEL_GROWTH))
+    beside_peak = abs(chain.root.imag) + np.append(widths, -widths)
+    ends = np.unique(np.clip(np.append(even, beside_peak), 0, np.pi))
+    logs = log_integral(log_density, ends, gains.size) - math.log(np.pi)
     return np.where(wanders, np.inf, logs)
 
 

@@ -267,6 +267,9 @@ def amplitude_equations(model: Model, parameter: str | None = None) -> Amplitude
     >>> equations.threshold, equations.coefficients["(U^3)_x"]
     (-1/(2*W'(N0)), -W'''(N0)/6)
     """
+    point_of(model).law.time.require_continuous(
+        "amplitude_equations()", "simulate() and sweep() show the large swings of any model."
+    )
     expansion = Expansion(model, parameter)
     objections = {
         "burgers": expansion.not_stable,

@@ -242,6 +242,9 @@ def saturation(model: Model, parameter: str | None = None) -> Saturation:
     >>> chain.evaluate(bw.saturation(chain).half_range)
     0.5
     """
+    point_of(model).law.time.require_continuous(
+        "saturation()", "simulate() and sweep() show the large swings of any model."
+    )
     expansion = Expansion(model, parameter)
     if reason := expansion.no_kinks:
         raise _refusal(reason)

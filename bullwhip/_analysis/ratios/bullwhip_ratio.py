@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import sympy as sp
 import xarray as xr
 from sympy.logic.boolalg import Boolean
@@ -15,11 +16,12 @@ from bullwhip._analysis.algebra.inequalities import FALSE, TRUE, Formula, all_of
 from bullwhip._analysis.regions.statement import LATEX, Statement
 from bullwhip._analysis.regions.writing import as_boolean
 from bullwhip._base.errors import BullwhipError
-from bullwhip._base.numbers import whole_number
+from bullwhip._base.numbers import Array, whole_number
 from bullwhip._base.results import table
 from bullwhip._model.core.jacobian import slopes
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Line
 from bullwhip._model.expressions.printing import latex, latex_name, plain
 from bullwhip._model.expressions.symbols import places_in
@@ -77,10 +79,11 @@ class BullwhipRatio(Typeset):
 
     @cached_property
     def _open(self) -> list[str]:
-        """The names without a value that the linear equations or the demand hold."""
+        """The names without a value that the slopes, the steady state or the demand hold."""
         point, law = self._point, self._point.law
         groups = (law.rates, law.near_ends, law.at_end)
         formulas = [slope for group in groups for slope in slopes(law, group).values()]
+        formulas += steady_state(law).values.values()
         missing = [name for name in point.missing(formulas) if name not in point.site_values]
         return list(dict.fromkeys([*missing, *open_in(self.demand)]))
 
@@ -112,17 +115,24 @@ class BullwhipRatio(Typeset):
     @cached_property
     def data(self) -> xr.Dataset:
         """The ratios in numbers."""
+        line = Line(self.suppliers)
+        roles = {role: name for role, name in self._roles._asdict().items() if name}
         if self._open:
+            ratios = {name: self._as_numbers(getattr(self, role)) for role, name in roles.items()}
+        else:
+            chain = settling_line(self._point, line)
+            ratios = ratios_by_field(chain, self._roles.orders, self.demand, self._has_size)
+        variables = {role: ("i", ratios[name]) for role, name in roles.items()}
+        return xr.Dataset(variables, {"i": line.labels})
+
+    def _as_numbers(self, formulas: tuple[sp.Expr, ...]) -> Array:
+        """What is open may bear on the steady state alone, as the mean demand does."""
+        if not all(formula.is_number for formula in formulas) or self._range != TRUE:
             raise BullwhipError(
                 f"No value for {', '.join(self._open)}, so there are formulas but no numbers.",
                 "Give values to the model and the demand, or substitute them in .orders.",
             )
-        line = Line(self.suppliers)
-        chain = settling_line(self._point, line)
-        ratios = ratios_by_field(chain, self._roles.orders, self.demand, self._has_size)
-        roles = self._roles._asdict()
-        variables = {role: ("i", ratios[name]) for role, name in roles.items() if name}
-        return xr.Dataset(variables, {"i": line.labels})
+        return np.array(formulas, float)
 
     def _require_variance(self) -> None:
         if not self._open:
@@ -170,9 +180,12 @@ class BullwhipRatio(Typeset):
         return "\n".join(filter(None, [*lines, self._caveat()]))
 
     def _rows(self) -> list[Row]:
-        demand = rf"\operatorname{{Var}} {latex_name(self._roles.orders)}_{{{self.suppliers + 1}}}"
+        def variance(name: str, site: int) -> str:
+            return rf"\operatorname{{Var}} {{{latex_name(name)}}}_{{{site}}}"
+
+        demand = variance(self._roles.orders, self.suppliers + 1)
         rows: list[Row] = [
-            rf"\frac{{\operatorname{{Var}} {{{latex_name(name)}}}_{{{i}}}}}{{{demand}}} = {latex(x)}"
+            rf"\frac{{{variance(name, i)}}}{{{demand}}} = {latex(x)}"
             for name, i, x in self._formulas()
         ]
         if self._range != TRUE:

@@ -9,9 +9,9 @@ from flint import fmpq_mat
 from bullwhip._analysis.algebra.polynomials import Poly
 from bullwhip._base.errors import BullwhipError
 
-# Pairs of terms that one step may multiply, which takes a second or two. FLINT cannot be
-# interrupted within a product, and each step of an elimination takes longer than the one before.
-_MOST_PAIRS = 30_000_000
+# Pairs of terms that are multiplied. FLINT cannot be interrupted within one product, which may take
+# about a second. What is left of an elimination may take about five.
+_MOST_PAIRS, _MOST_PAIRS_LEFT = 30_000_000, 300_000_000
 
 
 class Quotient(NamedTuple):
@@ -28,12 +28,12 @@ class Quotient(NamedTuple):
 
 def product(a: Poly, b: Poly) -> Poly:
     """a · b, unless that would take long."""
-    _require_quick(len(a) * len(b))
+    _require_quick(len(a) * len(b), _MOST_PAIRS)
     return a * b
 
 
-def _require_quick(pairs: int) -> None:
-    if pairs > _MOST_PAIRS:
+def _require_quick(pairs: int, most: int) -> None:
+    if pairs > most:
         raise BullwhipError(
             "The closed form would have many thousands of terms.",
             "Give more parameters a value, or ask for fewer suppliers.",
@@ -43,7 +43,7 @@ def _require_quick(pairs: int) -> None:
 def solved(matrix: list[list[Poly]], right: list[Poly]) -> tuple[Poly, list[Poly]]:
     """d and the y with matrix · y = d · right, where d is the determinant but for its sign.
 
-    This is Bareiss's elimination, and then a substitution backwards in which each division is exact.
+    This is Bareiss's elimination, and then a substitution backwards. Each division is exact.
     """
     rows = [[*row, entry] for row, entry in zip(matrix, right, strict=True)]
     size, one = len(rows), right[0] ** 0
@@ -59,7 +59,7 @@ def solved(matrix: list[list[Poly]], right: list[Poly]) -> tuple[Poly, list[Poly
         pivot = rows[n]
         # The steps that remain take at least as long as this one, each for a smaller square.
         terms = sum(len(entry) for row in rows[n + 1 :] for entry in row[n + 1 :])
-        _require_quick(terms * len(pivot[n]) * (size - n))
+        _require_quick(terms * len(pivot[n]) * (size - n), _MOST_PAIRS_LEFT)
         for row in rows[n + 1 :]:
             for column in range(n + 1, size + 1):
                 cross = product(row[column], pivot[n]) - product(row[n], pivot[column])

@@ -18,10 +18,10 @@ _LONGEST_TIDIED = 60  # terms. A longer factor is for machines, and SymPy is slo
 def as_formula(
     quotient: Quotient, names: Sequence[sp.Expr], box: Box, apart: Iterable[int]
 ) -> sp.Expr:
-    """n + factors/factors, for the whole number n among 0 and `apart` that leaves fewest terms."""
+    """n + factors/factors, for the whole number n among 0 and `apart` that needs fewest sums."""
     typical = [_typical(each) for each in box]
-    tops = {n: _factors(quotient.top - n * quotient.bottom, typical) for n in (0, *apart)}
-    best = min(tops, key=lambda n: bool(n) + sum(len(factor) for factor, _ in tops[n][1]))
+    tops = {n: _factors(quotient.top - n * quotient.bottom, typical) for n in (*apart, 0)}
+    best = min(tops, key=lambda n: bool(n) + sum(len(factor) - 1 for factor, _ in tops[n][1]))
     top, above = tops[best]
     bottom, below = _factors(quotient.bottom, typical)
 

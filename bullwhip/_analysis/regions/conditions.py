@@ -180,7 +180,8 @@ class StabilityConditions(Typeset):
     def _criterion_text(self) -> list[str]:
         if self.criterion is None:
             return ["The conditions on each wave are too long to show, too."]
-        if self.closed_form in (sp.true, sp.false):
+        has_no_waves = self._family.point.law.sweeps and self.closed_form is not None
+        if has_no_waves or self.closed_form in (sp.true, sp.false):
             return []
         opening = "stable exactly when" if self.closed_form is None else "that is, when"
         lines = [f"{opening}, for every k in [0, pi]:"]

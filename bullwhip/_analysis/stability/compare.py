@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bullwhip._analysis.numeric.outcomes import UNSTABLE
+from bullwhip._analysis.waves.characteristic_polynomial import require_waves
 from bullwhip._base.results import Tabular
-from bullwhip._model.core.model import Model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.define.supply_chain import labelled_models
 
 from .stability import stability
@@ -77,6 +78,7 @@ def compare(strategies: Mapping[str, Any] | Iterable[Any], **values: Any) -> Com
 
 
 def _row(model: Model) -> dict[str, Any]:
+    require_waves(point_of(model), "compare()")
     result = stability(model)
     row = dict.fromkeys(_HEADERS)
     row["verdict"] = result.verdict

@@ -133,6 +133,7 @@ def linearize(model: Model, topology: Topology) -> Linearization:
     ([[-3.0, 3.0], [0.0, -3.0]], [[0.0], [3.0]], (('x', 3),))
     """
     point = point_of(model)
+    point.law.time.require_continuous("linearize()", "Use transfer_function() or response().")
     require_fit(point.law, topology)
     sites = lattice(point, topology)
     jacobian = sites.linear()

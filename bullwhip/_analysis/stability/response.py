@@ -187,7 +187,8 @@ class Response(Tabular):
         Parameters
         ----------
         drive : mapping
-            A `Noise`, an `ARMA` or a `Sine` for each driven field, with the keys that `simulate` takes.
+            A `Noise`, an `ARMA` or a `Sine` for each driven field, with the keys that `simulate`
+            takes. An `ARMA` needs a model in periods.
 
         Returns
         -------

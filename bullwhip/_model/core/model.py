@@ -41,7 +41,8 @@ class Model(Typeset):
     ----------
     equations : str, or mapping of str to formula
         The model as a text of lines, in continuous time or in periods, which the other
-        arguments add to and override. Or d/dt of each field. `x[i+1]` is the field x at the next site downstream.
+        arguments add to and override. Or d/dt of each field. `x[i+1]` is the field x at the next
+        site downstream.
     steady : mapping of str to formula, optional
         Each field's steady value, which is checked. A field that is left out is solved for.
         A conserved field must be given.

@@ -65,7 +65,10 @@ def _candidates(line: Statement) -> dict[str, Reference]:
     for side in (on_left, on_right):
         differentiated = [each for each in side if each.derivative.order]
         found += sorted(differentiated, key=lambda each: -each.derivative.order)
-    if not any(each.derivative.order for each in found):
+    rates = {each.derivative.name for each in found if each.derivative.order}
+    undifferentiated = {each.derivative.name for each in on_right} - rates
+    recurs = len(on_left) == 1 and on_left[0].derivative.name in undifferentiated
+    if recurs or not rates:
         _refuse_periods(line, on_left)
     if not found:
         _refuse_as_no_equation(line)
@@ -87,7 +90,7 @@ def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
             )
         if each.time != "t":
             line.left.refuse(
-                "this is a step from one period to the next, but another line has a derivative. "
+                "this is a step from one period to the next, but the model has a derivative too. "
                 "A model is either in continuous time or in periods.",
                 f"Write all lines as steps, or this one as d{name}[i]/dt = .... If it only says "
                 f"that {name} comes late, write {name}[i] on the left, and (t - d) on the right.",

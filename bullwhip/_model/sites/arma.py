@@ -49,7 +49,8 @@ class ARMA(Signal):
 
     References
     ----------
-    G. E. P. Box and G. M. Jenkins, Time Series Analysis: Forecasting and Control, Holden-Day (1970).
+    G. E. P. Box and G. M. Jenkins, Time Series Analysis: Forecasting and Control,
+    Holden-Day (1970).
 
     Examples
     --------

@@ -17,7 +17,7 @@ from bullwhip._base.errors import BullwhipError, DivergedError, brief
 from bullwhip._base.numbers import Array, non_negative_number, positive_number, real_array
 from bullwhip._base.progress import progress_bar
 from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, require_model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Topology
 from bullwhip._model.expressions.symbols import Place, look_up, match_name, places_in, valid_name
 from bullwhip._model.sites.lattice import lattice
@@ -124,7 +124,9 @@ def bifurcation(
     >>> diagram["kind"].sel(direction="up").values.tolist()
     ['steady', 'periodic']
     """
-    require_model(model)
+    point_of(model).law.time.require_continuous(
+        "bifurcation()", "simulate() and sweep() show the large swings of any model."
+    )
     name, values = _axis(model, over, callable(drive))
     nudge = non_negative_number(nudge, "nudge")
     tolerance = positive_number(tolerance, "tolerance")

@@ -17,7 +17,7 @@ from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array
 from bullwhip._base.progress import progress_bar
 from bullwhip._base.results import Tabular
-from bullwhip._model.core.model import Model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.topology import Ring, Topology
 from bullwhip._simulation.runs.plan import Plan, plan
 from bullwhip._simulation.runs.run import Run
@@ -164,6 +164,9 @@ def lyapunov(
     >>> abs(found.exponents).round(2).tolist(), found.verdict
     ([0.0, 0.29], 'neutral')
     """
+    point_of(model).law.time.require_continuous(
+        "lyapunov()", "simulate() and sweep() show the large swings of any model."
+    )
     require_known(simulate_args, _ARGUMENTS, "lyapunov")
     base = on_a_grid(plan(model, topology, t_end, **simulate_args))
     tangents = TangentVectors(base, count)

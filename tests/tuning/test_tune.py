@@ -1,0 +1,90 @@
+"""The best values of a rule, against optima that are known in closed form or from a fine grid."""
+
+import math
+
+import numpy as np
+import plain_periods
+import pytest
+
+import bullwhip as bw
+
+GOLDEN = (1 + math.sqrt(5)) / 2
+
+
+def best_time(orders, stock):
+    """Where orders/(2T − 1) + stock·(T − 1)²/(2T − 1) has the slope 0."""
+    return (1 + math.sqrt(1 + 4 * orders / stock)) / 2
+
+
+@pytest.mark.parametrize("start", [None, 0.3, 50])
+def test_it_finds_the_golden_ratio_from_any_start(start):
+    best = bw.tune(bw.periodic_chain(L=3, Ti=start), ["Ti"])
+    assert best.values["Ti"] == best.model.params["Ti"] == pytest.approx(GOLDEN, abs=2e-7)
+    assert best.cost == pytest.approx(2 + GOLDEN)
+    assert bw.stability(best.model)
+    assert not best.at_bounds
+
+
+def test_weights_move_the_optimum_along_the_trade_off():
+    best = bw.tune(bw.periodic_chain(L=2), "Ti", orders=6, stock=1)
+    assert best.values["Ti"] == pytest.approx(3, abs=1e-6)
+    curve = best.trade_off
+    times = [best_time(weight, 1) for weight in curve["weight"].values]
+    assert curve["Ti"].values == pytest.approx(times, rel=0.01)
+    assert curve["orders"].values == pytest.approx(1 / (2 * curve["Ti"].values - 1))
+
+
+def test_two_parameters_and_two_tiers_beat_every_point_of_a_grid():
+    rule = {"L": 2, "rho": 0.6}
+    best = bw.tune(
+        bw.periodic_chain("ar1", Tw=1, **rule), ["Ti", "Tw"], bw.ARMA(ar=[0.6]), suppliers=2
+    )
+
+    def cost(Ti, Tw):
+        return np.sum(
+            plain_periods.variance_ratios(2, [0.6], (), 300, kind="ar1", Ti=Ti, Tw=Tw, **rule)
+        )
+
+    assert best.cost == pytest.approx(cost(**best.values), rel=1e-7)
+    Ti, Tw = best.values.values()
+    factors = 0.5, 0.99, 1, 1.01, 2
+    assert all(best.cost <= cost(a * Ti, b * Tw) * (1 + 1e-7) for a in factors for b in factors)
+
+
+def test_an_optimum_at_a_bound_is_named():
+    best = bw.tune(bw.periodic_chain(), ["Ti"], stock=0, bounds={"Ti": (1, 8)})
+    assert (best.values, best.at_bounds) == ({"Ti": 8}, ("Ti",))
+    assert "at an end" in str(best)
+
+
+def test_a_record_is_replayed_with_the_whole_rule():
+    sales = np.random.default_rng(0).gamma(0.5, 40, 300)
+    best = bw.tune(bw.periodic_chain(L=2, returns=False), ["Ti"], sales)
+    assert best.model.params["mu"] == pytest.approx(sales.mean())
+
+    def cost(Ti):
+        rule = {"L": 2, "Ti": Ti, "returns": False, "mu": sales.mean()}
+        answers = plain_periods.ordering_rule(sales - sales.mean(), 1, **rule)
+        return sum(answer.var() for answer in answers) / sales.var()
+
+    assert best.cost == pytest.approx(cost(best.values["Ti"]))
+    assert best.cost <= min(map(cost, np.linspace(0.6, 6, 55)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "arguments", "options", "cause"),
+    [
+        ({}, [["L"]], {}, "whole values"),
+        ({}, [["speed"]], {}, "No parameter"),
+        ({}, [[]], {}, "1 to 6"),
+        ({}, [["Ti"]], {"orders": 0, "stock": 0}, "Both weights"),
+        ({}, [["Ti"]], {"bounds": {"Ti": (0.1, 0.4)}}, "not stable at any Ti"),
+        ({}, [["Ti"], [5, 5, 5]], {}, "never changes"),
+        ({}, [["Ti"], bw.ARMA(ar=["rho"])], {}, "leaves rho open"),
+        ({"forecast": "smoothing"}, [["Ti"]], {}, "No value for alpha"),
+    ],
+)
+def test_bad_input_gets_a_cause_and_a_remedy(rule, arguments, options, cause):
+    with pytest.raises(bw.BullwhipError, match=cause) as refusal:
+        bw.tune(bw.periodic_chain(**rule), *arguments, **options)
+    assert refusal.value.remedy
