@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from flint import acb, acb_poly, arb
 from numpy.polynomial.polynomial import polyval
@@ -60,6 +62,11 @@ def implicit_slope(along_z: np.inexact, along_k: np.inexact) -> complex:
     return complex(np.nan, np.nan)
 
 
+def without_repeats(poly: Poly) -> Poly:
+    """The relation with each branch once. On a repeated one, ∂p/∂z and ∂p/∂k both vanish."""
+    return poly / poly.gcd(poly.derivative(Z))
+
+
 def bits_for_wave(k: float) -> int:
     """A precision that resolves Re z at this wave number."""
     if k == 0:
@@ -92,6 +99,7 @@ class Branches:
     """
 
     def __init__(self, poly: Poly, shift: int) -> None:
+        self._poly = poly
         parts = by_power(poly, Z)
         self.count = max(parts)
         self.shift = shift
@@ -134,9 +142,16 @@ class Branches:
     def slope(self, k: float, root: complex) -> complex:
         """dz/dk along the branch through a root."""
         at = np.array([k])
-        along_z = self._derivative(at, np.array([[root]]))[0, 0]
-        along_k = polyval(root, self._in_z(at, 1j * self.offsets)[0])
+        distinct = self._distinct
+        along_z = distinct._derivative(at, np.array([[root]]))[0, 0]
+        along_k = polyval(root, distinct._in_z(at, 1j * distinct.offsets)[0])
         return implicit_slope(along_z, along_k)
+
+    @cached_property
+    def _distinct(self) -> Branches:
+        poly = without_repeats(self._poly)
+        leading = by_power(poly, Z)[int(poly.degrees()[Z])]
+        return Branches(poly, int(leading.degrees()[W]))
 
     def spatial_roots(self, z: complex) -> Array:
         """The moduli of all w with δ ∝ w^j exp(zt), in rising order. Missing ones are infinite."""

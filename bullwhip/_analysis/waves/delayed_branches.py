@@ -28,6 +28,7 @@ from .branches import (
     moduli_of_roots,
     phase_of,
     root_scale,
+    without_repeats,
 )
 from .characteristic_polynomial import (
     FIRST_GENERATOR,
@@ -108,11 +109,18 @@ class Stencil:
         )
 
 
-def _exact_terms(point: Point, form: Characteristic) -> dict[_Monomial, fmpq]:
-    """The relation's terms at the point's values, rounded to rationals and monic in z."""
+def _exact_terms(
+    point: Point, form: Characteristic, distinct: bool = False
+) -> dict[_Monomial, fmpq]:
+    """The relation's terms at the point's values, rounded to rationals and monic in z.
+
+    With `distinct`, a repeated branch stands in it only once.
+    """
     fixed = [n for n in range(len(form.generators)) if FIRST_GENERATOR + n not in form.lags]
     values = point.accurate([form.generators[n] for n in fixed])
     poly = form.with_values(dict(zip(fixed, map(rounded, values), strict=True)))
+    if distinct:
+        poly = without_repeats(poly)
     delays = [rounded(value) for value in point.accurate(form.delays)]
     terms: dict[_Monomial, fmpq] = defaultdict(fmpq)
     for powers, coefficient in poly.terms():
@@ -120,6 +128,11 @@ def _exact_terms(point: Point, form: Characteristic) -> dict[_Monomial, fmpq]:
         monomial = _Monomial(int(powers[Z]), int(powers[W]) - form.shift, lag)
         terms[monomial] += coefficient / poly.leading_coefficient()
     return terms
+
+
+def _columns(terms: dict[_Monomial, fmpq]) -> Array:
+    """The powers, offsets, lags and coefficients of the terms, in floats."""
+    return np.array([(m.power, m.offset, to_float(m.lag), to_float(c)) for m, c in terms.items()]).T
 
 
 class DelayedBranches:
@@ -132,14 +145,14 @@ class DelayedBranches:
     def __init__(self, point: Point) -> None:
         whole = linearised(point)
         form = whole.active
+        self._point = point
         self.idle = whole.idle
         self.stencil = Stencil.of(point)
         self.count = len(point.law.fields) - self.idle
         self.shift = form.shift
         self.conserved = form.conserved
         self._exact = _exact_terms(point, form)
-        table = [(m.power, m.offset, to_float(m.lag), to_float(c)) for m, c in self._exact.items()]
-        self.powers, self.shifts, self.lags, self.coefficients = np.array(table).T
+        self.powers, self.shifts, self.lags, self.coefficients = _columns(self._exact)
         self.offsets = np.arange(-form.shift, max(m.offset for m in self._exact) + 1)
 
     @cached_property
@@ -187,8 +200,15 @@ class DelayedBranches:
 
     def slope(self, k: float, root: complex) -> complex:
         """dz/dk along the branch through a root."""
-        _, [along_z], [along_k] = self.gradient(np.array([k]), np.array([root]))
-        return implicit_slope(along_z, along_k)
+        powers, shifts, lags, coefficients = self._distinct
+        bare = coefficients * np.exp(1j * k * shifts - root * lags)
+        full = bare * root**powers
+        lowered = bare * root ** np.maximum(powers - 1, 0)
+        return implicit_slope(lowered @ powers - full @ lags, 1j * full @ shifts)
+
+    @cached_property
+    def _distinct(self) -> Array:
+        return _columns(_exact_terms(self._point, linearised(self._point).active, distinct=True))
 
     def spatial_roots(self, z: complex) -> Array:
         """The moduli of all w with δ ∝ w^j exp(zt), in rising order. Missing ones are infinite."""

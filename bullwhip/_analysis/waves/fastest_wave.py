@@ -21,6 +21,10 @@ _REFINED_PEAKS = 4
 _LONG_RING_SAMPLES = 2000
 _RING_NEIGHBOURS = 2  # waves of a long ring that are tried on each side of a guess
 _WAVENUMBER_TOLERANCE = 1e-12  # far below the digits that are printed
+# Re z is even about k = 0 and k = π, so its slope there tells nothing. It is taken this share of
+# the first gap away. A peak that is nearer still is no higher, to the digits that are printed.
+_BESIDE_END = 1e-3
+_SAME_GROWTH = 1e-13  # of |z|. A peak beside an end must be higher by more than this rounding.
 
 Wave = tuple[float, complex]  # k and z
 
@@ -60,16 +64,26 @@ def _maximum_near(branches: AnyBranches, k: Array, roots: Array, n: int) -> Wave
         return complex(branches.leading(np.array([at]))[0])
 
     def rise(at: float) -> float:
-        return branches.slope(at, leading(at)).real
+        """Where two branches meet there is no slope, and the search may as well end there."""
+        return float(np.nan_to_num(branches.slope(at, leading(at)).real))
 
     sample = float(k[n]), complex(roots[n])
-    if n in (0, len(k) - 1):
+    if len(k) == 1:
         return sample
-    low, high = (k[n], k[n + 1]) if rise(k[n]) > 0 else (k[n - 1], k[n])
+    last = len(k) - 1
+    inner = k.copy()
+    inner[0] += _BESIDE_END * (k[1] - k[0])
+    inner[last] -= _BESIDE_END * (k[last] - k[last - 1])
+    neighbour = n + 1 if rise(inner[n]) > 0 else n - 1
+    if not 0 <= neighbour <= last:
+        return sample
+    low, high = sorted([inner[n], inner[neighbour]])
     if not rise(low) > 0 > rise(high):
         return sample
     top = float(brentq(rise, low, high, xtol=_WAVENUMBER_TOLERANCE))
-    return max(sample, (top, leading(top)), key=_growth_rate)
+    root = leading(top)
+    rounding = _SAME_GROWTH * abs(root) if n in (0, last) else 0
+    return (top, root) if root.real > roots[n].real + rounding else sample
 
 
 def fastest_on_ring(

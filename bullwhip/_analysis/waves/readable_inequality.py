@@ -57,8 +57,11 @@ def positivity(
 
 def _has_no_root(expr: sp.Expr) -> bool:
     """Whether it is a polynomial such as 1 + q + q², whose sign is no assumption."""
-    is_univariate = len(expr.free_symbols) == 1 and expr.is_polynomial()
-    return bool(is_univariate and sp.Poly(expr, *expr.free_symbols).count_roots() == 0)
+    if len(expr.free_symbols) != 1 or not expr.is_polynomial():
+        return False
+    poly = sp.Poly(expr, *expr.free_symbols)
+    # SymPy counts roots only for rational coefficients. Otherwise the sign stays an assumption.
+    return all(c.is_Rational for c in poly.coeffs()) and bool(poly.count_roots() == 0)
 
 
 def _solved(poly: Poly, form: Characteristic, signs: Signs) -> Boolean:

@@ -13,7 +13,7 @@ from bullwhip._base.numbers import Array
 from bullwhip._model.core.jacobian import wave_matrices
 from bullwhip._model.core.point import Point
 
-from .branches import Branches
+from .branches import Branches, without_repeats
 from .characteristic_polynomial import W, Z, characteristic_of, generator_values, is_delayed
 from .verdict import decide
 
@@ -60,8 +60,7 @@ def _branch_points(point: Point) -> list[float]:
     """The k at which distinct branches meet: the zeros of the discriminant in z."""
     form = characteristic_of(point)
     poly = form.rounded_at(generator_values(point, form))
-    without_repeats = poly / poly.gcd(poly.derivative(Z))
-    discriminant = univariate(without_repeats.discriminant(Z), W)
+    discriminant = univariate(without_repeats(poly).discriminant(Z), W)
     ratios = np.array([complex(w) for w, _ in discriminant.numer().complex_roots()])
     on_circle = ratios[np.abs(np.abs(ratios) - 1) < _ON_CIRCLE]
     return np.abs(np.angle(on_circle)).tolist()
