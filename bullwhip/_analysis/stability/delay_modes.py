@@ -1,6 +1,6 @@
 """A model's equations F(z, E) = 0 for one delay d: one for each wave, or for each finite block.
 
-Every delay in the model is a whole multiple of one unit, so that E = exp(−z·unit·d) enters in
+Every delay in the model is a whole multiple of one unit, so that E = exp(−z·unit) enters in
 powers. On the unit circle, Ē = 1/E. So F(z, E) and its conjugate F̄(−z, 1/E) vanish together at a
 crossing, and eliminating E leaves an equation for the frequencies alone.
 """
@@ -33,7 +33,7 @@ from bullwhip._model.sites.lattice import Lattice
 
 from .crossings import Mode, RootCount, Uncountable, count_roots
 
-E = 2  # the position of exp(−z·unit·d), after z and w
+E = 2  # the position of exp(−z·unit), after z and w
 
 _HIGHEST_POWER = 12  # of E. The cost of eliminating it rises steeply.
 _WHOLE_MULTIPLE = 1e-14  # the relative rounding of a ratio of two delays
@@ -61,7 +61,7 @@ def common_unit(delays: Array) -> float:
 
 
 class WaveModes:
-    """The dispersion relation as a polynomial in z, w = exp(ik) and E, from a point with d = 1."""
+    """The dispersion relation as a polynomial in z, w = exp(ik) and E, from a point with any d."""
 
     def __init__(self, point: Point) -> None:
         form = linearised(point).active
@@ -159,7 +159,7 @@ def _roots(rising: Array) -> Array:
 
 
 class BlockModes:
-    """The distinct irreducible blocks of a finite system with d = 1."""
+    """The distinct irreducible blocks of a finite system with any d."""
 
     def __init__(self, sites: Lattice) -> None:
         blocks = Blocks(sites.linear().entries, moving_unknowns(sites))

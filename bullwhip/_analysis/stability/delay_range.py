@@ -39,42 +39,56 @@ _BASE_WAVES, _WAVES_PER_OFFSET, _LONG_WAVES = 96, 32, 16
 _SHORT_RING = 2048  # Up to this many sites, every wave is counted.
 _ZOOM = 4  # A gap beside an extreme is cut into so many parts at a time.
 _MOST_WAVES = 30_000  # Then the windows are taken not to settle.
-_MOST_PERIODS = 10_000  # Windows that go on for longer than so many crossings are left undecided.
+# Of windows that go on for more than so many periods, the first are listed. The rest is undecided.
+_MOST_PERIODS, _FIRST_PERIODS = 10_000, 10
 _TOLERANCE = 1e-10  # of an edge, relative to it
 _DIGITS = 11  # that are kept of an edge, to match
 _SAME_EDGE = 1e-7  # Within this share, a finite wave's edge is that of the limit k → 0.
 _CHECKED_WINDOWS = 3  # The verdict is slow at long delays, and only needed once.
 
 
-def is_only_delay(point: Point, name: str) -> bool:
-    """Whether every delay is 0 or proportional to the parameter, which stands nowhere else."""
+def origin_of_delays(point: Point, name: str) -> float | None:
+    """The d₀ such that every delay is 0 or a positive multiple of d − d₀, for the parameter d.
+
+    None if there is no such value, or if the parameter also stands elsewhere.
+    """
     law = point.law
     symbol = law.parameters[name]
     equations = [*law.rates.values(), *law.near_ends.values(), *law.at_end.values()]
     others = [*equations, *steady_state(law).values.values()]
     if any(symbol in written_out(law, expr).needs for expr in others):
-        return False
+        return None
     varied = [delay for delay in law.delays if delay.has(symbol)]
-    factors = [sp.cancel(delay / symbol) for delay in varied]
     fixed = [delay for delay in law.delays if delay not in varied]
-    if not varied or any(f.has(symbol) for f in factors) or point.missing([*factors, *fixed]):
-        return False
-    return bool((point.floats(factors) > 0).all() and not point.floats(fixed).any())
+    factors = [sp.cancel(delay.diff(symbol)) for delay in varied]
+    if not varied or any(factor.has(symbol) for factor in factors):
+        return None
+    rests = [delay.subs(symbol, 0) for delay in varied]
+    if point.missing([*factors, *rests, *fixed]):
+        return None
+    if not (point.floats(factors) > 0).all() or point.floats(fixed).any():
+        return None
+    origins = point.floats([-rest / factor for rest, factor in zip(rests, factors, strict=True)])
+    return float(origins[0]) + 0.0 if (origins == origins[0]).all() else None
 
 
 class DelayWindows:
-    """Finds the stretches of a parameter that `is_only_delay`, or raises `Uncountable`.
+    """Finds the stretches of a parameter with an `origin_of_delays`, or raises `Uncountable`.
 
-    Windows are worked out in the delay unit·d, and turned into values of d at the end.
+    Windows are worked out in the common unit of the delays, and turned into values of d at the end.
     """
 
-    def __init__(self, point: Point, name: str, bounds: Interval, topology: Topology | None):
+    def __init__(
+        self, point: Point, name: str, origin: float, bounds: Interval, topology: Topology | None
+    ) -> None:
         self.name = name
+        self.origin = origin
         self.topology = topology
-        self.low, self.high = max(bounds[0], 0.0), bounds[1]
-        if self.high <= 0 or (topology is not None and topology.u > MAX_SITES):
+        self.low, self.high = max(bounds[0], origin), bounds[1]
+        if self.high <= origin or (topology is not None and topology.u > MAX_SITES):
             raise Uncountable
-        self.point = point.with_values({name: 1})
+        self._typical = inner_value((self.low, self.high))  # Any value within the domain serves.
+        self.point = point.with_values({name: self._typical})
         self.long_wave_stable: list[Span] | None = None
         self.sampled_waves = 0  # where there are too many to count each
         self._reach = self.high  # of d, up to which windows are listed
@@ -89,6 +103,14 @@ class DelayWindows:
             rest = Span(Edge(max(self._reach, self.low)), Edge(self.high))
             self.stretches.append(Stretch(UNDECIDED, rest))
 
+    def _delay(self, value: float, unit: float) -> float:
+        """The common unit of the delays at a value of d, given that at the typical value."""
+        return unit * (value - self.origin) / (self._typical - self.origin)
+
+    def _value(self, delay: float, unit: float) -> float:
+        """The inverse of `_delay`."""
+        return self.origin + (self._typical - self.origin) * delay / unit
+
     def _kind(self, spans: list[Span]) -> str:
         """Stable or marginal. A root that stays on the axis does so in all windows."""
         values = [inner_value(span.interval) for span in spans[:_CHECKED_WINDOWS]]
@@ -98,13 +120,19 @@ class DelayWindows:
             raise Uncountable
         return next((kind for kind in (MARGINAL, STABLE) if kind in verdicts), UNDECIDED)
 
-    def _until(self, counts: Iterable[RootCount], unit: float) -> float:
-        """The delay up to which windows are needed, or can be listed."""
+    def _until(
+        self, counts: Iterable[RootCount], unit: float, periods: int = _FIRST_PERIODS
+    ) -> float:
+        """The delay up to which windows are needed, or else the end of the first `periods`."""
         counts = list(counts)
-        needed = min([self.high * unit, *(count.horizon for count in counts)])
-        listable = _MOST_PERIODS * min((c.shortest_period for c in counts), default=math.inf)
-        self._reach = listable / unit if listable < needed else self.high
-        return min(needed, listable)
+        needed = min([self._delay(self.high, unit), *(count.horizon for count in counts)])
+        period = min((count.shortest_period for count in counts), default=math.inf)
+        if needed <= _MOST_PERIODS * period:
+            self._reach = self.high
+            return needed
+        listed = min(self._delay(self.low, unit) + periods * period, _MOST_PERIODS * period)
+        self._reach = self._value(listed, unit)
+        return listed
 
     def _of_blocks(self, blocks: BlockModes) -> list[Span]:
         counts = []
@@ -134,13 +162,14 @@ class DelayWindows:
             shared = [(0.0, until)] if limit is None else limit
             for own in windows.values():
                 shared = _overlap(shared, own)
-            shared = _overlap(shared, [(self.low * modes.unit, until)])
+            shared = _overlap(shared, [(self._delay(self.low, modes.unit), until)])
             new = _further_waves(windows, distances, shared)
         if modes.width and len(counts) <= u // 2:
             self.sampled_waves = len(counts)
         if limit is not None:
             windows[0] = limit
-        return self._spans(shared, modes.unit, lambda edge: _neutral_wave(windows, u, edge))
+        edges = {j: np.ravel(own) for j, own in windows.items()}
+        return self._spans(shared, modes.unit, lambda edge: _neutral_wave(edges, u, edge))
 
     def _long_wave_windows(self, modes: WaveModes) -> list[Interval] | None:
         """Where z₂ > 0 and no uniform mode grows, if there is one conserved branch."""
@@ -158,14 +187,17 @@ class DelayWindows:
         # A root that is not real only cuts a window in two, which are joined again.
         roots = np.append(np.roots(top), np.roots(bottom)).real
         decaying: list[Interval] = []
-        for low, high in pairwise([0.0, *np.unique(roots[roots > 0]).tolist(), math.inf]):
+        cuts = np.unique(roots[roots > self.origin]).tolist()
+        for low, high in pairwise([self.origin, *cuts, math.inf]):
             inside = inner_value((low, high))
             if np.polyval(top, inside) * np.polyval(bottom, inside) > 0:
-                joins = decaying and decaying[-1][1] == low * modes.unit
-                start = decaying.pop()[0] if joins else low * modes.unit
-                decaying.append((start, high * modes.unit))
+                start = self._delay(low, modes.unit)
+                if decaying and decaying[-1][1] == start:
+                    start, _ = decaying.pop()
+                decaying.append((start, self._delay(high, modes.unit)))
         uniform, _ = modes.at(fmpq(0))
-        windows = _overlap(decaying, uniform.windows(self._until([uniform], modes.unit)))
+        until = self._until([uniform], modes.unit, _MOST_PERIODS)
+        windows = _overlap(decaying, uniform.windows(until))
         if not form.idle:
             self.long_wave_stable = self._spans(windows, modes.unit, lambda edge: None)
         return windows
@@ -176,11 +208,11 @@ class DelayWindows:
         """The windows as values of d within the bounds."""
 
         def edge(delay: float) -> Edge:
-            if delay <= self.low * unit:
+            if delay <= self._delay(self.low, unit):
                 return Edge(self.low)
-            if delay / unit >= self._reach * (1 - _TOLERANCE):
+            if delay >= self._delay(self._reach, unit) * (1 - _TOLERANCE):
                 return Edge(self._reach)
-            return Edge(float(f"{delay / unit:.{_DIGITS}g}"), neutral_wave(delay))
+            return Edge(float(f"{self._value(delay, unit):.{_DIGITS}g}"), neutral_wave(delay))
 
         spans = (Span(edge(low), edge(high)) for low, high in windows)
         return [span for span in spans if span.low.value < span.high.value]
@@ -202,9 +234,9 @@ def _overlap(first: list[Interval], second: list[Interval]) -> list[Interval]:
     return shared
 
 
-def _neutral_wave(windows: Mapping[int, list[Interval]], u: int, edge: float) -> float:
+def _neutral_wave(edges: Mapping[int, Array], u: int, edge: float) -> float:
     """The k whose own edge this is. Where the longest waves share it, they are named."""
-    misses = {j: np.abs(np.ravel(own) - edge).min() for j, own in windows.items()}
+    misses = {j: np.abs(own - edge).min() for j, own in edges.items()}
     # On the infinite chain, the first sample after k = 0 stands for the limit k → 0.
     longest = sorted(misses)[:2] if u == _INFINITE_RING else [0]
     if any(misses[j] < _SAME_EDGE * edge for j in longest):

@@ -6,6 +6,7 @@ margin of stability is sampled, and each local extreme of it is followed, in cas
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -28,6 +29,9 @@ from .sign_changes import SignChanges
 # How far inside an edge a verdict confirms it, as a share of the interval or of the parameter's
 # size. Nearer, the verdict may be undecided; farther, a larger error of the edge would pass.
 _CONFIRMING_STEP = 1e-3
+# Stability comes and goes at even steps of a delay, which the widening grid passes over. So a
+# stable stretch of a delay is cut into so many parts. The count is prime, lest they keep step.
+_PARTS_OF_WINDOW = 13
 
 
 class SampledSearch:
@@ -101,13 +105,31 @@ class SampledSearch:
                 return UNDEFINED
 
         values = samples(self.point, self.name, self.centre, self.bounds, density)
-        changes = SignChanges(margin_at, self.centre, numerical=density is NUMERICAL)
         with progress_bar(None, " values") as bar:
             values = [x for x in values if margin_at(x) is not FAINT]
             if all(margin_at(x) is UNDEFINED for x in values):
                 raise self._no_theory()
-            stretches = changes.stretches(values, self.bounds)
+            while True:
+                changes = SignChanges(margin_at, self.centre, numerical=density is NUMERICAL)
+                stretches = changes.stretches(values, self.bounds)
+                further = [x for x in self._within_windows(stretches) if margin_at(x) is not FAINT]
+                if not any(margin_at(x).value < 0 for x in set(further) - set(values)):
+                    break
+                values = sorted({*values, *further})
         return stretches, changes.blurred, sorted(x for x in tried if margin_at(x) is not FAINT)
+
+    def _within_windows(self, stretches: list[Stretch]) -> list[float]:
+        """Even steps across each finite stable stretch, if the parameter moves a delay."""
+        law = self.point.law
+        if not any(delay.has(law.parameters[self.name]) for delay in law.delays):
+            return []
+        intervals = [span.interval for span in spans_of(stretches, STABLE)]
+        return [
+            low + (high - low) * n / _PARTS_OF_WINDOW
+            for low, high in intervals
+            if math.isfinite(high - low)
+            for n in range(1, _PARTS_OF_WINDOW)
+        ]
 
     def _no_theory(self) -> BullwhipError:
         if self.centre in self._errors:

@@ -24,7 +24,7 @@ from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import look_up
 
 from .crossings import Uncountable
-from .delay_range import DelayWindows, is_only_delay
+from .delay_range import DelayWindows, origin_of_delays
 from .edges import NO_THEORY, Bounds, Interval, Span, Stretch, inner_value, spans_of
 from .exact_range import ExactSearch, enters_algebraically
 from .sampled_range import SampledSearch
@@ -38,6 +38,7 @@ class StableRange(Printed):
 
     ``value in result`` is true if the value lies within the bounds, or on one, and `stability`
     calls the model stable there. It asks for that verdict, so it is right at an edge too.
+    The result itself is true only if it has a stable interval.
 
     Attributes
     ----------
@@ -89,6 +90,9 @@ class StableRange(Printed):
     marginal: tuple[Interval, ...] = ()
     samples: tuple[float, ...] = ()
     _sampled_waves: int = 0
+
+    def __bool__(self) -> bool:
+        return bool(self.intervals)
 
     def __contains__(self, value: object) -> bool:
         if isinstance(value, Real) and not math.isfinite(value):
@@ -158,6 +162,8 @@ class StableRange(Printed):
             how = " (by search)"
         else:
             how = " (from the crossing delays)"
+        if self.undecided and not self.intervals:
+            return f"not shown to be stable for any {self.name}{where}{how}"
         if self.marginal and not self.intervals:
             return f"marginal at best{where}{how}"
         return f"stable for {self._phrase(self.intervals)}{where}{how}"
@@ -260,9 +266,9 @@ class _Found(NamedTuple):
 
 def _stretches(point: Point, name: str, bounds: Interval, topology: Topology | None) -> _Found:
     """By the crossings of a delay, by algebra, or else by a search."""
-    if is_only_delay(point, name):
+    if (origin := origin_of_delays(point, name)) is not None:
         with suppress(Uncountable):
-            delay = DelayWindows(point, name, bounds, topology)
+            delay = DelayWindows(point, name, origin, bounds, topology)
             waves = delay.sampled_waves
             return _Found(delay.stretches, delay.long_wave_stable, sampled_waves=waves)
     if enters_algebraically(point, name, topology):

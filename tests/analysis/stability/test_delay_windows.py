@@ -132,3 +132,43 @@ def test_a_second_delay_leaves_a_search_that_says_what_it_sampled():
     found = bw.stable_range(model, "d", (0, 3), bw.Line(1))
     assert 0 < found.samples[0] < found.samples[-1] < 3
     assert f"{len(found.samples)} values from" in str(found)
+
+
+@pytest.mark.parametrize("topology", [None, bw.Line(2)])
+def test_a_delay_may_have_a_fixed_part(topology):
+    pull = "-0.1*y[i] - x[i] - 0.2*x[i](t - 2*d - lead)"
+    model = bw.Model({"x": "y[i]", "y": pull}, {"x": 0, "y": 0}, params={"lead": 0.1})
+    found = bw.stable_range(model, "d", topology=topology)
+    assert not found.samples
+    assert np.array(found.intervals) == pytest.approx((oscillator_windows()[:5] - 0.1) / 2)
+
+
+@pytest.mark.parametrize("domain", ["0 <= d <= 0.4", "d >= -0.1"])
+def test_long_waves_limit_the_sum_of_both_parts(domain):
+    """z·exp(zD) = exp(ik) − 1 is stable for D < 1/2."""
+    model = bw.Model({"x": "x[i+1](t - d - 0.2) - x[i](t - d - 0.2)"}, {"x": 0}, domains=[domain])
+    found = bw.stable_range(model, "d")
+    assert found.intervals == (pytest.approx((found.bounds[0], 0.3)),)
+    assert found.long_wave_intervals == (pytest.approx((found.bounds[0], 0.3)),)
+
+
+def test_a_search_over_a_delay_looks_inside_its_windows():
+    pull = "-0.1*y[i] - x[i] - 0.2*x[i](t - d) + 1e-9*x[i](t - 1)"
+    model = bw.Model({"x": "y[i]", "y": pull}, {"x": 0, "y": 0}, params={"d": 0.1})
+    found = bw.stable_range(model, "d", (0, None), bw.Line(1))
+    assert np.array(found.intervals[:3]) == pytest.approx(oscillator_windows()[:3], abs=1e-5)
+
+
+def test_of_endless_windows_the_first_are_listed():
+    """The feedback damps a slight growth, except where d is all but a multiple of 2π."""
+    pull = "(y[i](t - d) - y[i])/2 + 1e-10*y[i] - x[i]"
+    model = bw.Model({"x": "y[i]", "y": pull}, {"x": 0, "y": 0})
+    found = bw.stable_range(model, "d")
+    assert 3 < len(found.intervals) < 100
+    assert found.undecided == (pytest.approx((20 * np.pi, math.inf), rel=1e-4),)
+    assert np.ravel(found.intervals[:2]) / np.pi == pytest.approx([0, 2, 2, 4], abs=1e-4)
+
+
+def test_an_undecided_range_does_not_deny_stability():
+    found = bw.stable_range(bw.Model({"x": "x[i](t - d) - x[i]"}, {"x": 0}), "d")
+    assert str(found).startswith("not shown to be stable for any d")

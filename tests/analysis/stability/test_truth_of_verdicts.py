@@ -25,3 +25,9 @@ def test_a_line_takes_its_direction_from_its_unstable_infinite_chain():
     result = bw.stability(bw.Model({"x": "2*x[i-1] - x[i]"}, {"x": 0}), bw.Line(4))
     assert result
     assert "travels downstream" in str(result)
+
+
+def test_a_range_is_true_only_if_some_value_is_stable():
+    chain = bw.supply_chain("A")  # It is stable for T < 1.
+    assert bw.stable_range(chain, "T", (0.5, 3))
+    assert not bw.stable_range(chain, "T", (2, 3))
