@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import dis
+import enum
 import functools
 import hashlib
 import importlib.util
 import io
 import itertools
 import logging
+import operator
 import random
 import re
 import site
@@ -41,7 +43,10 @@ _OUTSIDE = re.compile(
     r"read(lines?|_\w+)?|load(txt|_\w+)?|open_\w+|genfromtxt|fromfile"
     r"|environ|getenv|eval|exec|globals|import_module"
 )
-_READS_ANY_ATTRIBUTE = {"getattr", "attrgetter", "vars", "__dict__", "asdict", "astuple"}
+_READS_ANY_ATTRIBUTE = {
+    *("getattr", "attrgetter", "methodcaller", "vars", "__dict__", "asdict", "astuple"),
+    "MATCH_CLASS",  # the instruction of a pattern such as `case Settings(k=k)`
+}
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -114,12 +119,17 @@ class _Walk:
         return reads_any or attribute in self._names_read or _is_special(attribute)
 
     def _look_into(self, path: str, value: Any) -> None:
+        if isinstance(value, operator.attrgetter | operator.methodcaller):
+            self._names_read.add(type(value).__name__)
         if isinstance(value, FunctionType):
             self._function(path, value)
         elif isinstance(value, ModuleType):
             self._offer(path, vars(value))
         elif isinstance(value, type):
             self.visit(f"{path}.__bases__", value.__bases__)
+            if issubclass(value, enum.Enum):  # Its members can be looked up without being named.
+                members = {name: member.value for name, member in value.__members__.items()}
+                self.visit(f"{path}.__members__", members)
             self._offer(path, vars(value))
         elif type(value) in (list, tuple):
             self.note(path, (type(value).__name__, len(value)))
@@ -164,7 +174,8 @@ class _Walk:
         if _is_installed(code.co_filename):  # a library's wrapper around the values above
             self.note(path, code.co_qualname)
             return
-        self.note(path, _code_summary(code))
+        # A part of its own, since the function's is overwritten once a cache refers to it.
+        self.note(f"{path}.__code__", _code_summary(code))
         self._offer(path, vars(function))
         self._follow_names(path, function)
 
@@ -174,7 +185,7 @@ class _Walk:
         variables = _arguments_of(steps, "LOAD_GLOBAL", "LOAD_NAME")
         attributes = _arguments_of(steps, "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
         names = variables | attributes | _arguments_of(steps, "IMPORT_FROM")
-        self._names_read |= names
+        self._names_read |= names | ({step.opname for step in steps} & _READS_ANY_ATTRIBUTE)
         defined = sorted(variables & function.__globals__.keys())
         self.note(f"{path}.__globals__", defined)  # A new one may hide a built-in function.
         for name in defined:

@@ -46,6 +46,12 @@ MEASURES = {
     "namespace": "S = types.SimpleNamespace(k=KAY)\nm = lambda r: S.k * r.t_end",
     "named tuple": "S = collections.namedtuple('S', 'k')(KAY)\nm = lambda r: S.k * r.t_end",
     "enum": "class E(enum.Enum): k = KAY\nm = lambda r: E.k.value * r.t_end",
+    "enum by name": "class E(enum.Enum): k = KAY\nm = lambda r: E['k'].value * r.t_end",
+    "getter": "class A: k = KAY\nf = operator.attrgetter('k')\nm = lambda r: f(A) * r.t_end",
+    "pattern": "class A: k = KAY\ndef m(r):\n match A():\n  case A(k=k): return k * r.t_end",
+    "kept helper": (
+        "C = {}\ndef f(x): return KAY * x\nm = lambda r: C.setdefault('f', f)(r.t_end)"
+    ),
     "module": "h = types.ModuleType('h'); h.f = lambda x: KAY * x\nm = lambda r: h.f(r.t_end)",
     "class attribute": "class A: k = KAY\nclass B(A): pass\nm = lambda r: B.k * r.t_end",
     "object": "class A:\n def __call__(s, r): return s.k * r.t_end\nm = A(); m.k = KAY",
