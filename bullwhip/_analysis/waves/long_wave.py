@@ -20,6 +20,7 @@ from bullwhip._model.expressions.typeset import Row, Typeset
 from .characteristic_polynomial import W, Z, linearised_for_any_stencil, pinned
 from .conserved_series import moments, series, solve
 from .factor_signs import Signs
+from .positions import with_note_on_positions
 from .readable_inequality import positivity
 
 _CAVEAT = "necessary only: shorter waves may still grow"
@@ -67,6 +68,9 @@ class LongWave(Typeset):
         return z2 == 0
 
     def __str__(self) -> str:
+        return with_note_on_positions(self._text(), point_of(self.model).law)
+
+    def _text(self) -> str:
         lines = [plain(formula) for formula in self._formulas()]
         if self._z2_vanishes:
             return "\n".join([*lines, _INCONCLUSIVE])

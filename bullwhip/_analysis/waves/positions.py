@@ -24,6 +24,12 @@ def note_on_positions(law: Law) -> str:
     return ""
 
 
+def with_note_on_positions(text: str, law: Law) -> str:
+    """A result's text, with that note as a last line if there is one."""
+    note = note_on_positions(law)
+    return f"{text}\n{note}" if note else text
+
+
 def _is_position(law: Law, name: str) -> bool:
     """Whether a common shift of a field changes nothing, while its spacing changes the slopes."""
     shift = sp.Dummy(real=True)

@@ -18,6 +18,7 @@ from bullwhip._model.expressions.symbols import z
 from bullwhip._model.expressions.typeset import Row, Typeset
 
 from .characteristic_polynomial import Characteristic, W, Z, linearised, pinned
+from .positions import with_note_on_positions
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +72,7 @@ class TransferFunction(Typeset):
         recurrences = map(self._recurrence, self.model.fields)
         gains = [f"{_neighbour_gain(l)} = {plain(term)}" for l, term in self.terms.items()]
         gains += [f"{_end_gain(*pair)} = {plain(term)}" for pair, term in self.end_terms.items()]
-        return "\n".join([*recurrences, *gains])
+        return with_note_on_positions("\n".join([*recurrences, *gains]), point_of(self.model).law)
 
     def _rows(self) -> list[Row]:
         named = {f"G_{{{l}}}": term for l, term in self.terms.items()}
