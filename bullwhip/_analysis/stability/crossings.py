@@ -20,7 +20,9 @@ from bullwhip._base.numbers import Array
 from .edges import Interval
 
 _ON_CIRCLE = 1e-14  # |E| is 1 but for rounding, so the frequency needs no polishing.
-_SAME_FREQUENCY = 1e-9  # Rounding splits a multiple root by less than this share.
+# Rounding splits a double frequency, where a root only touches the axis, by less than this share.
+# Between two that are truly so close, Re z stays below its square, which is `_ON_AXIS`.
+_SAME_FREQUENCY = 1e-6
 _ON_AXIS = 1e-12  # A root whose Re z is a smaller share of |z| does not grow.
 _NO_PHASE = 1e-10  # If E is this close to 1, the root is on the axis at d = 0.
 # The limit ω → 0 is taken from this share of the slowest rate. Its square is far above rounding,

@@ -172,3 +172,11 @@ def test_of_endless_windows_the_first_are_listed():
 def test_an_undecided_range_does_not_deny_stability():
     found = bw.stable_range(bw.Model({"x": "x[i](t - d) - x[i]"}, {"x": 0}), "d")
     assert str(found).startswith("not shown to be stable for any d")
+
+
+@pytest.mark.parametrize("stiffness", [0.6, 2.6])
+def test_a_root_that_only_touches_the_axis_needs_no_search(stiffness):
+    """On the axis the feedback 0.48·(exp(−z d) − 1) can only damp, so no root ever crosses."""
+    equations = {"x": "y[i] + 0.48*(x[i](t - d) - x[i])", "y": f"-{stiffness}*x[i]"}
+    found = bw.stable_range(bw.Model(equations, {"x": 0, "y": 0}), "d")
+    assert (found.intervals, found.samples) == (((0, math.inf),), ())
