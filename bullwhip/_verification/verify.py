@@ -16,8 +16,9 @@ from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.numbers import Array
 from bullwhip._base.results import Tabular
 from bullwhip._model.core.model import Model, point_of
-from bullwhip._model.core.topology import Ring
+from bullwhip._model.core.topology import Line, Ring
 
+from .periodic_checks import WaveInPeriods, tier_gains
 from .single_wave import Scales, SingleWave
 
 _TOLERANCE = 1e-5  # of |z|. The measurement itself is good to about 1e-8 for a smooth model.
@@ -26,6 +27,7 @@ _SLOWEST_SHARE = 1e-3
 # Where two branches are that close, the measured pair splits by the square root of the error.
 _LOOSENING_AT_DOUBLE_ROOT = 100
 
+_GAIN_TOLERANCE = 1e-6  # of the largest gain. A pulse is measured to about 1e-10 of it.
 _RING_UNIT = 48  # The ring is a multiple of this, and at least twice as long as the stencil.
 _WAVES = (4, 7, 11, 15, 19, 24)  # per `_RING_UNIT` sites: spread evenly, up to the shortest
 # The ring is lengthened until it has a wave this close to the peak of each unstable band, as a
@@ -40,6 +42,9 @@ class Verification(Tabular):
 
     The real part is the growth rate, and the imaginary part the angular frequency. A
     verification is true only if it agrees, so `assert verify(model)` can fail.
+
+    A model in periods whose sites wait for each other fits on no ring. It is checked on a line:
+    `wavenumbers` then are angular frequencies, and the other arrays hold complex gains.
 
     Attributes
     ----------
@@ -65,7 +70,7 @@ class Verification(Tabular):
     """
 
     model: Model
-    topology: Ring
+    topology: Ring | Line
     wavenumbers: Array
     predicted: Array
     simulated: Array
@@ -89,7 +94,8 @@ class Verification(Tabular):
         headers = ["k", "growth predicted", "simulated", "frequency predicted", "simulated"]
         rates = (self.predicted.real, self.simulated.real, self.predicted.imag, self.simulated.imag)
         table = np.column_stack([self.wavenumbers, *rates])
-        return self._outcome(), headers, np.where(np.isnan(table), None, table).tolist()
+        rows = [[None if np.isnan(cell) else cell for cell in row] for row in table.tolist()]
+        return self._outcome(), headers, rows
 
     def _outcome(self) -> str:
         if not self.measured.any():
@@ -105,6 +111,17 @@ class Verification(Tabular):
         return (
             f"{sentence} That holds for {self.measured.sum()} of {len(self.measured)} waves: "
             f"k = {missed} could not be measured."
+        )
+
+
+class _GainVerification(Verification):
+    def _layout(self) -> tuple[str, Sequence[str], Iterable[Sequence[object]]]:
+        headers = ["omega", "Re gain predicted", "simulated", "Im gain predicted", "simulated"]
+        sentence, _, rows = super()._layout()
+        return (
+            f"{sentence}\nThe gains are those of a pulse of demand, discounted in time.",
+            headers,
+            rows,
         )
 
 
@@ -141,6 +158,8 @@ def verify(model: Model) -> Verification:
     """
     point = point_of(model)
     relation = dispersion(model)
+    if point.law.sweeps:
+        return _on_a_line(model)
     shortest = _RING_UNIT * math.ceil(2 * point.law.width / _RING_UNIT)
     roots = relation.roots(ring_wavenumbers(np.arange(shortest // 2 + 1), shortest))
     scales = _scales(relation, roots)
@@ -159,16 +178,29 @@ def verify(model: Model) -> Verification:
     predicted = roots[:, 0]
     tolerance = _tolerance(roots, scales.slowest)
     simulated = np.full(len(waves), NO_ROOT)
+    measure = WaveInPeriods if point.law.definition.in_periods else SingleWave
     for n in np.flatnonzero(np.isfinite(predicted)):
         ring = _part_of_ring(u, waves[n], shortest)
-        simulated[n] = SingleWave(model, ring, k[n], predicted[n], scales).rate(tolerance[n])
+        simulated[n] = measure(model, ring, k[n], predicted[n], scales).rate(tolerance[n])
     return Verification(model, Ring(u), k, predicted, simulated, tolerance)
+
+
+def _on_a_line(model: Model) -> Verification:
+    """Sites that wait for each other fit on no ring, so their transfer functions are checked."""
+    omega = np.linspace(0, np.pi, len(_WAVES) + 1)
+    line, predicted, simulated = tier_gains(model, omega)
+    tolerance = np.full(len(omega), _GAIN_TOLERANCE * np.abs(predicted).max())
+    return _GainVerification(model, line, omega, predicted, simulated, tolerance)
 
 
 def _scales(relation: Dispersion, roots: Array) -> Scales:
     """The model's rates, from the roots of all waves of a ring."""
     has_delay = point_of(relation.model).law.delays
-    quickest = relation._branches.scale if has_delay else float(np.abs(roots).max())
+    quickest = (
+        relation._branches.scale
+        if has_delay
+        else float(np.abs(roots[np.isfinite(roots)]).max(initial=0))
+    )
     if quickest == 0:
         quickest = 1.0
     growth = float(np.nan_to_num(roots.real).max())

@@ -19,8 +19,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 BASE = ["_base"]
 FOLDERS = ["expressions", "core", "notation", "sites", "define"]
 MODEL = [*BASE, *(f"_model.{name}" for name in FOLDERS)]
-ANALYSIS = ["algebra", "numeric", "waves", "finite", "stability", "nonlinear"]
-SIMULATION = ["vector", "kernels", "general", "stencil", "runs", "studies"]
+ANALYSIS = ["algebra", "numeric", "waves", "finite", "stability", "regions", "ratios", "nonlinear"]
+SIMULATION = ["vector", "kernels", "general", "periods", "stencil", "runs", "studies"]
 LINES = [
     [*MODEL, *(f"_analysis.{name}" for name in ANALYSIS)],
     [*MODEL, "__version__", *(f"_simulation.{name}" for name in SIMULATION), "_records"],
@@ -31,7 +31,7 @@ MAY_USE |= {folder: [*BASE, folder] for folder in ("_records.reading", "_simulat
 MAY_USE["_model.core.model"] = MAY_USE["_model.notation"]  # A Model reads and writes its text.
 # These join the layers. Each may use all of those, and the ones before it here.
 JOINING = [
-    *("_paper_setup", "_style", "_verification", "testing", "_plot", "plot", "paper"),
+    *("_paper_setup", "_style", "_verification", "_tuning", "testing", "_plot", "plot", "paper"),
     *("_report", "_cli", "__main__"),
 ]
 MAY_USE |= {part: [*MAY_USE, *JOINING[: n + 1]] for n, part in enumerate(JOINING)}
@@ -45,6 +45,7 @@ ONLY_IN = {
     "llvmlite": {"_simulation"},
     "matplotlib": {"plot", "_style", "_plot", "paper", "_report.pictures"},
     "hypothesis": {"testing"},
+    "control": {"_analysis.stability.linearization"},
     "click": {"_cli"},
     "distributed": {"_cli.sweep"},
 }
@@ -174,7 +175,7 @@ def test_every_library_that_is_imported_is_declared():
     required = {*map(normal, PROJECT["dependencies"])}
     optional = {normal(r) for extra in PROJECT["optional-dependencies"].values() for r in extra}
     used = libraries(imports(), {"bullwhip"})
-    assert used - required == {"distributed", "hypothesis"} <= optional
+    assert used - required == {"control", "distributed", "hypothesis"} <= optional
     assert required - used == {"h5netcdf", "h5py"}  # xarray reads and writes through them.
-    helpers = {path.stem for path in (ROOT / "tests").glob("*.py")}
+    helpers = {path.stem for path in (ROOT / "tests").rglob("*.py")}
     assert libraries(imports("tests"), {"bullwhip", *helpers}) <= required | optional

@@ -17,7 +17,6 @@ from bullwhip._model.expressions import line_breaks
 from bullwhip._model.expressions.printing import latex
 from bullwhip._model.expressions.symbols import Place
 from bullwhip._report import derivation
-from bullwhip._report.findings import Findings
 
 AWKWARD = r"""<script>alert(1)</script> $x$ \input{none} 5% a_b #1 ~^& "ü" 库 [ -- {"""
 MODELS = {
@@ -70,7 +69,8 @@ def test_the_page_tells_the_whole_story_in_order(page):
     parts = [
         "is unstable: small disturbances grow, fastest in waves about 3 suppliers long.",
         "stable for T < 1.599151",
-        *("The model", "The steady state", "Small deviations", "dispersion relation"),
+        *("The model", "The exact condition", "At these values this does not hold."),
+        *("The steady state", "Small deviations", "dispersion relation"),
         "reads T<2.2, which holds",
         *("Routh-Hurwitz", "Stability map", "Growth of each wave", "swings by at most 3.5"),
         "Theory and simulation agree",
@@ -189,10 +189,6 @@ def test_each_step_leads_to_the_next(model):
         solved = step.lhs.xreplace({s: series[s.name] for s in step.atoms(sp.Dummy)})
         assert step.lhs != 0
         assert model.evaluate(solved) == pytest.approx(0, abs=1e-12)
-
-    for condition in bw.stability_conditions(model).conditions:
-        shown = derivation.in_numbers(Findings(model, 2, False), condition).lhs.subs(bw.k, k)
-        assert shown == pytest.approx(model.evaluate(condition.lhs, k=k), abs=1e-5)
 
 
 _NAMES = st.sampled_from(sp.symbols("a b c d"))

@@ -18,13 +18,14 @@ from bullwhip._base.numbers import number_pair, real_number
 from bullwhip._base.results import Printed
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.sizes import counting_names
 from bullwhip._model.core.topology import Topology, require_fit
 from bullwhip._model.core.uniformity import require_uniform
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import look_up
 
 from .crossings import Uncountable
-from .delay_range import DelayWindows, is_only_delay
+from .delay_range import DelayWindows, origin_of_delays
 from .edges import NO_THEORY, Bounds, Interval, Span, Stretch, inner_value, spans_of
 from .exact_range import ExactSearch, enters_algebraically
 from .sampled_range import SampledSearch
@@ -38,6 +39,7 @@ class StableRange(Printed):
 
     ``value in result`` is true if the value lies within the bounds, or on one, and `stability`
     calls the model stable there. It asks for that verdict, so it is right at an edge too.
+    The result itself is true only if it has a stable interval.
 
     Attributes
     ----------
@@ -89,6 +91,9 @@ class StableRange(Printed):
     marginal: tuple[Interval, ...] = ()
     samples: tuple[float, ...] = ()
     _sampled_waves: int = 0
+
+    def __bool__(self) -> bool:
+        return bool(self.intervals)
 
     def __contains__(self, value: object) -> bool:
         if isinstance(value, Real) and not math.isfinite(value):
@@ -158,6 +163,8 @@ class StableRange(Printed):
             how = " (by search)"
         else:
             how = " (from the crossing delays)"
+        if self.undecided and not self.intervals:
+            return f"not shown to be stable for any {self.name}{where}{how}"
         if self.marginal and not self.intervals:
             return f"marginal at best{where}{how}"
         return f"stable for {self._phrase(self.intervals)}{where}{how}"
@@ -176,7 +183,7 @@ class StableRange(Printed):
         """What does not decay in a marginal stretch."""
         middle = inner_value(interval)
         points = [self._at(middle), self._at(inner_value((middle, interval[1])))]
-        if not has_waves(points[0], self.topology):
+        if points[0].law.sweeps or not has_waves(points[0], self.topology):
             return "no disturbance grows exponentially, but one does not die out"
         calm = "no wave grows exponentially, but"
         if characteristic_of(points[0]).idle:
@@ -226,18 +233,19 @@ def stable_range(
     name = free_parameter(model, name)
     if topology is not None:
         require_fit(point.law, topology)
-    low, high = _within_domain(point, name, bounds)
+    low, high = within_domain(point, name, bounds)
     if topology is None and model.symbols[name] in dict(pinned(point)):
         require_uniform(point.with_values({name: None}))
     found = _stretches(point, name, (low, high), topology)
     stable = spans_of(found.stretches, STABLE)
+    waves = tuple((span.low.wavenumber, span.high.wavenumber) for span in stable)
     return StableRange(
         model,
         name,
         topology,
         (low, high),
         intervals=_intervals(stable),
-        wavenumbers=tuple((span.low.wavenumber, span.high.wavenumber) for span in stable),
+        wavenumbers=((None, None),) * len(stable) if point.law.sweeps else waves,
         long_wave_intervals=None if found.long_waves is None else _intervals(found.long_waves),
         exact=found.exact,
         undecided=_intervals(spans_of(found.stretches, UNDECIDED)),
@@ -260,9 +268,9 @@ class _Found(NamedTuple):
 
 def _stretches(point: Point, name: str, bounds: Interval, topology: Topology | None) -> _Found:
     """By the crossings of a delay, by algebra, or else by a search."""
-    if is_only_delay(point, name):
+    if (origin := origin_of_delays(point, name)) is not None:
         with suppress(Uncountable):
-            delay = DelayWindows(point, name, bounds, topology)
+            delay = DelayWindows(point, name, origin, bounds, topology)
             waves = delay.sampled_waves
             return _Found(delay.stretches, delay.long_wave_stable, sampled_waves=waves)
     if enters_algebraically(point, name, topology):
@@ -288,6 +296,11 @@ def free_parameter(model: Model, name: object) -> str:
             f"{found} has a value for each site, so it cannot vary as one number.",
             f"To give all sites the same, start from model.with_params({found}=1).",
         )
+    if point.law.definition.in_periods and found in counting_names(point.law):
+        raise BullwhipError(
+            f"{found} takes only whole values, so it cannot vary continuously.",
+            f"Try each one, as with model.with_params({found}=2).",
+        )
     identity = point.law.domains.identity
     if identity is not None and model.symbols[found] in identity.free_symbols:
         raise BullwhipError(
@@ -297,7 +310,7 @@ def free_parameter(model: Model, name: object) -> str:
     return found
 
 
-def _within_domain(point: Point, name: str, bounds: Bounds | None) -> Interval:
+def within_domain(point: Point, name: str, bounds: Bounds | None) -> Interval:
     """The user's bounds, cut to the parameter's domain."""
     domain = point.law.domains.interval(name)
     if bounds is None:

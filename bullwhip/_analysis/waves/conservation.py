@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
+import math
+import random
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
+from flint import fmpq_mat
 
+from bullwhip._analysis.algebra.polynomials import collect, factored, fraction, generators, ring
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.point import Point
-from bullwhip._model.core.steady_state import at_uniform_state
+from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.expressions.derivative import derivative
 from bullwhip._model.expressions.exact_values import rational
 
 from .characteristic_polynomial import Pinned, characteristic_of, pinned
+from .pipelines import pipelines
 
 # A probe lies this far from the steady state, times √2, √3, …, so that it is no special point.
 # The later ones serve where the equations are not defined that far out, or on that side.
 _PROBE_DISTANCES = (1e-2, -1e-2, 1e-5, -1e-5, 1e-8, -1e-8)
 _RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
+_DRAWN_BITS = 64
+_MOST_PRODUCTS = 600  # in all minors together. That takes in any five fields, within a second.
+
+
+def _totals_needed(point: Point) -> int:
+    """One for each root z = 0 at k = 0. A pipeline's total does not serve for any of them."""
+    roots = characteristic_of(point).conserved
+    return roots + len(pipelines(point.law)) if roots else 0
 
 
 def conserves(point: Point) -> bool | None:
@@ -29,7 +43,7 @@ def conserves(point: Point) -> bool | None:
     Such a total leaves the Jacobian of the uniform equations singular off the steady state too,
     so its rank is taken at a probe nearby.
     """
-    count = characteristic_of(point).conserved
+    count = _totals_needed(point)
     if not count:
         return True
     state, rates = _uniform_rates(point.law, pinned(point))
@@ -41,6 +55,58 @@ def conserves(point: Point) -> bool | None:
         if slopes is not None:
             return len(state) - _rank(slopes) >= count
     return None
+
+
+def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | None:
+    """Like `conserves`, whatever the parameters without these values are. None if that varies."""
+    count = _totals_needed(point)
+    state, rates = _uniform_rates(point.law, pinned(point))
+    if len(state) - len(rates) >= count:
+        return True
+    slopes = _uniform_slopes(point, values)
+    # A determinant that vanishes at numbers drawn from so many vanishes at all.
+    one, draw = ring(1).constant(1), random.Random(0)
+    drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in generators(slopes)}
+    ratios = (fraction(slope, drawn, one) for slope in slopes)
+    numbers = [top(0) / bottom(0) for top, bottom in ratios]
+    if len(state) - fmpq_mat(len(rates), len(state), numbers).rank() >= count:
+        return True
+    return None if sp.Tuple(*slopes).free_symbols - set(state) else conserves(point)
+
+
+def conservation_needs(point: Point, values: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr] | None:
+    """Terms in the other parameters that are all 0 exactly where `conserves` holds.
+
+    They are the coefficients of the Jacobian's minors, as polynomials in the state. The result is
+    None if the equations are not rational in the state, or have too many minors.
+    """
+    state, rates = _uniform_rates(point.law, pinned(point))
+    slopes = _uniform_slopes(point, values)
+    size = len(state) - _totals_needed(point) + 1
+    parts = [part for part in generators(slopes) if part not in state]
+    products = math.perm(len(rates), size) * math.comb(len(state), size)
+    if products > _MOST_PRODUCTS or sp.Tuple(*parts).has(*state):
+        return None
+    names = [*state, *parts]
+    context = ring(len(names))
+    variables = dict(zip(names, context.gens(), strict=True))
+    jacobian = sp.Matrix(len(rates), len(state), slopes)
+    needs = []
+    for rows in combinations(range(len(rates)), size):
+        for columns in combinations(range(len(state)), size):
+            minor = jacobian.extract(rows, columns).det(method="laplace")
+            top, _ = fraction(minor, variables, context.constant(1))
+            needs += [factored(part, names) for part in collect(top, range(len(state))).values()]
+    return list(dict.fromkeys(needs))
+
+
+def _uniform_slopes(point: Point, values: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """The Jacobian of the uniform equations at any state, row by row, with these values put in."""
+    law = point.law
+    state, rates = _uniform_rates(law, pinned(point))
+    formulas = [derivative(rate, x, law.expand) for rate in rates for x in state]
+    replacements = {s: e.xreplace(values) for s, e in law.domains.elimination.items()} | values
+    return [law.expand(formula).xreplace(replacements) for formula in formulas]
 
 
 def _slopes_nearby(point: Point, distance: float) -> Array | None:
@@ -65,9 +131,12 @@ def _rank(slopes: Array) -> int:
 
 @lru_cache(maxsize=256)
 def _uniform_rates(law: Law, fixed: Pinned) -> tuple[list[sp.Symbol], list[sp.Expr]]:
-    """A symbol for each field, and those equations of a uniform state that do not vanish."""
+    """A symbol for each field, and those equations of a uniform state that do not vanish.
+
+    The gaps between positions stay at rest, since moving the sites cannot change their mean.
+    """
     state = {name: sp.Dummy(name, real=True) for name in law.fields}
-    rates = (
-        at_uniform_state(law, rate, state).xreplace(dict(fixed)) for rate in law.rates.values()
-    )
+    gaps = [position.gap for position in law.definition.notation.positions]
+    held = state | {gap: steady_state(law).values[gap] for gap in gaps}
+    rates = (at_uniform_state(law, rate, held).xreplace(dict(fixed)) for rate in law.rates.values())
     return list(state.values()), [rate for rate in rates if rate != 0]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.polynomials import by_power, expanded
+from bullwhip._analysis.algebra.polynomials import expanded
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
@@ -17,12 +17,14 @@ from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import W, Z, linearised_for_any_stencil, pinned
+from .characteristic_polynomial import linearised_for_any_stencil, pinned, require_waves
 from .conserved_series import moments, series, solve
 from .factor_signs import Signs
+from .positions import with_note_on_positions
 from .readable_inequality import positivity
 
 _CAVEAT = "necessary only: shorter waves may still grow"
+_SETTLED = {sp.true: "long waves always decay", sp.false: "long waves never decay"}
 _INCONCLUSIVE = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a higher order decides."
 
 
@@ -66,10 +68,13 @@ class LongWave(Typeset):
         return z2 == 0
 
     def __str__(self) -> str:
+        return with_note_on_positions(self._text(), point_of(self.model).law)
+
+    def _text(self) -> str:
         lines = [plain(formula) for formula in self._formulas()]
         if self._z2_vanishes:
             return "\n".join([*lines, _INCONCLUSIVE])
-        verdict = f"long waves decay if {plain(self.condition)}"
+        verdict = _SETTLED.get(self.condition, f"long waves decay if {plain(self.condition)}")
         if self.assumptions:
             verdict += f", given {' and '.join(map(plain, self.assumptions))}"
         return "\n".join([*lines, verdict, f"({_CAVEAT})"])
@@ -77,13 +82,15 @@ class LongWave(Typeset):
     def _rows(self) -> list[Row]:
         if self._z2_vanishes:
             return [*self._formulas()]
-        return [*self._formulas(), self.condition, self.assumptions]
+        settled = {sp.true: "z_{2} > 0", sp.false: r"z_{2} \leq 0"}
+        return [*self._formulas(), settled.get(self.condition, self.condition), self.assumptions]
 
     def _note(self) -> str:
         if self._z2_vanishes:
             return _INCONCLUSIVE
         given = ", given these signs" if self.assumptions else ""
-        return f"Long waves decay if this holds{given} ({_CAVEAT})."
+        verdict = _SETTLED.get(self.condition, "long waves decay if this holds")
+        return f"{verdict.capitalize()}{given} ({_CAVEAT})."
 
 
 def long_wave(model: Model, order: int = 2) -> LongWave:
@@ -120,6 +127,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
     """
     order = whole_number(order, "The order of the series", 1, limits.ORDER)
     point = point_of(model)
+    require_waves(point, "The long-wave series")
     form = linearised_for_any_stencil(point, order=max(order, 2))
     if form.conserved != 1:
         count = form.conserved if form.conserved else "none"
@@ -138,7 +146,7 @@ def long_wave(model: Model, order: int = 2) -> LongWave:
         )
     # At k = 0 the relation is m[1, 0]·z for small z > 0, and has its leading term's sign for
     # large z. If the two signs differ, a root between them grows.
-    leading = by_power(form.poly, Z)[len(model.fields)].subs({W: 1})
+    leading = form.cleared
     signs.require_positive(m[1, 0] * leading, form.names)
 
     _, (z2_top, z2_bottom) = solve(m, 2)

@@ -12,13 +12,15 @@ from bullwhip._base.errors import BullwhipError, brief, require_type
 from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.symbols import parameter
 from bullwhip._model.expressions.typeset import Row, Typeset
-from bullwhip._model.notation.reading import point_in
+from bullwhip._model.notation.reading import point_in, read_again
+from bullwhip._model.notation.typesetting import lines_latex
 from bullwhip._model.notation.writing import law_text, model_text
 
-from .evaluation import evaluate
+from .evaluation import evaluate, explicit
 from .functions import function_texts
 from .law import Definition, Pairs, law_of
 from .meaning import meaning
+from .notation_record import Notation
 from .point import Point
 from .redefining import with_functions
 from .steady_state import steady_state
@@ -38,8 +40,9 @@ class Model(Typeset):
     Parameters
     ----------
     equations : str, or mapping of str to formula
-        The model as a text of lines, which the other arguments add to and override. Or d/dt of
-        each field. `x[i+1]` is the field x at the next site downstream.
+        The model as a text of lines, in continuous time or in periods, which the other
+        arguments add to and override. Or d/dt of each field. `x[i+1]` is the field x at the next
+        site downstream.
     steady : mapping of str to formula, optional
         Each field's steady value, which is checked. A field that is left out is solved for.
         A conserved field must be given.
@@ -145,7 +148,7 @@ class Model(Typeset):
 
     @property
     def equations(self) -> Mapping[str, sp.Expr]:
-        """d/dt of each field, as written."""
+        """d/dt of each field, as written. For a model in periods, its value in the period t."""
         return MappingProxyType(self._point.law.written)
 
     @property
@@ -179,7 +182,10 @@ class Model(Typeset):
         {'a': 0.25, 'b': None}
         """
         self._refuse(values)
-        return model_at(self._point.with_values(values), self._refusals)
+        point = self._point.with_values(values)
+        if point.law is not self._point.law:
+            point = read_again(point)
+        return model_at(point, self._refusals)
 
     def _refuse(self, names: Iterable[str]) -> None:
         for name in names:
@@ -213,27 +219,49 @@ class Model(Typeset):
         """
         return model_at(with_functions(self._point, function_texts(functions)), self._refusals)
 
-    def evaluate(self, expr: Any, /, **values: Any) -> Any:
-        """A symbolic result as a Python number or bool.
-
-        It is worked out in rationals and rigorous intervals, and rounded at the end.
+    def explicit(self, expr: Any, /) -> Any:
+        """A result in plain SymPy, with the model's functions and their derivatives written out.
 
         Parameters
         ----------
-        expr : str, SymPy expression, or list or tuple of them
-            A formula or a condition in the model's parameters and functions, and in z and k.
-        **values : number or text
-            Values in place of the model's own, and those of `z` and `k`, which may be complex.
+        expr : str, SymPy expression or matrix, or list or tuple of them
+            A formula or a condition, as for `evaluate`.
 
         Returns
         -------
-        float, complex, bool or tuple
-            The value, or a tuple with one for each expression.
+        SymPy expression, matrix or tuple
+            Fit for `sympy.lambdify`. Parameters stay symbols, and an open slope becomes one.
+
+        Examples
+        --------
+        >>> Model({"x": "-f(a)*x[i]"}, {"x": 0}, {"f(y)": "y^3"}).explicit("f'(a)")
+        3*a**2
+        """
+        return explicit(self._point.law, expr)
+
+    def evaluate(self, expr: Any, /, **values: Any) -> Any:
+        """A symbolic result as a Python number or bool, or as an array of them.
+
+        A number is worked out in rationals and rigorous intervals, and rounded at the end. Arrays
+        are worked out in floats, except where a comparison is too close for those.
+
+        Parameters
+        ----------
+        expr : str, SymPy expression or matrix, or list or tuple of them
+            A formula or a condition in the model's parameters and functions, and in z and k.
+        **values : number, text or array_like
+            Values in place of the model's own, and those of `z` and `k`, which may be complex.
+            Arrays broadcast as in NumPy.
+
+        Returns
+        -------
+        float, complex, bool, numpy.ndarray or tuple
+            The value, or a tuple with one for each expression. An array has NaN where it has none.
 
         Raises
         ------
         BullwhipError
-            If a symbol has no value, or the result is not finite.
+            If a value is missing or outside its domain, or a single result is not finite.
 
         Warns
         -----
@@ -268,7 +296,11 @@ class Model(Typeset):
 
     def _rows(self) -> list[Row]:
         values = [equation(parameter(name), value) for name, value in self._point.values.items()]
-        return [*self._point.law.formulas(), tuple(values)]
+        law = self._point.law
+        rows: list[Row] = [*law.formulas(), tuple(values)]
+        if law.definition.notation.lines:
+            rows[: len(law.fields)] = lines_latex(law)
+        return rows
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and meaning(self._point) == meaning(other._point)
@@ -303,12 +335,21 @@ def as_document(model: Model, first_order: bool = False) -> dict[str, Any]:
     }
     if not definition.uniform:
         document["uniform"] = False
-    if definition.notation.lines and not first_order:
+    if definition.in_periods or (definition.notation.lines and not first_order):
         document = {"equations": law_text(point.law, ", ".join(point.law.parameters))}
     values = {name: source_text(value, name) for name, value in point.values.items()}
     arrays = {name: array.tolist() for name, array in point.site_values.items()}
     document["params"] = values | arrays
     return document
+
+
+def fields_alone(model: Model) -> Model:
+    """The model without its start, and without the positions and quantities that a run adds."""
+    point = model._point
+    definition = point.law.definition
+    notation = Notation(parameters=definition.notation.parameters)
+    law = law_of(definition._replace(notation=notation))
+    return model_at(Point(law, point.values, point.site_values))
 
 
 def require_model(model: object) -> None:

@@ -28,7 +28,7 @@ from bullwhip._model.expressions.symbols import parameter
 
 from .law import Law
 from .open_values import bounded_calls, function_behind, in_value_symbols, no_value
-from .sizes import sized, split_off_sizes
+from .sizes import counted, sized, split_off_sizes
 from .steady_root import enclose_root
 from .steady_state import at_uniform_state, steady_state
 from .topology import inside_flags, sites_near_ends
@@ -84,10 +84,12 @@ class Point:
     def with_values(self, changes: Mapping[str, object]) -> Point:
         """A copy with these values, checked against the law. None takes a value away."""
         sizes, changes = split_off_sizes(self.law, changes)
-        law = sized(self.law, sizes)
+        law = counted(sized(self.law, sizes), changes)
         merged = self.values | self.site_values | exact_values(law, changes)
         slopes = sorted(name for name in merged if function_behind(law, name))
         names = [*law.parameters, *slopes]
+        if merged.keys() - names:  # such as c0, while the sum over c[l] is open
+            law.require_sizes()
         given = {name: merged[name] for name in names if merged.get(name) is not None}
         site_values = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}
         values = {name: v for name, v in given.items() if name not in site_values}
@@ -186,6 +188,8 @@ class Point:
             raise error
         example = f"{lacking[0]}=0.5"
         remedy = f"Give one, as in with_params({example}), or --set {example} on the command line."
+        if lacking[0] not in self.law.parameters:
+            remedy = f"This model has no {lacking[0]}. Use the one that the formula comes from."
         if "e" in lacking:
             remedy += " For Euler's number, write exp(1)."
         raise BullwhipError(f"No value for {', '.join(lacking)}.", remedy)
@@ -289,11 +293,12 @@ class Point:
 
     def _why_not_zero(self, residual: sp.Expr, flags: Known | None = None) -> str | None:
         """The residual's value as text, or None if it is zero but for rounding."""
-        total, *terms = self.enclose([residual, *_terms(residual)], PRECISIONS[0], flags)
+        [total] = self.enclose([residual], PRECISIONS[0], flags)
         if not is_finite(total):
             return "no real number"
         if sign(total) == 0:
             return None
+        terms = self.enclose(_terms(residual), PRECISIONS[0], flags)
         size = sum(map(abs, terms), fmpq(0))
         if abs(total) < _STEADY_TOLERANCE * size:
             return None
@@ -303,8 +308,8 @@ class Point:
         values = steady_state(self.law).values
         state = ", ".join(f"{field} = {plain(value)}" for field, value in values.items())
         return (
-            f"{state} is not a steady state at these parameter values: there, d{name}/dt is "
-            f"{outcome}."
+            f"{state} is not a steady state at these parameter values: there, "
+            f"{self.law.time.change_of(name)} is {outcome}."
         )
 
 

@@ -13,6 +13,7 @@ Value = Any  # fmpq or arb
 
 # Where a bracket is cut. The later shares serve if the middle falls on the root itself.
 _CUTS = (0.5, 0.25, 0.75)
+_NEWTON_BITS = 8  # Newton's method takes over once the slope in the bracket is known this well.
 
 
 def real_zeros(coefficients: Sequence[Value]) -> list[Value]:
@@ -58,7 +59,7 @@ def _of_balls(poly: arb_poly) -> list[arb]:
     if poly.degree() < 1:
         return []
     *lower, leading = poly.coeffs()
-    bound = (2 + sum(abs(c / leading) for c in lower)).upper()  # Cauchy's
+    bound = sum((abs(c / leading) for c in lower), arb(2)).upper()  # Cauchy's
     extremes = _of_balls(poly.derivative())
     roots = []
     previous = None
@@ -66,17 +67,17 @@ def _of_balls(poly: arb_poly) -> list[arb]:
         if poly(left).contains(0):
             roots += [left] if left is previous else [left, left]
         elif poly(left) * poly(right) < 0:
-            roots.append(_bisect(poly, left.mid(), right.mid()))
+            roots.append(_between(poly, left.mid(), right.mid()))
         previous = left
     return roots
 
 
-def _bisect(poly: arb_poly, low: arb, high: arb) -> arb:
+def _between(poly: arb_poly, low: arb, high: arb) -> arb:
     """The one root between two numbers, as sharply as the coefficients allow."""
     if low < 0 < high and poly(0).contains(0):  # Floating numbers would never run out there.
         return arb(0)
-    at_low = poly(low)
-    while True:
+    at_low, slope = poly(low), poly.derivative()
+    while slope(low.union(high)).rel_accuracy_bits() < _NEWTON_BITS:
         for share in _CUTS:
             cut = (low + (high - low) * share).mid()
             product = poly(cut) * at_low
@@ -88,3 +89,9 @@ def _bisect(poly: arb_poly, low: arb, high: arb) -> arb:
             low = cut
         else:
             high = cut
+    ball = low.union(high)
+    while True:  # Newton's method in balls at least halves the width, until rounding stops it.
+        narrower = ball.intersection(ball.mid() - poly(ball.mid()) / slope(ball))
+        if not narrower.rad() < _CUTS[-1] * ball.rad():
+            return ball
+        ball = narrower

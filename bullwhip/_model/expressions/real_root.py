@@ -17,11 +17,16 @@ _GUARD_BITS = 64  # beyond the precision that is asked for, and a little more th
 _UNKNOWN = sp.Dummy("y")
 
 
+def nth(roots: Sequence[Value], n: int) -> Value:
+    """Counted from 1 at the left, or from −1 at the right."""
+    return roots[n - 1 if n > 0 else n]
+
+
 class RealRoot(sp.Function):
     """RealRoot(n, a0, a1, …) is the n-th real root y of a0 + a1·y + …, from the left.
 
-    n counts from 1, and a multiple root counts that often. Where there is no such root, the
-    function has no value.
+    n counts from 1, or from −1 for the greatest root, and a multiple root counts that often. Where
+    there is no such root, the function has no value.
 
     >>> RealRoot(2, -4, 0, 1), RealRoot(2, -2, 0, 1).evalf(5)
     (2, 1.4142)
@@ -36,8 +41,8 @@ class RealRoot(sp.Function):
         """The root for coefficients that are rationals or balls, or NaN."""
         if all(isinstance(c, fmpq) or (isinstance(c, arb) and c.is_finite()) for c in coefficients):
             roots = [root for root in real_zeros(coefficients) if arb(root) > cls.above]
-            if n <= len(roots):
-                return roots[n - 1]
+            if abs(n) <= len(roots):
+                return nth(roots, n)
         return arb("nan")
 
     @classmethod
@@ -50,13 +55,12 @@ class RealRoot(sp.Function):
 
     def _eval_evalf(self, prec: int) -> sp.Float | None:
         n, *coefficients = self.args
-        bits = prec + _GUARD_BITS
-        numbers = [c if c.is_Rational else c._eval_evalf(bits) for c in coefficients]
-        if not all(c is not None and c.is_Number and c.is_finite for c in numbers):
+        if not self.is_number:
             return None
-        exact = [fmpq(c.p, c.q) for c in map(sp.Rational, numbers)]
+        # A double root is known to only half the digits of its coefficients.
+        bits = 4 * (prec + _GUARD_BITS)
         with precision(bits):
-            root = arb(self.among(int(n), exact))
+            root = arb(self.among(int(n), [_enclosed(c, bits) for c in coefficients]))
         if not root.is_finite():
             return None
         mantissa, exponent = map(int, root.mid().man_exp())
@@ -75,9 +79,9 @@ class RealRoot(sp.Function):
         """The root in floats, for arrays too. `sympy.lambdify` looks for this name."""
 
         def root(*values: float) -> float:
-            if not np.isfinite(values).all():
+            if not all(isinstance(value, int) or math.isfinite(value) for value in values):
                 return math.nan
-            exact = [fmpq(*float(value).as_integer_ratio()) for value in values]
+            exact = [fmpq(*value.as_integer_ratio()) for value in values]
             with precision(_GUARD_BITS):
                 return float(cls.among(int(n), exact))
 
@@ -94,3 +98,13 @@ class PositiveRoot(RealRoot):
 
     above = 0.0
     label = r"positive\,root"
+
+
+def _enclosed(number: sp.Expr, bits: int) -> Value:
+    """A float counts as the rational that it is, and any other number gets a ball."""
+    digits = math.ceil(bits * math.log10(2))
+    value = number if number.is_Number else number.evalf(digits)
+    if not (value.is_Number and value.is_finite):
+        return arb("nan")
+    exact = fmpq(*map(int, sp.fraction(sp.Rational(value))))
+    return exact if number.is_Number else exact * arb(1, arb(2) ** (_GUARD_BITS - bits))

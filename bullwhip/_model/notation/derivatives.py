@@ -34,8 +34,13 @@ _FORMS = (
     re.compile(rf"{_START}{_NAME}{_SITE}(?P<primes>(?: ?')++){_TIME}"),
     re.compile(rf"{_START}{_NAME}(?P<primes>(?: ?')++){_SITE}?{_TIME}"),
 )
+# d/dt before a bracket, a power or a product, and d(...)/dt
+_OF_FORMULA = re.compile(
+    rf"{_START}d{_order('order')}(?:{_BY_DT}\s*(?:[(\[{{]|{_NAME}{_SITE}{_TIME}\s*[*/^])"
+    r"|\s*\((?:[^()]|\([^()]*+\))*+\)\s*/\s*d ?t\d?(?!\w))"
+)
 _DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}  # Newton's, as combining marks
-_DOTTED = re.compile(rf"{_START}[^\W\d][{''.join(_DOTS)}]?(?=\[)")
+_DOTTED = re.compile(rf"{_START}[^\W\d][{''.join(_DOTS)}]?(?![\w(])")
 _REFERENCE = re.compile(rf"{_START}{_NAME}{_SITE}{_TIME}")
 DERIVED = re.compile(rf"{_START}_(?P<order>\d)_(?P<name>\w+)")
 
@@ -73,7 +78,7 @@ class Reference(NamedTuple):
     """Something that a formula reads at a site, with the text of its index and of its time."""
 
     derivative: Derivative
-    index: str
+    site: str
     time: str
     start: int
     stop: int
@@ -93,21 +98,24 @@ def references(span: Span) -> list[Reference]:
 
 
 def in_one_form(
-    span: Span, moving: Collection[str] = (), taken: Collection[str] = (), is_left: bool = False
+    span: Span,
+    moving: Collection[str] = (),
+    declared: Collection[str] = (),
+    fields: Collection[str] = (),
 ) -> Span:
     """The text with each derivative as a field of its own.
 
-    Only the `moving` names have derivatives without a site, since V'(b) is none. A form is left
-    alone if it begins with a name that is `taken`, as dx[i]/dt does where dx is a field.
-    On the left of an equation, that form is a derivative in any case.
+    Only the `moving` names have derivatives without a site, since V'(b) is none. dx/dt is a
+    quotient if dx is `declared`. So is dx[i]/dt if dx is among the `fields`, or x does not move.
     """
 
     def replace(match: re.Match[str]) -> str:
         parts = match.groupdict()
         name = match_name(parts["name"], moving) or parts["name"]
-        first_word = re.split(r"\W", match[0], maxsplit=1)[0]
-        is_quotient = "again" in parts and first_word != "d" and match_name(first_word, taken)
-        if (is_quotient and not is_left) or not (parts["site"] or name in moving):
+        numerator = re.split(r"\W", match[0], maxsplit=1)[0]
+        winners = fields if parts["site"] and name in moving else declared
+        is_quotient = "again" in parts and numerator != "d" and match_name(numerator, winners)
+        if is_quotient or not (parts["site"] or name in moving):
             return match[0]
         order = parts["primes"].count("'") if "primes" in parts else _number(parts["order"])
         if "again" in parts and _number(parts["again"]) != order:
@@ -127,11 +135,19 @@ def in_one_form(
         return derivative.field + (parts["site"] or "") + (parts["time"] or "")
 
     def undot(match: re.Match[str]) -> str:
-        letter, *marks = unicodedata.normalize("NFD", match[0])
-        if match[0] in taken or len(marks) != 1 or marks[0] not in _DOTS:
+        letter, *marks = list(unicodedata.normalize("NFD", match[0]))
+        if match[0] in (*moving, *declared) or len(marks) != 1 or marks[0] not in _DOTS:
+            return match[0]
+        if letter not in moving and not span.text.startswith("[", match.end()):
             return match[0]
         return Derivative(letter, _DOTS[marks[0]]).field
 
+    if of_formula := _OF_FORMULA.search(span.text):
+        span.refuse(
+            "only a single name can be differentiated, and this may mean a whole formula.",
+            "Write it out by the chain rule, with dx[i]/dt for the derivative of x[i] alone.",
+            of_formula.start(),
+        )
     for form in _FORMS:
         span = span.sub(form, replace)
     return span.sub(_DOTTED, undot)

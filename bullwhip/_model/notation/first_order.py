@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import sympy as sp
 
@@ -11,46 +10,33 @@ from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.notation_record import Position
 from bullwhip._model.core.open_stencil import shift_within
-from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.sums import index
-from bullwhip._model.expressions.symbols import Place, place_of, places_in
+from bullwhip._model.expressions.symbols import Place, places_in
 
-from .derivatives import Derivative, derivative_of, with_diff
+from .derivatives import Derivative, derivative_of
 from .formulas import free_name
+from .lowering import Lowering
 from .motion import Motion
 from .positions import Gap, gap_in, has_only_differences, links
-from .spans import Span
-from .writing import equation_text
 
 
-class FirstOrder:
+class FirstOrder(Lowering):
     """Each derivative below the highest becomes a field, and a position gives way to its gap.
 
     A named quantity that is such a gap or derivative lends the field its name. `steady` has the
     left sides of the steady state, which tell the positions, and `words` all the user's names.
-
-    Attributes
-    ----------
-    fields : dict
-        Each field's name, by the derivative that it holds. A position has that of its gap.
-    gaps : dict
-        The `Gap` of each position.
-    mentioned : set of str
-        The parameters and inputs in all formulas that have been put into text.
     """
 
     def __init__(self, motion: Motion, steady: Sequence[sp.Expr], words: Collection[str]) -> None:
+        super().__init__(motion.names)
         self.motion = motion
-        self.mentioned: set[str] = set()
         self._words = words
         self._quantities = {
             name: motion.formula(Derivative(name, 0))
             for name, order in motion.orders.items()
             if not order
         }
-        self.gaps: dict[str, Gap] = {}
-        self.fields: dict[Derivative, str] = {}
         for name, order in motion.orders.items():
             if order and (gap := self._gap(name, steady)):
                 self.gaps[name] = gap
@@ -63,8 +49,8 @@ class FirstOrder:
                 )
 
     def _gap(self, name: str, steady: Sequence[sp.Expr]) -> Gap | None:
-        """The gap, if the steady state gives a difference of this name."""
-        for left in steady:
+        """The gap, if the steady state gives a difference of this name, or else only its speed."""
+        for left in (*steady, *self._implied_gap(name, steady)):
             formula = self.motion.written_out(left)
             is_read = any(place.field == name for place in places_in(formula))
             if not (is_read and has_only_differences(formula, name)):
@@ -78,6 +64,25 @@ class FirstOrder:
             gap = gap_in(formula, name, field) or Gap(field, 0, sp.S.One, sp.S.Zero)
             return gap._replace(scale=sp.sign(gap.scale), constant=sp.S.Zero)
         return None
+
+    def _implied_gap(self, name: str, steady: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """The difference that a given speed fixes, if any. It looks the way that the site does."""
+        motion = self.motion
+        speeds = {Place(Derivative(name, 1).field, 0).symbol}
+        if motion.orders[name] == 1:  # The speed must be a field of its own, as in dx/dt = v.
+            rate = motion.formula(motion.highest(name))
+            speeds = speeds | {rate} if rate.is_Symbol else set()
+        given = {motion.written_out(left) for left in steady}
+        own = Place(name, 0).symbol
+        if own in given or not speeds & given:
+            return []
+        read = [place for place in places_in(motion.rates()) if place.field == name]
+        if not (read and all(has_only_differences(rate, name) for rate in motion.rates())):
+            return []
+        looks_back = all(
+            (place.offset or 0) <= 0 and not place.shift.startswith("+") for place in read
+        )
+        return [Place(name, -1 if looks_back else 1).symbol - own]
 
     def _is_constant(self, expr: sp.Expr) -> bool:
         return not (self.motion.moving_in(expr) or self.motion.inputs_in(expr))
@@ -196,20 +201,3 @@ class FirstOrder:
         gap = self.gaps[place.field]
         there = place._replace(field=gap.field, offset=(place.offset or 0) - gap.first)
         return there.symbol - self.motion.moved(gap.constant, there)
-
-    def text(self, expr: sp.Expr, typed: Span | None = None) -> str:
-        """A lowered formula for the `Law`. What was `typed` is kept, if that says the same."""
-        symbols = {symbol for symbol in expr.free_symbols if place_of(symbol) is None}
-        for place in places_in(expr):
-            symbols |= delay_of(place).free_symbols
-        self.mentioned |= {symbol.name for symbol in symbols}
-        scope = self.motion.names.scope
-        self.mentioned |= {place.field for place in places_in(expr)} & scope.parameters
-        if typed is not None:
-            text = with_diff(typed.one_line)
-            try:
-                if parse(text, "", replace(scope, fields=tuple(self.fields.values()))) == expr:
-                    return text
-            except BullwhipError:
-                pass  # It holds a name that the law does not have.
-        return equation_text(expr, scope)

@@ -16,7 +16,8 @@ from .derivatives import DERIVED, Derivative, derivative_of, in_one_form, refere
 from .spans import Span
 
 _WITH_SITE = re.compile(r"(?<!\w)(?P<name>\w++)\s*\[(?P<index>[^\[\]]*+)\]")
-_WITHOUT_SITE = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*[\[('])")
+_WITHOUT_SITE = re.compile(r"(?<!\w)(?<!\d\.)[^\W\d]\w*+(?!\s*[\[('])")
+_BY_ARGUMENT = re.compile(r"(?<!\w)d(?P<name>\w++)(?:\([^()]*+\))?\s*/\s*d\w")  # as in dV/dh
 
 
 def bare_names(text: str) -> set[str]:
@@ -32,24 +33,30 @@ class Names:
     ----------
     moving : tuple of str
         Those that a line defines: fields, positions and named quantities.
+    fields : tuple of str
+        Those among them whose line is for a derivative.
     letter : str
         The site's index.
     scope : Scope
         The functions, and the parameters that may be read at a site.
     declared : frozenset of str
-        The inputs, and the parameters that are listed. Like the others, they win over a new form.
+        The inputs, and the parameters that are listed.
     """
 
     moving: tuple[str, ...]
+    fields: tuple[str, ...]
     letter: str
     scope: Scope
     declared: frozenset[str] = frozenset()
 
     def prepared(self, span: Span, is_left: bool = False) -> Span:
         """The text as the parser reads it: with the index i, and its derivatives in one form."""
-        taken = {*self.moving, *self.declared}
-        span = in_one_form(span, self.moving, taken, is_left)
+        if is_left:  # There, dx[i]/dt is a derivative whatever else the model has.
+            span = in_one_form(span, self.moving)
+        else:
+            span = in_one_form(span, self.moving, {*self.moving, *self.declared}, self.fields)
         self._check_sites(span)
+        self._check_slopes(span)
         span = span.sub(_WITH_SITE, self._with_index_i)
         if self.letter != "i":
             for match in _WITHOUT_SITE.finditer(span.text):
@@ -71,13 +78,30 @@ class Names:
             is_at_site = self.letter in words or words == ["end"]
             if (is_at_site or order) and not (is_moving or is_constant):
                 error = unknown("field", name, self.moving)
-                span.refuse(error.cause, f"{error.remedy} Each needs a line of its own.", start)
+                remedy = f"{error.remedy} Each needs a line of its own."
+                if not order:
+                    remedy += f" If {name} is a parameter, add 'parameters: {name}'."
+                span.refuse(error.cause, remedy, start)
             if (is_moving and not is_at_site) or (self.letter != "i" and "i" in words):
                 span.refuse(
                     f"the site's index is {self.letter} in the first equation, and the same "
                     "throughout.",
                     f"Write {name}[{self.letter}], {name}[{self.letter}+1] and so on.",
                     start,
+                )
+
+    def _check_slopes(self, span: Span) -> None:
+        """The parser would take dV/dh for a quotient of two parameters."""
+        for match in _BY_ARGUMENT.finditer(span.text):
+            name = match["name"]
+            is_quotient = f"d{name}" in (*self.declared, *self.scope.functions)
+            if name in self.scope.functions and not is_quotient:
+                first, *others = self.scope.arguments[name]
+                slope = f"{name}_{first}" if others else f"{name}'"
+                span.refuse(
+                    f"this is no way to write a slope of {name}.",
+                    f"Write {slope}(...), with the point at which it is taken.",
+                    match.start(),
                 )
 
     def _with_index_i(self, match: re.Match[str]) -> str:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bullwhip._model.expressions.symbols import valid_name
 
@@ -18,8 +19,16 @@ from .statements import Statement
 _EXAMPLE = "dN[i]/dt = lam[i] - lam[i+1]"
 
 
-def defined_names(lines: Sequence[Statement]) -> tuple[dict[str, Statement], str]:
-    """Each line by the name that it defines, and the letter of the site's index."""
+class Roles(NamedTuple):
+    """What the lines of a model are for."""
+
+    lines: dict[str, Statement]  # by the name that each defines
+    fields: tuple[str, ...]  # the names whose line is for a derivative
+    letter: str  # the site's index
+
+
+def roles_of(lines: Sequence[Statement]) -> Roles:
+    """Match the lines with the names that they define."""
     candidates = [_candidates(line) for line in lines]
     owners: dict[str, int] = {}
 
@@ -42,8 +51,9 @@ def defined_names(lines: Sequence[Statement]) -> tuple[dict[str, Statement], str
     for name, line in zip(names, lines, strict=True):
         with line.whole.blamed():
             valid_name(name, "field")
-    first = candidates[0][names[0]]
-    return dict(zip(names, lines, strict=True)), _letter(lines[0], first)
+    defined = [candidates[number][name] for number, name in enumerate(names)]
+    fields = tuple(each.derivative.name for each in defined if each.derivative.order)
+    return Roles(dict(zip(names, lines, strict=True)), fields, site_letter(lines[0], defined[0]))
 
 
 def _candidates(line: Statement) -> dict[str, Reference]:
@@ -55,7 +65,10 @@ def _candidates(line: Statement) -> dict[str, Reference]:
     for side in (on_left, on_right):
         differentiated = [each for each in side if each.derivative.order]
         found += sorted(differentiated, key=lambda each: -each.derivative.order)
-    if not any(each.derivative.order for each in found):
+    rates = {each.derivative.name for each in found if each.derivative.order}
+    undifferentiated = {each.derivative.name for each in on_right} - rates
+    recurs = len(on_left) == 1 and on_left[0].derivative.name in undifferentiated
+    if recurs or not rates:
         _refuse_periods(line, on_left)
     if not found:
         _refuse_as_no_equation(line)
@@ -68,11 +81,19 @@ def _candidates(line: Statement) -> dict[str, Reference]:
 def _refuse_periods(line: Statement, on_left: list[Reference]) -> None:
     """A line without a derivative whose left side lies at another time takes a step."""
     for each in on_left:
-        if each.time != "t" or re.match(r"t\b", each.index):
-            name = each.derivative.name
+        name = each.derivative.name
+        if re.search(r"\bt\b", each.site):
             line.left.refuse(
-                "this is a step from one period to the next, but time is continuous here.",
-                f"Write an equation of motion, as in d{name}[i]/dt = ...",
+                "the time stands where the site belongs.",
+                f"Write a step from one period to the next as {name}[i](t+1) = ...",
+                each.start,
+            )
+        if each.time != "t":
+            line.left.refuse(
+                "this is a step from one period to the next, but the model has a derivative too. "
+                "A model is either in continuous time or in periods.",
+                f"Write all lines as steps, or this one as d{name}[i]/dt = .... If it only says "
+                f"that {name} comes late, write {name}[i] on the left, and (t - d) on the right.",
                 each.start,
             )
 
@@ -91,12 +112,13 @@ def _refuse_as_no_equation(line: Statement) -> None:
     )
 
 
-def _letter(line: Statement, defined: Reference) -> str:
-    letter = re.match(r"[^\W\d_t](?!\w)", defined.index)
+def site_letter(line: Statement, defined: Reference) -> str:
+    """The index by which a line names its site."""
+    letter = re.match(r"[^\W\d_t](?!\w)", defined.site)
     if letter is None:
         name = defined.derivative.name
         remedy = f"Name the site by one letter other than t, as in {name}[i] or {name}[n]."
-        if defined.index == "end":
+        if defined.site == "end":
             remedy = "Put 'ends:' before a rule for site u+1."
-        line.whole.refuse(f"{name}[{defined.index}] is not at any site of the chain.", remedy)
+        line.whole.refuse(f"{name}[{defined.site}] is not at any site of the chain.", remedy)
     return letter[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,21 +14,23 @@ from bullwhip._model.core.values import exact_value
 from bullwhip._model.expressions.symbols import Place, look_up, parameter, place_of, places_in
 from bullwhip._model.expressions.tidying import multiplied_out
 
-from .derivatives import Derivative
+from .derivatives import DERIVED, Derivative, in_one_form
 from .first_order import FirstOrder
 from .formulas import Names
+from .lowering import Lowering
 from .motion import solved_for
 from .positions import has_only_differences
-from .spans import Span
+from .spans import Span, span_of
 from .statements import Statement
 
 
 def left_side(names: Names, entry: Statement) -> sp.Expr:
     """What an entry gives a value to. It may come without its site, as in `h = b`."""
-    if entry.left.text.isidentifier():
-        with entry.left.blamed():
-            look_up("field", entry.left.text, names.moving)
-    return names.read(names.at_own_site(names.prepared(entry.left, is_left=True)))
+    left = names.at_own_site(names.prepared(entry.left, is_left=True))
+    if left.text.isidentifier():
+        with left.blamed():
+            look_up("field", left.text, names.moving)
+    return names.read(left)
 
 
 def claim(owners: dict[str, Statement], key: str, entry: Statement) -> None:
@@ -40,16 +43,22 @@ def claim(owners: dict[str, Statement], key: str, entry: Statement) -> None:
 
 
 def steady_values(
-    law: FirstOrder, entries: Sequence[Statement]
+    law: Lowering, entries: Sequence[Statement]
 ) -> tuple[dict[str, str], list[Statement]]:
     """The steady value of each field that has one given, and the entries that hold."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     values: dict[str, sp.Expr] = {}
     for entry in entries:
         typed = entry.value("h = b")
         with entry.whole.blamed():
-            left = _at_rest(law.lowered(left_side(names, entry)))
+            moving = law.lowered(left_side(names, entry))
+            if not places_in(moving):
+                raise BullwhipError(
+                    "the left side holds no field.",
+                    "Give a field its value. What follows for a function need not be stated.",
+                )
+            left = _at_rest(moving)
             right = names.constant(typed, values)
             if left == right:  # as in dN[i]/dt = 0
                 continue
@@ -68,7 +77,7 @@ def _at_rest(expr: sp.Expr) -> sp.Expr:
     )
 
 
-def _one_field(law: FirstOrder, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.Expr]:
+def _one_field(law: Lowering, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.Expr]:
     """The field that left = right fixes, and its value."""
     fields = law.fields.values()
     constants = [place for place in places_in(left) if place.field not in fields]
@@ -78,20 +87,22 @@ def _one_field(law: FirstOrder, left: sp.Expr, right: sp.Expr) -> tuple[str, sp.
         raise _moving_steadily(law)
     value = solved_for(places[0].symbol, left, right) if len(places) == 1 else None
     if value is None:
+        read = {place.field for place in places}
+        spelled = [law.spelled(held) for held, field in law.fields.items() if field in read]
         raise BullwhipError(
             "this follows from the fields, and does not fix one of them.",
-            f"Leave it out, and give the value of {' or '.join(p.field for p in places)}.",
+            f"Leave it out, and give the value of {' or '.join(spelled)}.",
         )
     return places[0].field, value if left.is_Symbol else multiplied_out(value)
 
 
-def _require_rest(law: FirstOrder, field: str, value: sp.Expr) -> None:
+def _require_rest(law: Lowering, field: str, value: sp.Expr) -> None:
     [(name, order)] = [held for held, holder in law.fields.items() if holder == field]
     if order and name not in law.gaps and value != 0:
         raise _moving_steadily(law, name)
 
 
-def _moving_steadily(law: FirstOrder, name: str = "") -> BullwhipError:
+def _moving_steadily(law: Lowering, name: str = "") -> BullwhipError:
     name = name or next(iter(law.fields)).name
     return BullwhipError(
         "in a steady state, only a position can keep changing.",
@@ -99,8 +110,8 @@ def _moving_steadily(law: FirstOrder, name: str = "") -> BullwhipError:
     )
 
 
-def _spacing(law: FirstOrder, name: str) -> str:
-    letter = law.motion.names.letter
+def _spacing(law: Lowering, name: str) -> str:
+    letter = law.names.letter
     return f"'steady state: {name}[{letter}+1] - {name}[{letter}] = b'"
 
 
@@ -108,7 +119,7 @@ def require_spacings(law: FirstOrder, steady: dict[str, str]) -> None:
     """Refuse what looks like a position, if the steady state says nothing of it."""
     motion = law.motion
     moving = [name for name, order in motion.orders.items() if order]
-    rates = sp.Tuple(*(motion.formula(motion.highest(name)) for name in moving))
+    rates = motion.rates()
     for name in moving:
         is_read = any(place.field == name for place in places_in(rates))
         is_settled = name in steady or name in law.gaps
@@ -121,11 +132,23 @@ def require_spacings(law: FirstOrder, steady: dict[str, str]) -> None:
             )
 
 
-def start_values(
-    law: FirstOrder, entries: Sequence[Statement]
-) -> dict[str, str | tuple[float, ...]]:
+def domain_in_fields(law: Lowering, text: str) -> str:
+    """A domain with the field's name in place of a form such as dx[n]/dt or h[n]."""
+    names = law.names
+    meanings = {field: field for field in law.fields.values()}
+    meanings |= {held.field: field for held, field in law.fields.items() if held.order}
+    whole = span_of(text, "domains")
+    in_fields = re.sub(
+        rf"(\w+)(?:\[{names.letter}\])?",
+        lambda name: meanings.get(name[1], name[0]),
+        in_one_form(whole, names.moving, names.declared).text,
+    )
+    return text if in_fields == whole.text or DERIVED.search(in_fields) else in_fields
+
+
+def start_values(law: Lowering, entries: Sequence[Statement]) -> dict[str, str | tuple[float, ...]]:
     """The fields and positions that do not start at rest."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     values: dict[str, str | tuple[float, ...]] = {}
     for entry in entries:
@@ -137,7 +160,7 @@ def start_values(
             if place is None or place != Place(place.field, 0):
                 raise BullwhipError(
                     "only a field or a position has a start, which holds for its past too.",
-                    f"This model has {', '.join([*law.fields.values(), *law.gaps])}.",
+                    f"This model has {', '.join([*map(law.spelled, law.fields), *law.gaps])}.",
                 )
         claim(owners, place.field, entry)
         numbers = number_list(typed)
@@ -171,7 +194,7 @@ def end_rules(
     law: FirstOrder, entries: Sequence[Statement]
 ) -> tuple[dict[str, str], list[Statement]]:
     """The argument `ends` of a first-order model, and the entries that hold."""
-    names = law.motion.names
+    names = law.names
     owners: dict[str, Statement] = {}
     rules = {}
     for entry in entries:
@@ -179,7 +202,7 @@ def end_rules(
         with entry.whole.blamed():
             left = left_side(names, entry)
             place = _as_place(law.lowered(left))
-            if place is None or not place.rate or place.offset or place.delay:
+            if place is None or not place.rate or place.offset or place.shift or place.delay:
                 raise BullwhipError(
                     "a rule for the ends has a field's highest derivative alone on its left.",
                     f"Write it for the site {names.letter}, or for site u+1 with the index end.",

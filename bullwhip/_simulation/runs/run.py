@@ -17,7 +17,7 @@ from bullwhip._model.core.model import point_of
 
 from .drift import Drift, drift
 from .emerging_wave import Wave, emerging_wave
-from .run_file import RunContents, read_run, write_run
+from .run_file import MAP, RunContents, read_run, write_run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,7 @@ class Run(RunContents, Printed):
     topology : Ring, Line or Network
         The sites.
     method : str
-        "rk4", "euler", "rk45" or "dop853".
+        "rk4", "euler", "rk45" or "dop853". For a model in periods, "map".
     dt : float
         The time step. For an adaptive method, the longest one allowed.
     rtol, atol : float or None
@@ -63,13 +63,19 @@ class Run(RunContents, Printed):
     """
 
     def __post_init__(self) -> None:
-        for array in (self._times, self._frames, self._extremes):
+        for array in (self._times, self._frames, self._extremes, *self._positions.values()):
             array.flags.writeable = False
 
     @cached_property
     def data(self) -> xr.Dataset:
-        """One variable for each field, over `t` and `i`."""
-        return self._dataset(self.model.fields, ("t", "i"), self._frames[:, :, :-1])
+        """One variable for each field, position and named quantity, over `t` and `i`."""
+        variables = dict(zip(self.model.fields, self._frames[:, :, :-1], strict=True))
+        variables |= self._positions
+        if point_of(self.model).law.definition.notation.quantities:
+            from .quantities import quantities_of  # It loads SciPy.
+
+            variables |= quantities_of(self)
+        return self._dataset(variables, ("t", "i"), variables.values())
 
     @cached_property
     def end(self) -> xr.Dataset:
@@ -81,7 +87,9 @@ class Run(RunContents, Printed):
         """The first field's `lowest` and `highest` value at each site, over every measured step."""
         return self._dataset(("lowest", "highest"), ("i",), self._extremes)
 
-    def _dataset(self, names: Iterable[str], dims: tuple[str, ...], arrays: Array) -> xr.Dataset:
+    def _dataset(
+        self, names: Iterable[str], dims: tuple[str, ...], arrays: Iterable[Array]
+    ) -> xr.Dataset:
         import xarray as xr
 
         coordinates = {"t": self._times, "i": self.topology.labels}
@@ -150,9 +158,10 @@ class Run(RunContents, Printed):
     def __str__(self) -> str:
         drive = "".join(f", {key!r} driven by {signal}" for key, signal in self.drive.items())
         step = f"rtol = {self.rtol:g}, atol = {self.atol:g}" if self.rtol else f"dt = {self.dt:g}"
+        how = "in periods" if self.method == MAP else f"{self.method}, {step}"
         lines = [
-            f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {self.method}, "
-            f"{step}, seed {self.seed}{drive}",
+            f"Run on {self.topology} from t = {self._times[0]:g} to {self.t_end:g}: {how}, "
+            f"seed {self.seed}{drive}",
             f"amplitude of {self.model.fields[0]} from t = {self.measure_from:g} on: "
             f"{self.amplitude:.6g}; {len(self._times)} frames",
         ]
