@@ -10,12 +10,16 @@ from bullwhip._base.errors import BullwhipError, brief, unknown, warn
 
 Key = str | int | None  # a column's header, or its number counted from 1
 
+# For each role, the usual headers, and those that count where none of these stands.
 _WORDS = {
-    "supplier": "supplier from source src sender origin seller vendor upstream lieferant von",
-    "customer": "customer to target dst dest destination receiver buyer downstream kunde nach",
-    "share": "share shares weight fraction part proportion percent percentage pct % anteil",
+    "supplier": ("supplier from source sender origin", "src seller vendor upstream lieferant von"),
+    "customer": ("customer to target receiver destination", "dst dest buyer downstream kunde nach"),
+    "share": ("share shares weight fraction part", "proportion percent percentage pct % anteil"),
 }
-_NAME_THEM = "Head the columns supplier, customer and share, or name them to read_network()."
+NAME_THEM = (
+    "Head the column of those who deliver 'supplier' and that of those who receive 'customer', or "
+    "pass supplier= and customer= to read_network()."
+)
 
 
 class Named(NamedTuple):
@@ -35,26 +39,40 @@ class Columns(NamedTuple):
 
 
 def roles_in(header: Sequence[str]) -> dict[str, list[int]]:
-    """For each role, the columns that are headed by one of its words or, if none is, have one."""
-    spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
-    words = [set(re.findall(r"[^\W\d_]+|%", name)) for name in spaced]
-    roles: dict[str, list[int]] = {}
-    for role in ("share", "supplier", "customer"):  # A customer's share is no customer.
-        known = set(_WORDS[role].split())
-        exact = [n for n, name in enumerate(spaced) if name in known]
-        telling = known - {"part"}  # A part number is no share.
-        taken = roles.get("share", [])
-        roles[role] = exact or [
-            n for n, own in enumerate(words) if own & telling and n not in taken
-        ]
+    """For each role, the columns that are headed by one of its words, or the one that has one."""
+    names = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
+    hints = [*map(_hinted_role, names)]
+    roles = {}
+    for role, (usual, rarer) in _WORDS.items():
+        roles[role] = (
+            [n for n, name in enumerate(names) if name in usual.split()]
+            or [n for n, name in enumerate(names) if name in rarer.split()]
+            or ([hints.index(role)] if hints.count(role) == 1 else [])
+        )
     return roles
+
+
+def _hinted_role(name: str) -> str | None:
+    """The role of 'source stage'. Neither 'customer of' nor 'to supplier' has a plain one."""
+    words = set(re.findall(r"[^\W\d_]+|%", name)) - {"part"}  # A part number is no share.
+    found = [role for role, known in _WORDS.items() if words & set(" ".join(known).split())]
+    if "share" in found:  # A customer's share is no customer.
+        return "share"
+    return found[0] if len(found) == 1 and not name.endswith("of") else None
+
+
+def is_role(name: str) -> bool:
+    """Whether this is one of the words for a role, and nothing more."""
+    return any(name.lower() in words.split() for both in _WORDS.values() for words in both)
 
 
 def link_columns(header: Sequence[str] | None, width: int, named: Named) -> Columns:
     """As the user has named them, or else as the header does, or else in their usual order."""
     roles = roles_in(header or [])
     given = {role: key for role, key in named._asdict().items() if key is not None}
-    chosen = {role: _find(key, header, width) for role, key in given.items() if key is not False}
+    if named.share is False:
+        del given["share"]
+    chosen = {role: _find(key, header, width) for role, key in given.items()}
     roles = {role: [n for n in found if n not in chosen.values()] for role, found in roles.items()}
     roles |= {role: [index] for role, index in chosen.items()}
 
@@ -79,9 +97,10 @@ def _usual_ends(header: Sequence[str] | None, width: int, roles: dict[str, list[
     fits = all(found in ([], usual[role]) for role, found in roles.items())
     if not fits or (header is not None and width > len(usual)):
         shown = brief(list(header or range(1, width + 1)))
-        raise BullwhipError(f"The columns {shown} leave open who delivers to whom.", _NAME_THEM)
+        raise BullwhipError(f"The columns {shown} leave open who delivers to whom.", NAME_THEM)
     if header is not None and not (roles["supplier"] or roles["customer"]):
-        warn(f"{brief(header[0])} was read as delivering to {brief(header[1])}. {_NAME_THEM}")
+        first, second = map(brief, header[:2])
+        warn(f"The column {first} was read as delivering to {second}. {NAME_THEM}")
     return [0, 1]
 
 

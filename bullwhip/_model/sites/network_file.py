@@ -12,7 +12,15 @@ from typing import Any, NamedTuple
 from bullwhip._base.errors import BullwhipError, brief, warn
 from bullwhip._base.files import PathLike, as_path, decode, read_bytes
 
-from .network_columns import Columns, Named, link_columns, roles_in, warn_of_other_meaning
+from .network_columns import (
+    NAME_THEM,
+    Columns,
+    Named,
+    is_role,
+    link_columns,
+    roles_in,
+    warn_of_other_meaning,
+)
 from .network_shares import Labelled, Labels, from_links, from_matrix, read_shares
 
 # A comma also stands inside numbers, and a blank inside labels, so the other signs go first.
@@ -62,7 +70,7 @@ def _doubt_encoding(text: str) -> None:
 
 def _split(text: str) -> list[_Row]:
     """The rows below any title, cut at the first delimiter that divides at least half of them."""
-    text = _COMMENT.sub("", text)
+    text = _COMMENT.sub(_without_comment, text)
     delimiters = _DELIMITERS
     if declared := _DECLARED_DELIMITER.match(text):
         delimiters = declared["sign"]
@@ -77,6 +85,13 @@ def _split(text: str) -> list[_Row]:
     if not rows:
         raise BullwhipError("It holds no links.", "Write each line as: supplier, customer, share")
     return rows
+
+
+def _without_comment(comment: re.Match[str]) -> str:
+    words = re.findall(r"\w+", comment[0])
+    if words and all(map(is_role, words)) and roles_in(words)["customer"] == [0]:
+        warn(f"{brief(comment[0])} is a comment. If it says who delivers to whom, remove the #.")
+    return ""
 
 
 def _split_at(delimiter: str, text: str) -> list[_Row]:
@@ -108,14 +123,14 @@ def _share(cell: str) -> float | None:
     return number / 100 if match["percent"] else number
 
 
-def _shares(line: int, cells: list[str]) -> list[float]:
+def _shares(line: int, cells: list[str], or_else: str = "") -> list[float]:
     shares = []
     for cell in cells:
         share = _share(cell)
         if share is None:
             raise BullwhipError(
                 f"Line {line} has {brief(cell)} where a share should be.",
-                "Write it as 0.25 or 25%.",
+                f"Write it as 0.25 or 25%.{or_else}",
             )
         shares.append(share)
     return shares
@@ -176,6 +191,8 @@ def _links(rows: list[_Row], named: Named) -> list[list[Any]]:
         width = min(width, len(Columns._fields))
     columns = link_columns(header, max(width, _PAIR), named)
     rows = rows[1:] if header else rows
+    if not rows:
+        raise BullwhipError("It holds no links.", "Write one on each line below the header.")
 
     ends = []
     for row in rows:
@@ -184,13 +201,14 @@ def _links(rows: list[_Row], named: Named) -> list[list[Any]]:
     names = _labels(ends)
     shares = [1.0] * len(rows)
     if columns.share is not None:
-        shares = [_shares(row.line, [row.cells[columns.share]])[0] for row in rows]
+        or_else = " If that column holds no shares, pass share=False to read_network()."
+        shares = [_shares(row.line, [row.cells[columns.share]], or_else)[0] for row in rows]
     if header and set(shares) != {1}:
         warn_of_other_meaning(header, columns, named)
-    if header is None and width == _PAIR and _stands_apart(rows):
+    if header is None and not _has_number(rows[0]) and _stands_apart(rows):
         warn(
             f"Line {rows[0].line}, {brief(rows[0].cells)}, was read as a link, though no other "
-            "touches it. If it is a header, name its columns supplier and customer."
+            f"touches it. Is it a header? {NAME_THEM}"
         )
     return [list(link) for link in zip(names[::2], names[1::2], shares, strict=True)]
 
@@ -201,15 +219,26 @@ def _has_header(rows: list[_Row], named: Named) -> bool:
         return True
     roles = roles_in(first)
     if len(first) > _PAIR:
-        if any(_share(cell) is not None for cell in first):
+        if _has_number(rows[0]):
             return False
-        return all(roles.values()) or not re.search(r"\d", first[_PAIR])
-    # A pair of words is a link, unless they name the roles and the rows below do not.
+        if all(roles.values()):
+            return True
+        if any(map(_has_number, rows)):
+            return not re.search(r"\d", first[_PAIR])
+    # Words above words are a link, unless they name the roles and the rows below do not.
     below = [cell for row in rows[1:] for cell in row.cells]
     if below and all(map(_NUMBERED.fullmatch, below)) and not any(map(_NUMBERED.fullmatch, first)):
         return True
-    names_roles = roles["supplier"] and roles["customer"] and not re.search(r"\d", "".join(first))
-    return bool(names_roles) and _stands_apart(rows)
+    if not (roles["supplier"] and roles["customer"]):
+        return False
+    if all(map(is_role, first)):
+        return True
+    is_like_the_rest = any(any(roles_in([name]).values()) for name in set(below))  # Supplier B
+    return _stands_apart(rows) and not is_like_the_rest
+
+
+def _has_number(row: _Row) -> bool:
+    return any(_share(cell) is not None for cell in row.cells)
 
 
 def _stands_apart(rows: list[_Row]) -> bool:

@@ -268,7 +268,8 @@ def _in_named_month(month: int, numbers: list[str], day_first: bool) -> Date | N
 
 def read_fiscal_year(cell: Cell) -> int | None:
     """The year in which 2023/24 or FY 2023-2024 starts."""
-    match = re.fullmatch(r"(?:fy ?)?([0-9]{4})(?:[/-]([0-9]{2}|[0-9]{4}))?", folded(cell))
+    text = folded(cell).removesuffix(".0")  # as pandas writes years beside empty cells
+    match = re.fullmatch(r"(?:fy ?)?([0-9]{4})(?:[/-]([0-9]{2}|[0-9]{4}))?", text)
     if match is None or not str(int(match[1]) + 1).endswith(match[2] or ""):
         return None
     return int(match[1])

@@ -8,10 +8,11 @@ import numpy as np
 
 from bullwhip._base.errors import BullwhipError
 
+from .amounts import is_number
 from .cells import Cell, Column, as_cell, as_text
-from .dates import is_year
+from .dates import from_digits, is_year, read_fiscal_year, read_part, read_short_month
 from .headings import is_period_heading
-from .table import Table
+from .table import Table, is_date
 
 
 def is_pandas(source: object) -> bool:
@@ -32,12 +33,38 @@ def read_frame(source: Any) -> Table:
     table = Table(header, [Column(_cells(part), lines, "row") for part in parts])
     if is_series:
         table.demand = len(parts) - 1
+    if len(levels) == 1 and table.width > frame.shape[1]:
+        _describe_index(table, frame.index)
+    elif frame.index.dtype.kind == "f" and frame.index.is_monotonic_decreasing:
+        table.guesses.append(
+            "Its index falls, but the rows were taken as they stand. If it is a time, sort by it."
+        )
     return table
+
+
+def _describe_index(table: Table, index: Any) -> None:
+    """Add what pandas knows of the table's first column, and a file would not tell."""
+    cells = table.columns[0].distinct
+    if getattr(index, "freq", None) is not None:
+        table.order = index.argsort().argsort()
+    elif _are_dates_in_digits(index) and not is_period_heading(table.header[0]):
+        table.header[0] = "date"
+    elif table.demand and is_period_heading(table.header[0]) and not any(map(_may_date, cells)):
+        table.header[0] += " labels"  # A Series has an order of its own, even without dates.
+
+
+def _are_dates_in_digits(index: Any) -> bool:
+    return index.dtype.kind in "iu" and all(map(from_digits, index.unique()))
+
+
+def _may_date(cell: Cell) -> bool:
+    readers = (is_date, is_number, read_part, read_fiscal_year, read_short_month)
+    return any(read(cell) for read in readers)
 
 
 def _only_numbers_rows(index: Any) -> bool:
     """The numbers that pandas gives stay with their rows through a filter or a sort."""
-    if index.dtype.kind not in "iuf":
+    if index.dtype.kind not in "iuf" or _are_dates_in_digits(index):
         return False
     if index.dtype.kind == "f" and not (index == np.round(index)).all():
         return True

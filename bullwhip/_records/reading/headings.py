@@ -6,12 +6,12 @@ import re
 
 from .dates import folded
 
-_YEAR = "year|jahr|annee|ano|anno"
-_WEEK = "week|woche|semaine|kw"
+_YEAR = "year|yr|jahr|annee|ano|anno"
+_WEEK = "week|wk|woche|semaine|kw"
 # The headers of a year's parts, by the letter with which a date names them, as in 2024 Q1.
 _PARTS = {
-    "M": "month|monat|mois|mes",
-    "Q": "quarter|quartal",
+    "M": "month|mth|monat|mois|mes",
+    "Q": "quarter|qtr|quartal",
     "W": _WEEK,
     "P": "period|periode|periodo",
 }

@@ -19,6 +19,7 @@ from .dates import EVERY
 
 _EVEN_SHARE = 0.8  # A series has a row in at least this part of its periods. A log need not.
 _FEWEST_IN_A_SERIES = 3
+_HOUR, _DAY = 3600, 86_400  # seconds
 
 
 class Values(NamedTuple):
@@ -45,7 +46,7 @@ class DatedAmounts:
         if repeats is None and self._repeated is not None:
             raise self._repeat_error(*self._repeated)
         if gaps is None and self.calendar.gaps:
-            raise self._gap_error()
+            raise self._gap_error(is_log=repeats == "sum" and self._repeated is not None)
         if self.calendar.unit == "second" and self._is_scattered and gaps != "skip":
             self.guesses.append(
                 f"Only few of the {self.calendar.count:,} periods have a row. {self._add_up()}"
@@ -62,8 +63,8 @@ class DatedAmounts:
                 f"The rows have no dates, so they cannot be added up by {every}.",
                 f"Date them as in 2024-01-31, or leave {option('every')} out.",
             )
-        self._require_nesting(every)
         is_even = calendar.count - calendar.gaps >= _EVEN_SHARE * calendar.count
+        self._require_nesting(every, is_even)
         if is_even and (self._repeated is None or repeats == "mean"):
             return self._series_added_up(every, gaps, repeats)
         if repeats == "mean":
@@ -75,14 +76,15 @@ class DatedAmounts:
         log._warn_of_partial_ends()
         if log.calendar.gaps and gaps is None:
             self.guesses.append(
-                f"{log.calendar.gaps} × {every} had no row, and counted as 0. To be sure, pass "
-                f"{_gap_options()}."
+                f"{log.calendar.gaps} × {every} had no row, and counted as 0. {_gaps_of_a_log()}"
             )
         return log._filled(log._joined("sum"), gaps or "zero")
 
     def _series_added_up(self, every: str, gaps: str | None, repeats: str | None) -> Values:
         """The rows are short periods. Only a long period that has all of them gets a value."""
         values, positions, fine = self.by_period(gaps, repeats)
+        if fine.unit == "working day" and every == "day":
+            return Values(values, positions, fine)
         # With one period more at each end, a long period that reaches past the record is seen.
         padded = np.full(fine.count + 2, np.nan)
         padded[positions + 1] = values
@@ -106,8 +108,8 @@ class DatedAmounts:
         zones = (calendar.moments.astype(np.int64) - calendar.ticks)[rows]
         return zones[np.searchsorted(known, np.arange(-1, count + 1)).clip(max=len(known) - 1)]
 
-    def _require_nesting(self, every: str) -> None:
-        """Weeks cannot be split into days, nor added up to months."""
+    def _require_nesting(self, every: str, is_even: bool) -> None:
+        """Weeks cannot be split into days, nor added up to months. Single orders fit anywhere."""
         fine = self.calendar
         assert fine.moments is not None
         coarse = calendar_of(fine.moments[:1], every)
@@ -116,6 +118,9 @@ class DatedAmounts:
             fits = coarse.unit == "month" and (starts == (0, 0) or every == fine.period)
         elif fine.period == "week":
             fits = every == "week"
+        elif is_even and len(np.unique(fine.moments)) <= fine.count - fine.gaps:
+            seconds = fine.step * (1 if fine.unit == "second" else _DAY)
+            fits = (_HOUR if every == "hour" else _DAY) % seconds == 0
         else:
             fits = every != "hour" or _has_clock(fine.moments)
         if not fits:
@@ -200,7 +205,7 @@ class DatedAmounts:
             cause, f"If they are separate orders, pass {option('repeats', 'sum')}. Else remove one."
         )
 
-    def _gap_error(self) -> BullwhipError:
+    def _gap_error(self, is_log: bool) -> BullwhipError:
         known, rows = np.unique(self.calendar.positions, return_index=True)
         n = int((np.diff(known) > 1).argmax())
         cause = (
@@ -215,6 +220,8 @@ class DatedAmounts:
             return BullwhipError(
                 cause, "If another year starts, add the years. Else sort the rows."
             )
+        if is_log:
+            return BullwhipError(cause, _gaps_of_a_log())
         return BullwhipError(cause, f"Add the rows, or pass {_gap_options()}.")
 
     def _joined(self, repeats: str | None) -> Values:
@@ -250,6 +257,11 @@ class DatedAmounts:
 
 def _gap_options() -> str:
     return option("gaps", "interpolate", "zero", "skip")
+
+
+def _gaps_of_a_log() -> str:
+    """Interpolating would invent orders, and skipping would close up the calendar."""
+    return f"If nothing was ordered then, pass {option('gaps', 'zero')}. Else add the rows."
 
 
 def _has_clock(moments: Array) -> bool:

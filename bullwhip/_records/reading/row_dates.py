@@ -32,6 +32,26 @@ _WHOLE_YEAR = re.compile(
 )
 _LONGEST_TOTAL = 15  # characters; longer cells are spared the search
 _FINEST_FIRST = "MQWP"
+_MOST_PARTS = 53  # of a year: its weeks
+
+
+def head_years_and_parts(table: Table) -> None:
+    """Name the first two columns if they run 2023, 1; 2023, 2 and no header tells them apart."""
+    if table.width < 3 or table.header[1] not in ("", table.header[0]):
+        return
+    years, parts = table.columns[:2]
+    if len(years.distinct) == len(years) or not all(map(is_year, years.distinct)):
+        return
+    numbers = parts.read_all(read_period_number)
+    if not numbers or len(numbers) == 1 or not 1 <= min(numbers) <= max(numbers) <= _MOST_PARTS:
+        return
+    has_days = table.demand == 3 and table.header[2] == table.header[1]  # a Series' third level
+    names = ["year", "month", "day"] if has_days else ["year", "period"]
+    table.header[: len(names)] = names
+    table.guesses.append(
+        f"The first columns were read as the {listed(names)}. Head them with what they hold, such "
+        "as year and month, or year and item."
+    )
 
 
 def with_years(table: Table, timing: list[int], demand: int) -> list[int]:

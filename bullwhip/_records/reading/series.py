@@ -9,9 +9,9 @@ import numpy as np
 from bullwhip._base.errors import BullwhipError, brief, closest
 from bullwhip._base.numbers import Array
 
-from .advice import where_option
+from .advice import option, where_option
 from .amounts import is_number
-from .cells import Column, as_cell, as_text
+from .cells import Cell, Column, as_cell, as_text
 from .dates import folded, read_period_number
 from .headings import is_goods_heading, is_order_heading, is_period_heading, is_series_heading
 from .table import Table
@@ -33,8 +33,26 @@ def picked(table: Table, where: Mapping[str | int, object]) -> Table:
         keep = np.isin(column.codes, codes)
         shown = " or ".join(brief(as_text(column.distinct[code])) for code in codes[:_LABELS_SHOWN])
         table.notes.append(f"Only the rows whose {brief(table.name(index))} is {shown} were read.")
+        _warn_of_other_spellings(table, index, codes)
         table = table.only(keep)
     return table
+
+
+def _warn_of_other_spellings(table: Table, index: int, codes: list[int]) -> None:
+    """'Bolt' may be a slip for 'bolt', or another code."""
+    column, chosen = table.columns[index], set(codes)
+    wanted = {_loosely(column.distinct[code]) for code in chosen}
+    for code, cell in enumerate(column.distinct):
+        if code not in chosen and _loosely(cell) in wanted:
+            table.guesses.append(
+                f"{column.quote(column.cells.index(cell))} is spelled otherwise, and was left "
+                f"out. If it means the same, give both spellings to {option('where')}."
+            )
+            return
+
+
+def _loosely(cell: Cell) -> str:
+    return folded(cell).removesuffix(".0").strip(".")
 
 
 def _matches(name: str, column: Column, value: object) -> list[int]:
@@ -43,7 +61,7 @@ def _matches(name: str, column: Column, value: object) -> list[int]:
     texts = [as_text(cell) for cell in column.distinct]
     if wanted in texts:
         return [code for code, text in enumerate(texts) if text == wanted]
-    if alike := [code for code, text in enumerate(texts) if folded(text) == folded(wanted)]:
+    if alike := [code for code, text in enumerate(texts) if _loosely(text) == _loosely(wanted)]:
         return alike
     meant = closest(wanted, texts)
     hint = "" if meant is None else f"Did you mean {brief(meant)}? "

@@ -19,7 +19,7 @@ from .columns import demand_and_timing
 from .delimited import read_delimited
 from .frames import is_pandas, read_frame
 from .periods import DatedAmounts
-from .row_dates import dates_of, of_one_kind, with_years, without_totals
+from .row_dates import dates_of, head_years_and_parts, of_one_kind, with_years, without_totals
 from .series import labels, picked, series_column, several_series
 from .table import Table, carry_labels_down, find_table, is_total
 from .wide import unfolded
@@ -60,6 +60,8 @@ def read_record(source: bytes | Any, options: Options) -> Record:
     table = picked(table, options.where)
     adds_rows = options.repeats is not None or options.every is not None
     if options.date_column is None:
+        if options.column is None or table.find(options.column) > 1:
+            head_years_and_parts(table)
         table = unfolded(table, options.column, adds_rows)
     demand, timing = demand_and_timing(table, options.column, options.date_column, fixed)
     if options.date_column is None:
@@ -74,10 +76,17 @@ def read_record(source: bytes | Any, options: Options) -> Record:
             options = options._replace(every=None)
         if table.open_ended:
             keep = _between_first_and_last_value(table, demand, dates)
+            if not keep.all():
+                table.notes.append(f"{np.sum(~keep)} empty period(s) at the ends were left out.")
             table, dates = table.only(keep), dates.only(keep)
     amounts = read_amounts(table.columns[demand], options.decimal, delimiter, table.guesses)
+    is_dated = bool(timing)
     if timing:
         calendar = read_calendar(dates, options.day_first, table.guesses)
+        is_uneven = calendar.gaps or calendar.count < len(table)
+        if is_uneven and table.order is not None and options.every is None:
+            # Half months, or working days with holidays, are even only in their own count.
+            calendar, is_dated = Calendar(table.order), False
     else:
         dates = table.columns[demand].with_cells([""] * len(table))
         calendar = _calendar_of_lines(table, dates, options.gaps)
@@ -88,8 +97,8 @@ def read_record(source: bytes | Any, options: Options) -> Record:
         found = rows.by_period(options.gaps, options.repeats)
     else:
         found = rows.added_up(options.every, options.gaps, options.repeats)
-    _look_for_totals(rows, is_dated=bool(timing))
-    times = found.calendar.times(found.positions) if timing else None
+    _look_for_totals(rows, is_dated)
+    times = found.calendar.times(found.positions) if is_dated else None
     name = table.header[demand] or "demand"
     period, season = found.calendar.period, found.calendar.season
     return Record(found.values, name, period, times, season, table.notes, table.guesses)

@@ -16,8 +16,16 @@ from bullwhip._base.numbers import Array
 
 from .amounts import is_missing, is_number
 from .cells import Cell, Column, Formula, Row, as_text, carried_on
-from .dates import folded, is_year, names_period, read_period_number
-from .headings import is_series_heading
+from .dates import (
+    folded,
+    from_digits,
+    from_serial,
+    is_year,
+    names_period,
+    read_part,
+    read_period_number,
+)
+from .headings import is_series_heading, is_year_heading
 
 SAMPLED_ROWS = 200  # enough to tell what a table holds, at a cost that does not grow with it
 
@@ -27,6 +35,8 @@ _BROKEN_NUMBER = re.compile(r"[-+]?[\d.,]+\S?\d*|[-+]?(inf|infinity|∞)|#[\w/]+
 _NUMBER_BUT_NO_YEAR = re.compile(r"\b(?!(19|20)\d\d\b)\d")
 _MERGED_SHARE = 1 / 3  # Where labels span several rows, at least this part of the cells is empty.
 _FEWEST_NUMBERED = 4  # 1, 2, 3 may be a row of data.
+_DAYS_BETWEEN_COLUMNS = ({1}, {7}, {28, 29, 30, 31})
+_UNIT = re.compile(r"\(.*\)|\[.*\]")
 
 Cells = tuple[Cell, ...]
 Kind = Literal["date", "number", "text"]
@@ -46,6 +56,7 @@ class Table:
     demand: int | None = None  # its column, if the layout leaves no doubt
     merged: frozenset[int] = frozenset()  # the columns whose labels were carried down
     open_ended: bool = False  # whether the first and the last year may be partly empty
+    order: Array | None = None  # of the rows in time, if the source knows that they have no gap
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -59,7 +70,8 @@ class Table:
 
     def only(self, keep: Array) -> Table:
         """The rows at which `keep` is true."""
-        return replace(self, columns=[column.only(keep) for column in self.columns], start=None)
+        columns = [column.only(keep) for column in self.columns]
+        return replace(self, columns=columns, start=None, order=None)
 
     def mostly(self, index: int, test: Callable[[Cell], object]) -> bool:
         cells = [cell for cell in self.columns[index].cells[:SAMPLED_ROWS] if not is_missing(cell)]
@@ -103,9 +115,12 @@ def find_table(rows: list[Row]) -> Table:
     first = _first_data_row(sample, shapes, usual)
     titles, data = rows[:first], rows[first:]
     table = Table([], [], start=data[0][0])
-    if titles and _can_be_header(sample[first - 1], usual):
+    if len(titles) > 1 and _holds_units(titles[-1][1], titles[-2][1], usual):
+        table.notes.append(_left_out(*titles.pop(), "above"))
+    if titles and _can_be_header(titles[-1][1], usual):
         _take_header(table, *titles.pop())
-        table.above_header = sample[first - 2] if titles else ()
+        table.start = rows[first - 1][0] + 1
+        table.above_header = titles[-1][1] if titles else ()
     table.notes += [_left_out(*row, "above") for row in titles]
     while len(data) > 1 and _is_footer(data[-1][1], len(usual)):
         table.notes.append(_left_out(*data.pop(), "below"))
@@ -121,9 +136,14 @@ def find_table(rows: list[Row]) -> Table:
     return table
 
 
+def _holds_units(cells: Cells, above: Cells, usual: Shape) -> bool:
+    """Whether a row such as '-, [kg]' stands between the header and the data."""
+    are_units = all(is_missing(cell) or _UNIT.fullmatch(str(cell)) for cell in cells)
+    return are_units and len(above) >= len(usual) > 1
+
+
 def _take_header(table: Table, line: int, cells: Cells) -> None:
     table.header = [" ".join(as_text(cell).split()) for cell in cells]
-    table.start = line + 1
     if len(table.header) == 1 and _NUMBER_BUT_NO_YEAR.search(table.header[0]):
         table.guesses.append(
             f"Line {line}, {brief(table.header[0])}, was taken as the header. "
@@ -146,18 +166,21 @@ def _refuse_numbers_past(rows: list[Row], width: int) -> None:
 
 
 def carry_labels_down(table: Table) -> None:
-    """Fill the leading columns whose labels stand only in the first row of each group."""
-    for index, column in enumerate(table.columns[:-2]):
+    """Fill the years and the leading labels that stand only in the first row of each group."""
+    is_leading = True
+    for index, column in enumerate(table.columns):
+        heading = table.header[index]
         if column.cells[0] == "" or column.cells.count("") < _MERGED_SHARE * len(column):
             continue
-        labels = [cell for cell in column.distinct if cell != ""]
-        holds_amounts = any(is_number(cell) and not is_year(cell) for cell in labels)
-        if holds_amounts and not is_series_heading(table.header[index]):
-            return
-        if any(table.mostly(n, is_date) for n in range(index)):
-            return  # A remark beside the dates belongs to its own row.
-        table.columns[index] = column.with_cells(carried_on(column.cells))
-        table.merged |= {index}
+        has_numbers = any(is_number(cell) and not is_year(cell) for cell in column.distinct)
+        is_label = is_year_heading(heading) or is_series_heading(heading) or not has_numbers
+        # A remark beside the dates belongs to its own row.
+        follows_dates = any(table.mostly(n, is_date) for n in range(index))
+        is_leading = is_leading and is_label and not follows_dates and index < table.width - 2
+        if is_leading or (is_year_heading(heading) and table.width > 2):
+            table.columns[index] = column.with_cells(carried_on(column.cells))
+            table.merged |= {index}
+            table.notes.append(f"Each empty {brief(table.name(index))} was read as the one above.")
 
 
 def _kind(cell: Cell) -> Kind:
@@ -184,7 +207,10 @@ def _usual_shape(shapes: list[Shape]) -> Shape:
 def _first_data_row(rows: list[Cells], shapes: list[Shape], usual: Shape) -> int:
     """The data begins below the last row of plain text that stands above the first usual row."""
     first = shapes.index(usual)
-    while first and _is_data(rows[first - 1], shapes[first - 1], usual):
+    while first and (
+        _is_data(rows[first - 1], shapes[first - 1], usual)
+        or _both_name_parts(rows[first - 1], rows[first])
+    ):
         first -= 1
     has_header = first > 0 and len(shapes[first - 1]) >= len(shapes[first])
     if (
@@ -208,6 +234,11 @@ def _is_data(cells: Cells, shape: Shape, usual: Shape) -> bool:
     return is_missing(cell) or bool(_BROKEN_NUMBER.fullmatch(str(cell).lower()))
 
 
+def _both_name_parts(cells: Cells, below: Cells) -> bool:
+    """Q1 above Q2 is data, whatever has become of its number."""
+    return any(read_part(a) and read_part(b) for a, b in zip(cells, below, strict=False))
+
+
 def _is_header_of_numbers(cells: Cells, below: Shape) -> bool:
     """Whether a row such as 'item, 2021, 2022' or 'year, 1, 2, 3, 4' names the columns."""
     shape = _shape(cells)
@@ -218,6 +249,10 @@ def _is_header_of_numbers(cells: Cells, below: Shape) -> bool:
     steps = {b - a for a, b in pairwise(numbers)}
     if all(map(is_year, numeric)):
         return steps in ({1}, {-1})
+    if len(numbers) > 2 and all(map(from_digits, numbers)):
+        return True
+    if len(numbers) > 2 and all(map(from_serial, numbers)):
+        return any(steps <= days for days in _DAYS_BETWEEN_COLUMNS)
     if below[0] != "text" and numbers == [0]:  # pandas' name for a Series without one
         return cells[0] == "" and len(shape) == 2
     is_long_enough = below[0] != "text" or len(numbers) >= _FEWEST_NUMBERED

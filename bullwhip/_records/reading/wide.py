@@ -135,4 +135,5 @@ def _melted(
     first = table.columns[0]
     columns = [Column(each, first.lines[rows], first.row_word) for each in cells]
     header = [*table.header[: len(labels)], heading, ""]
-    return replace(table, header=header, columns=columns, start=None, demand=len(header) - 1)
+    demand = len(header) - 1
+    return replace(table, header=header, columns=columns, start=None, order=None, demand=demand)
