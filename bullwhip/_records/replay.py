@@ -135,8 +135,8 @@ def replay_demand(
     ----------
     model : Model
         A chain with the fields N and lam, whose parameters have values.
-    demand : Demand, array_like or path-like
-        The consumption in each period, oldest first, or a file for `read_demand`.
+    demand : Demand, array_like, Series, DataFrame or path-like
+        The consumption in each period, oldest first, or a table for `read_demand`.
     suppliers : int, Line or Network, optional
         The chain. By default, a line of 4, or of as many as the model has values for.
     baseline : {"mean", "first"}, float or None, default "mean"
@@ -202,8 +202,8 @@ def compare_on_demand(
     ----------
     strategies : iterable or mapping
         Letters, weights, strategies or models, as for `compare`. A mapping gives them labels.
-    demand : Demand, array_like or path-like
-        The consumption in each period, oldest first, or a file for `read_demand`.
+    demand : Demand, array_like, Series, DataFrame or path-like
+        The consumption in each period, oldest first, or a table for `read_demand`.
     suppliers : int, Line or Network, optional
         The chain. By default, a line of 4, or of as many as the model has values for.
     baseline : {"mean", "first"}, float or None, default "mean"

@@ -123,14 +123,14 @@ def _share(cell: str) -> float | None:
     return number / 100 if match["percent"] else number
 
 
-def _shares(line: int, cells: list[str], or_else: str = "") -> list[float]:
+def _shares(line: int, cells: list[str]) -> list[float]:
     shares = []
     for cell in cells:
         share = _share(cell)
         if share is None:
             raise BullwhipError(
                 f"Line {line} has {brief(cell)} where a share should be.",
-                f"Write it as 0.25 or 25%.{or_else}",
+                "Write it as 0.25 or 25%.",
             )
         shares.append(share)
     return shares
@@ -201,8 +201,12 @@ def _links(rows: list[_Row], named: Named) -> list[list[Any]]:
     names = _labels(ends)
     shares = [1.0] * len(rows)
     if columns.share is not None:
-        or_else = " If that column holds no shares, pass share=False to read_network()."
-        shares = [_shares(row.line, [row.cells[columns.share]], or_else)[0] for row in rows]
+        if all(_share(row.cells[columns.share]) is None for row in rows):
+            raise BullwhipError(
+                f"Column {columns.share + 1} holds no shares such as 0.25 or 25%.",
+                "Write them so or, to give each link 1, pass share=False to read_network().",
+            )
+        shares = [_shares(row.line, [row.cells[columns.share]])[0] for row in rows]
     if header and set(shares) != {1}:
         warn_of_other_meaning(header, columns, named)
     if header is None and not _has_number(rows[0]) and _stands_apart(rows):
@@ -231,7 +235,7 @@ def _has_header(rows: list[_Row], named: Named) -> bool:
         return True
     if not (roles["supplier"] and roles["customer"]):
         return False
-    if all(map(is_role, first)):
+    if all(is_role(first[n]) for n in roles["supplier"] + roles["customer"]):
         return True
     is_like_the_rest = any(any(roles_in([name]).values()) for name in set(below))  # Supplier B
     return _stands_apart(rows) and not is_like_the_rest

@@ -13,7 +13,13 @@ from .advice import option
 from .amounts import is_number
 from .cells import Cell, Formula
 from .dates import is_year, read_date, read_fiscal_year, read_period_number, read_short_month
-from .headings import is_goods_heading, is_period_heading, is_year_heading, mentions_weeks
+from .headings import (
+    is_goods_heading,
+    is_period_heading,
+    is_year_heading,
+    mentions_weeks,
+    part_letter,
+)
 from .table import SAMPLED_ROWS, Table, is_date
 
 _WITH_UNIT = re.compile(r"[-+]?\d[\d., ]*([^\W\d]+\.?|%)")
@@ -129,8 +135,9 @@ def _has_years(table: Table, index: int) -> bool:
     if not all(map(is_year, column.distinct)):
         return False
     steps = np.diff(column.read_all(read_period_number) or [])
-    if not steps.size:
-        return index == 0 and not table.header[0]
+    if not steps.size:  # One year dates the rows only together with its parts.
+        has_parts = any(part_letter(name) for name in table.header)
+        return index == 0 and not table.header[0] and has_parts
     in_order = (steps > 0).all() or (steps < 0).all()
     is_bare = index == 0 and any(table.header) and not table.header[0]
     return bool(is_bare or (in_order and np.abs(steps).mean() <= 2))

@@ -45,7 +45,8 @@ def read_frame(source: Any) -> Table:
 def _describe_index(table: Table, index: Any) -> None:
     """Add what pandas knows of the table's first column, and a file would not tell."""
     cells = table.columns[0].distinct
-    if getattr(index, "freq", None) is not None:
+    is_periods = hasattr(index, "start_time")  # Their `freq` is a length, and rules out no gap.
+    if getattr(index, "freq", None) is not None and not is_periods:
         table.order = index.argsort().argsort()
     elif _are_dates_in_digits(index) and not is_period_heading(table.header[0]):
         table.header[0] = "date"

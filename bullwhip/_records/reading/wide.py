@@ -14,7 +14,7 @@ from .advice import option
 from .amounts import is_number
 from .cells import Cell, Column, as_text, carried_on
 from .dates import folded, is_year, read_fiscal_year, read_part, read_period_number
-from .headings import is_period_heading, is_year_heading, part_letter
+from .headings import is_period_heading, is_series_heading, is_year_heading, part_letter
 from .series import several_series
 from .table import Table, is_date
 
@@ -39,6 +39,12 @@ def unfolded(table: Table, column: str | int | None, adds_rows: bool) -> Table:
 
     layout = f"Its periods run along a row, from {brief(names[0])} to {brief(names[-1])}"
     if column is not None:
+        if len(table) > 1 and not (is_by_year or is_by_part or _names_rows(table, labels)):
+            table.guesses.append(
+                f"{brief(table.name(table.find(column)))} was read downwards, though its header "
+                "names a period. If each row is another item, name the rows, and pick one."
+            )
+            return table
         if not (is_by_part or (is_by_year and not is_number(names[0]))):
             raise BullwhipError(f"{layout}, so no column is a series.", _leave_column_out())
         if is_by_year and table.find(column) in across:
@@ -56,6 +62,16 @@ def unfolded(table: Table, column: str | int | None, adds_rows: bool) -> Table:
         heading = _PARTS_BY_COUNT.get(len(names), heading)
     long = _melted(table, across, names, heading, row_by_row=is_by_year)
     return replace(long, open_ended=is_by_year or is_by_part)
+
+
+def _names_rows(table: Table, labels: list[int]) -> bool:
+    """Whether a label tells the rows apart, and does more than count them."""
+    for index in labels:
+        column = table.columns[index]
+        counts = column.read_all(read_period_number) == list(range(1, len(column) + 1))
+        if is_series_heading(table.header[index]) or (len(column.distinct) > 1 and not counts):
+            return True
+    return False
 
 
 def _leave_column_out() -> str:

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from reference import W
+from reference import DATA, W
 from scipy import sparse
 
 import bullwhip as bw
@@ -68,6 +68,7 @@ def test_a_file_as_people_save_it(text, encoding, tmp_path):
         ("a,b,75\na,c,25", "sum to 100"),
         ("customer,who,share\na,b,1", "who delivers to whom"),
         ("a,caf\x81,1", "not UTF-8"),
+        ("from,to,goods\na,b,wheat", "Column 3 holds no shares.*share=False"),
         ("from,to,cost,days\na,b,0.5,1", "leave the shares open"),
     ],
 )
@@ -83,13 +84,10 @@ FARM = bw.Network([("farm", "mill"), ("mill", "bakery")])
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        ("destinationStage,sourceStage,quantity\nmill,farm,1\nbakery,mill,1", {}),
         ("to_node,from_node\nmill,farm\nbakery,mill", {}),
-        ("# A small chain\n# from to\nfarm mill\nmill bakery", {}),
-        ("# A small chain\nfarm mill 1\nmill bakery 1", {}),
-        ("farm,mill\nmill,bakery", {}),
-        ("supplier,customer\nfarm,mill\nmill,bakery", {}),
-        ("supplier,customer,cost\nfarm,mill,0.4\nmill,bakery,0.7", {"share": False}),
+        ("from supplier,to supplier,share\nfarm,mill,1\nmill,bakery,1", {}),
+        ("vendor,supplier,customer,share\nx,farm,mill,1\ny,mill,bakery,1", {}),
+        ("farm,mill,wheat\nmill,bakery,flour", {"share": False}),
         ("child,parent\nmill,farm\nbakery,mill", {"supplier": "Parent", "customer": "child"}),
         ("1,mill,farm\n1,bakery,mill", {"supplier": 3, "customer": 2, "share": 1}),
     ],
@@ -102,16 +100,49 @@ def test_links_are_read_the_right_way_round(text, options, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("supplier,customer,cost\nfarm,mill,0.4\nmill,bakery,0.7", "'cost' was read as the shares"),
+        ("firm,customer of,share\nmill,farm,1", "'firm' was read as delivering"),
+        ("# to from\nmill farm\nbakery mill", "is a comment"),
+        ("Supplier A,Customer B\nSupplier C,Customer D", "Line 1.*was read as a link"),
         ("child,parent,share\nmill,farm,1", "'child' was read as delivering to 'parent'"),
         ("child,parent\nmill,farm\nbakery,mill", "Line 1.*was read as a link"),
-        ("farm,mühle,1", "Windows-1252, as in 'mühle'"),
     ],
 )
 def test_a_doubtful_file_is_warned_of(text, message, tmp_path):
     (tmp_path / "links.csv").write_text(text, "cp1252")
     with pytest.warns(bw.BullwhipWarning, match=message):
         bw.Network("links.csv")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "destination-first.csv",
+        "blank-pairs-comments.txt",
+        "blank-links-comment.txt",
+        "bare-pairs.csv",
+        "bare-pairs-header.csv",
+    ],
+)
+def test_a_sample_file_gives_its_chain(name):
+    assert bw.Network(DATA / "links" / name) == bw.read_network(DATA / "links" / name) == FARM
+
+
+def test_costs_do_not_pass_for_shares():
+    path = DATA / "links" / "cost-as-share.csv"
+    with pytest.warns(bw.BullwhipWarning, match="'cost' was read as the shares.*share=False"):
+        bw.Network(path)
+    assert bw.read_network(path, share=False) == FARM
+
+
+def test_a_code_page_is_guessed_with_a_warning():
+    with pytest.warns(bw.BullwhipWarning, match="Windows-1252, as in 'mühle'"):
+        network = bw.Network(DATA / "links" / "cp1252-names.csv")
+    assert network == bw.Network([("farm", "mühle"), ("mühle", "café")])
+
+
+def test_a_header_may_share_a_name_with_a_site(tmp_path):
+    (tmp_path / "links.csv").write_text("customer,supplier\nmill,farm\ncustomer,mill")
+    assert bw.Network("links.csv") == bw.Network([("farm", "mill"), ("mill", "customer")])
 
 
 def test_a_code_page_can_be_named(tmp_path):

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -149,6 +150,26 @@ READ = {
         [10, 12, 0, 11, 13],
         "year",
     ),
+    "years as pandas writes them": (
+        "v,quarter,year\n5,Q3,2021.0\n6,Q4,\n9,Q1,2022.0\n1,Q2,",
+        {},
+        [5, 6, 9, 1],
+        "quarter",
+    ),
+    "one year throughout": (",v\n2024,5\n2024,9\n2024,2", {"column": "v"}, [5, 9, 2], "period"),
+    "a row of units": (BY_NAME.replace("Dec", "Dec\n" + ",[kg]" * 12), {}, YEAR + NEXT, "month"),
+    "items by months in digits": (
+        "item,202311,202312,202401\na,1,5,3\nb,9,4,8",
+        {"where": {"item": "b"}},
+        [9, 4, 8],
+        "month",
+    ),
+    "items by serial numbers": (
+        "item,45292,45299,45306\n101,1,5,3\n102,9,4,8",
+        {"where": {"item": 101}},
+        [1, 5, 3],
+        "week",
+    ),
     "the same beside quarters": (
         lines(",quarter,v", *((2022 - n // 4, n % 4 + 1, v) for n, v in enumerate(EIGHT))),
         {},
@@ -192,6 +213,8 @@ def test_a_data_frame_gives_the_same_as_its_file(name):
         (",units\n2023,13\n2022,11\n2020,12", {"column": "units"}, "gap of 1 × year", "column="),
         (lines("month,v", *MONTH_ROWS, ",17"), {}, "Line 14: '' is not a date", "gaps="),
         (BY_DATE, {"where": {"item": 101}, "every": "month"}, "whole months", "gaps="),
+        (LOG.replace("03-06", "03-07"), {"repeats": "sum"}, "gaps='zero'", "interpolate"),
+        ("year,quarter,v\n2021,Q1,\n,Q2,4\n,Q3,6", {}, "line 2.*is missing", "column="),
         ("5\n7\n6", {"every": "week"}, "no dates", "gaps="),
         ("year,quarter,v\n2022,Q1,5\n,Q4,6\n,Q2,9\n,Q3,4\n2021,Q1,7", {}, "which rows", "gaps="),
     ],
@@ -212,8 +235,11 @@ def test_a_refusal_gives_no_misleading_advice(text, options, message, not_advise
             "Line 14.* is the sum",
             [*YEAR, 162],
         ),
+        (",Jan,Feb\n1,5,6\n2,9,4\n3,2,8", {"column": "Feb"}, "read downwards", [6, 4, 8]),
         (BY_NAME, {"column": "Jan"}, "only one a year", [10, 12]),
         (LOG, {"every": "day"}, "several series", [108, 126, 97]),
+        (LOG.replace("bolt,5", "Bolt,5"), BOLTS, "Line 2: 'Bolt' is spelled otherwise", [3, 6, 7]),
+        ("2024;1;9\n2024;2;3\n2023;11;5\n2023;12;7", {}, "year and period", [5, 7, 9, 3]),
         (LOG.replace("03-06", "03-07"), BOLTS, "1 × day had no row", [8, 6, 0, 7]),
         (DAILY + "\n2024-01-21,1", {"every": "week"}, "(first|last) week", [3, 42, 92, 54]),
         (
@@ -244,6 +270,14 @@ def test_the_command_line_takes_and_names_flags(capsys):
     assert "Write it as --where item=A7" in said(LOG, "--where", "bolt")
 
 
+def test_the_command_line_replays_an_item_of_a_log(capsys):
+    Path("log.csv").write_text(TIMED_LOG)
+    flags = ["--where", "item=bolt", "--every", "day", "--suppliers", "2"]
+    with suppress(SystemExit):
+        main(["simulate", "A", "--demand", "log.csv", *flags])
+    assert "3 values, one per day; mean 7, from 6 to 8" in capsys.readouterr().out
+
+
 def workbook(*rows):
     book = openpyxl.Workbook()
     for row in rows:
@@ -259,6 +293,9 @@ def test_a_formula_without_a_value_is_no_empty_cell():
         with pytest.raises(bw.BullwhipError, match=r"C2: =10\+1.*save it"):
             bw.read_demand(path, **options)
     assert bw.read_demand(path, "price").values.tolist() == [3.5, 2.5, 3.5, 2.5]
+    for sheet in ([[month, units] for month, _, units in rows], [[4], ["=10+1"], [7]]):
+        with pytest.raises(bw.BullwhipError, match=r"=10\+1.*save it"):
+            bw.read_demand(workbook(*sheet), gaps="zero")
     assert bw.read_demand(workbook([4], [7], ["=SUM(A1:A2)"])).values.tolist() == [4, 7]
 
 
@@ -314,6 +351,9 @@ def test_a_series_is_replayed_by_its_dates():
         (pd.period_range("2024", periods=3, freq="Q")[::-1], [9, 7, 5], "quarter"),
         (pd.date_range("2024-03-30", periods=3, tz="Europe/Berlin"), [5, 7, 9], "day"),
         ([2023, 2022, 2021], [9, 7, 5], "year"),
+        ([202401, 202312, 202311], [9, 7, 5], "month"),
+        (pd.bdate_range("2024-01-04", periods=3)[::-1], [9, 7, 5], "period"),
+        (pd.date_range("2024", periods=3, freq="SME"), [5, 7, 9], "period"),
         (pd.Index([3, 2, 1], name="week"), [9, 7, 5], "period"),
         ([7, 0, 3], [5, 7, 9], "period"),  # what a sort or a filter leaves of pandas' numbers
         (
@@ -326,6 +366,46 @@ def test_a_series_is_replayed_by_its_dates():
 def test_each_kind_of_index(index, values, period):
     demand = bw.read_demand(pd.Series([5, 7, 9], index))
     assert (demand.values.tolist(), demand.period) == (values, period)
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        (pd.Index(["Mon", "Tue", "Wed"], name="day"), "could not be read as dates"),
+        (pd.MultiIndex.from_tuples([(2023, 11), (2023, 12), (2024, 1)]), "year and period"),
+        ([2024.5, 2024.25, 2024.0], "index falls"),
+    ],
+)
+def test_a_doubtful_index_is_read_with_a_warning(index, message):
+    with pytest.warns(bw.BullwhipWarning, match=message):
+        assert bw.read_demand(pd.Series([5, 7, 9], index)).values.tolist() == [5, 7, 9]
+
+
+def counting(frequency):
+    return pd.Series(range(1, 16), pd.date_range("2024-01-01", periods=15, freq=frequency))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "every"), [("14D", "week"), ("14D", "month"), ("2D", "day"), ("45min", "hour")]
+)
+def test_periods_that_straddle_the_longer_ones_are_not_added_up(frequency, every):
+    with pytest.raises(bw.BullwhipError, match=f"do not add up to whole {every}s"):
+        bw.read_demand(counting(frequency), every=every)
+
+
+def test_working_days_gain_no_weekends():
+    assert bw.read_demand(counting("B"), every="day").values.tolist() == [*range(1, 16)]
+    assert bw.read_demand(counting("B"), every="week").values.tolist() == [15, 40, 65]
+
+
+def test_a_rule_is_tuned_on_a_series_or_a_frame_by_its_dates():
+    chain, values = bw.periodic_chain(L=2), YEAR + NEXT
+    backwards = pd.Series(values, pd.period_range("2021-01", periods=24, freq="M"))[::-1]
+    expected = bw.tune(chain, ["Ti"], values).values
+    for given in (backwards, backwards.rename_axis("month").reset_index(name="units")):
+        assert bw.tune(chain, ["Ti"], given).values == expected
+    with pytest.raises(bw.BullwhipError, match="gap of 1 × month"):
+        bw.tune(chain, ["Ti"], backwards.drop(backwards.index[3]))
 
 
 def test_two_records_can_be_aligned_however_they_date_a_quarter():
