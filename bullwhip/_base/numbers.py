@@ -109,7 +109,7 @@ def _bound(value: object, unbounded: float) -> float:
 def real_array(values: object, what: str) -> Array:
     """A new array of finite floats."""
     if np.ma.is_masked(values):
-        first = int(np.ma.getmaskarray(values).argmax())  # type: ignore[arg-type]
+        first = int(np.ma.getmaskarray(np.ma.asarray(values)).argmax())
         raise BullwhipError(
             f"{what} must be complete, but entry {first + 1} is masked.", "Fill it in."
         )
