@@ -199,7 +199,7 @@ def _refuted(facts: Sequence[Inequality], box: Box) -> bool:
             bounds += _ends(holding[0].poly.context().gen(n), box[n])
             lower = [bound for bound in bounds if side(bound[0].derivative(n)) > 0]
             upper = [bound for bound in bounds if side(bound[0].derivative(n)) < 0]
-            implied = all_of(_between(*pair, n) for pair in product(lower, upper))
+            implied = all_of(_between(*pair, n, box) for pair in product(lower, upper))
             rest = [fact for fact in facts if fact not in holding]
             return implied == FALSE or _refuted(rest + inequalities_in(implied), box)
     return False
@@ -224,8 +224,11 @@ def _ends(variable: Poly, span: Range) -> list[_Bound]:
     return lower + upper
 
 
-def _between(lower: _Bound, upper: _Bound, n: int) -> Formula:
+def _between(lower: _Bound, upper: _Bound, n: int, box: Box) -> Formula:
     """That a lower bound on variable n lies below an upper one."""
     (rising, low_closed), (falling, high_closed) = lower, upper
     gap = by_power(rising, n)[1] * falling - by_power(falling, n)[1] * rising
+    for factor, power in gap.factor()[1]:
+        if power % 2 == 0 and 0 not in signs_of_factor(factor, box):
+            gap = gap / factor**power  # It would add the case that it vanishes.
     return has_sign(gap, POSITIVE | ZERO if low_closed and high_closed else POSITIVE)

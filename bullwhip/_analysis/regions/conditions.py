@@ -14,6 +14,7 @@ from bullwhip._analysis.algebra.boxes import POSITIVE, used
 from bullwhip._analysis.algebra.elimination import TooLarge, small_product
 from bullwhip._analysis.algebra.inequalities import FALSE, TRUE
 from bullwhip._analysis.algebra.polynomials import Poly, grouped, split_sign
+from bullwhip._analysis.waves.positions import with_note_on_positions
 from bullwhip._analysis.waves.routh_hurwitz import reduced_minors
 from bullwhip._base.errors import BullwhipError, require_type
 from bullwhip._model.core.model import Model, point_of
@@ -190,7 +191,7 @@ class StabilityConditions(Typeset):
         return [*lines, *filter(None, [self._at_rest()])]
 
     def __str__(self) -> str:
-        return self._describe(advice=True)
+        return with_note_on_positions(self._describe(advice=True), self._family.point.law)
 
     def _describe(self, advice: bool) -> str:
         lines = [self._closed_text(advice), self._criterion_text()]

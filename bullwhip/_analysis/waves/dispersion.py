@@ -42,6 +42,7 @@ from .characteristic_polynomial import (
     require_waves,
 )
 from .delayed_branches import AnyBranches, branches_of
+from .positions import with_note_on_positions
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,7 +146,7 @@ class Dispersion(Typeset):
         return Dispersion, (self.model, self.equation)
 
     def __str__(self) -> str:
-        return plain(self.equation)
+        return with_note_on_positions(plain(self.equation), point_of(self.model).law)
 
     def _rows(self) -> list[Row]:
         return [self.equation]

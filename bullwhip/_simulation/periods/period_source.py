@@ -18,7 +18,7 @@ from bullwhip._model.core.same_period import Stage, order_at_end
 from bullwhip._model.expressions.symbols import Place
 from bullwhip._simulation.kernels.printer import IMPORTS
 from bullwhip._simulation.kernels.site_function import SiteFunction, site_function, widest
-from bullwhip._simulation.vector.loops import SINGLE
+from bullwhip._simulation.vector.loops import NARROW, SINGLE
 
 NEAR_END = sp.Dummy("near_end")  # the row that is 1 where the equations for the ends hold
 NOW, DONE, SAVED = range(3)  # `clock`: the latest slot's place, and counts of periods and frames
@@ -36,6 +36,13 @@ SIGNATURE = (
 
 
 {functions}
+
+
+@across({widths})
+def measure(i, extremes, values, row):
+    value, lowest, highest = values[row + i], extremes[0, i], extremes[1, i]
+    extremes[0, i] = where(value < lowest, value, lowest)
+    extremes[1, i] = where(value > highest, value, highest)
 
 
 def advance(
@@ -68,9 +75,7 @@ def advance(
 
         done += 1
         if done >= first_measured:
-            for i in range(u):
-                extremes[0, i] = min(extremes[0, i], values[now + first + i])
-                extremes[1, i] = max(extremes[1, i], values[now + first + i])
+            measure(0, u, extremes, values, now + first)
         until_frame -= 1
         if until_frame == 0:
             for f in range({fields}):
@@ -135,6 +140,8 @@ class _Writer:
             imports=IMPORTS,
             functions="\n\n\n".join([*[_LINKED] * self.on_network, *definitions, *self.loops]),
             body=indent("\n".join(body), " " * 8),
+            # A vector that is read just after its parts were written one by one stalls the processor.
+            widths=SINGLE if self.law.sweeps else f"{NARROW}, {SINGLE}",
             fields=len(self.law.fields),
             left=left,
             right=right,

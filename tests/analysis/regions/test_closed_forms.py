@@ -15,6 +15,11 @@ from bullwhip._model.expressions.printing import plain
 
 READABLE = 700  # characters
 GEOMETRIC = {0: "1 - q", **{n: f"(1 - q)*q^{n}" for n in (1, 2, 3)}, 4: "q^4"}
+TIME_GAP = """
+    tau*x'''[n] + x''[n] = (x'[n+1] - x'[n] + gain*(x[n+1] - x[n] - h*x'[n]))/h
+    steady state: x[n+1] - x[n] = b
+    domains: tau > 0, gain > 0, h > 0
+"""
 CRUISE_CONTROL = """
     dh[n]/dt = v[n+1] - v[n]
     dv[n]/dt = k1*(h[n] - th*v[n]) + k2*(v[n+1] - v[n])
@@ -29,6 +34,7 @@ CRUISE_CONTROL = """
         (bw.models.bando(), {}, "a > 2*V'(b)"),
         (bw.models.full_velocity_difference(), {}, "a > 2*V'(b) - 2*kappa"),
         (bw.models.helbing_laemmer(), {}, "T < epsilon*tau*(beta + epsilon/2)"),
+        (bw.Model(TIME_GAP), {"solve_for": "h"}, "h > 2*tau"),
         (bw.supply_chain("A"), {}, "T < 1/(2*|W'(N0)|)"),
         (bw.supply_chain("B"), {}, "T < tau + 1/(2*|W'(N0)|)"),
         (bw.supply_chain("C"), {"fix": ["tau"]}, "c0 > 1/2 and T < (3/2 - c0)/|W'(N0)|"),

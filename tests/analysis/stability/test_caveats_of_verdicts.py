@@ -27,7 +27,9 @@ def test_positions_are_said_to_coincide(equations, topology):
     assert "headway" in text
 
 
-@pytest.mark.parametrize("derive", [bw.long_wave, bw.transfer_function])
+@pytest.mark.parametrize(
+    "derive", [bw.long_wave, bw.transfer_function, bw.dispersion, bw.stability_conditions]
+)
 def test_a_formula_says_that_positions_coincide(derive):
     model = at_zero({"x": "v[i]", "v": "a*(tanh(x[i+1] - x[i] - 2) + tanh(2) - v[i])"})
     assert "x enters only through differences" in str(derive(model))
