@@ -37,7 +37,7 @@ _SPIRAL_SIZE = 1e-13
 def by_real_part(roots: Array) -> Array:
     """Each row by falling Re z. Of a conjugate pair, as at k = π, Im z > 0 comes first."""
     tie_break = _TIE * np.abs(np.nan_to_num(roots.real, neginf=0)) * np.sign(roots.imag)
-    order = np.argsort(-(roots.real + tie_break), axis=1)
+    order = np.lexsort((-roots.imag, -(roots.real + tie_break)))
     return np.take_along_axis(roots, order, axis=1)
 
 
@@ -199,7 +199,7 @@ class Branches:
             roots = [acb(r + _SPIRAL_SIZE * self.scale * _SPIRAL**n) for n, r in enumerate(rough)]
             floor = arb(self.scale) * arb(2) ** (_STEP_GUARD_BITS - bits)
             if self.scale:  # Otherwise every root is 0.
-                roots = weierstrass(poly, roots, floor, sweeps=bits)
+                roots = weierstrass(poly, roots, floor, sweeps=bits, time=self.time)
             return [self._as_rate(root, bits) for root in (*roots, *[acb(0)] * self._zeros)]
 
     def _as_rate(self, root: acb, bits: int) -> complex:
@@ -209,7 +209,9 @@ class Branches:
         return as_complex(self.time.growth_rate(root), self.scale, bits)
 
 
-def weierstrass(poly: acb_poly, guesses: list[acb], floor: arb, sweeps: int) -> list[acb]:
+def weierstrass(
+    poly: acb_poly, guesses: list[acb], floor: arb, sweeps: int, time: TimeBase = CONTINUOUS
+) -> list[acb]:
     """All roots of a monic polynomial, by the Weierstrass (Durand–Kerner) iteration.
 
     Each sweep sets z_n ← z_n − p(z_n) / Π (z_n − z_m), over m ≠ n. Steps below `floor` count as
@@ -224,7 +226,7 @@ def weierstrass(poly: acb_poly, guesses: list[acb], floor: arb, sweeps: int) -> 
                 step /= root - other
             if step.is_finite() and not step.contains(0):
                 roots[n] = (root - step).mid()
-                if abs(step) > floor + abs(root.real) * _POLISHED_ACCURACY:
+                if abs(step) > floor + time.clearance(root) * _POLISHED_ACCURACY:
                     moved = True
         if not moved:
             break

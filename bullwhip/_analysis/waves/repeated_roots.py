@@ -74,15 +74,18 @@ def _repeated_among(point: Point, k: float, roots: Array) -> Iterator[RepeatedRo
     """Those of one wave's roots that lie on the axis, and coincide with another."""
     matrix, typical = wave_matrices(point, np.array([k, _ANY_WAVE]))
     size = np.linalg.norm([matrix, typical], 2, axis=(1, 2)).max()
-    eigenvalues = roots if is_delayed(point) else np.linalg.eigvals(matrix)
-    for root in roots:
+    reads_the_past = is_delayed(point) or point.law.memory
+    eigenvalues = roots if reads_the_past else np.linalg.eigvals(matrix)
+    for root in roots[np.isfinite(roots)]:
         tolerance = _SAME_ROOT * (abs(root) if abs(root) > _ZERO_ROOT * size else size)
         multiplicity = np.count_nonzero(np.abs(roots - root) <= tolerance)
         if abs(root.real) > tolerance or multiplicity < 2:
             continue
         # Rounding splits a repeated eigenvalue, but leaves the mean of its parts in place.
         centre = eigenvalues[np.abs(eigenvalues - root).argsort()[:multiplicity]].mean()
-        singular_values = np.linalg.svd(matrix - centre * np.eye(len(matrix)), compute_uv=False)
+        [slopes] = wave_matrices(point, np.array([k]), centre)
+        left = point.law.time.left_factor(centre) * np.eye(len(matrix))
+        singular_values = np.linalg.svd(slopes - left, compute_uv=False)
         eigenvectors = np.count_nonzero(singular_values <= _SINGULAR * size)
         if eigenvectors:  # Otherwise the roots are only close.
             frequency = float(centre.imag) if abs(centre.imag) > tolerance else 0.0

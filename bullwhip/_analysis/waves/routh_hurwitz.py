@@ -33,7 +33,7 @@ from bullwhip._analysis.algebra.polynomials import (
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.time_base import TimeBase
+from bullwhip._model.core.time_base import CONTINUOUS, TimeBase
 
 from .characteristic_polynomial import W, Z, at_rest
 
@@ -64,7 +64,7 @@ def hermite_matrix(
     return [[h(i, j) for j in reversed(range(n))] for i in reversed(range(n))]
 
 
-def minors(poly: Poly, time: TimeBase, product: Product = times) -> list[Poly]:
+def minors(poly: Poly, time: TimeBase = CONTINUOUS, product: Product = times) -> list[Poly]:
     """The leading minors of h. The list ends early at one that vanishes for all k."""
     return _minors(poly, half_plane_coefficients(poly, time), product)
 

@@ -95,11 +95,11 @@ def _gradient(law: Law, expr: sp.Expr) -> dict[Place, sp.Expr]:
     return {place: with_phases(slope) for place, slope in slopes.items()} if law.sizes else slopes
 
 
-def wave_matrices(point: Point, k: Array) -> Array:
+def wave_matrices(point: Point, k: Array, z: complex = 0) -> Array:
     """M(k) in d/dt δ = M δ for a wave δ ∝ exp(ikj), by wave number, row and column.
 
     M(k) = Σ_l J_l·exp(ikl), where J_l has the slopes by the fields at offset l. Delays are
-    ignored, and a slope that does not exist counts as 0.
+    ignored, and a slope that does not exist counts as 0. Whole periods count, at the rate z.
     """
     fields = point.law.fields
     entries = bulk_slopes(point.law)
@@ -107,7 +107,8 @@ def wave_matrices(point: Point, k: Array) -> Array:
     matrices = np.zeros((len(k), len(fields), len(fields)), complex)
     for (name, place), value in zip(entries, values, strict=True):
         row, column = fields.index(name), fields.index(place.field)
-        matrices[:, row, column] += value * np.exp(1j * k * (place.offset or 0))
+        lag = point.law.time.lag(place)
+        matrices[:, row, column] += value * np.exp(1j * k * (place.offset or 0) - z * lag)
     return matrices
 
 

@@ -70,6 +70,10 @@ class TimeBase:
         """z from the variable, for an array or a ball."""
         return variable
 
+    def clearance(self, variable: Any) -> Any:
+        """How far the variable lies from those values at which Re z = 0."""
+        return abs(variable.real)
+
     def variable_at(self, z: Any) -> Any:
         """The variable from z, in floats."""
         return z
@@ -121,6 +125,9 @@ class Periods(TimeBase):
 
     def growth_rate(self, variable: Any) -> Any:
         return _logarithm(variable) if isinstance(variable, np.ndarray) else variable.log()
+
+    def clearance(self, variable: Any) -> Any:
+        return abs(abs(variable) - 1)
 
     def variable_at(self, z: Any) -> Any:
         return np.exp(z)

@@ -107,6 +107,15 @@ def test_a_total_that_is_no_pipeline_stays_marginal():
         assert bw.stability(counted, topology).verdict == "marginal"
 
 
+def test_a_repeated_factor_on_the_circle_is_named():
+    def verdict(lines):
+        return str(bw.stability(bw.Model(lines + "\nsteady state: x = 0, y = 0")))
+
+    alternating = "y[i](t+1) = -y[i](t)\nx[i](t+1) = -x[i](t)"
+    assert "its modes are independent" in verdict(alternating)
+    assert "grows like a power of t" in verdict(alternating + " + y[i](t)")
+
+
 @st.composite
 def maps(draw):
     """A text, and its terms as (row, column, offset, lag, slope)."""

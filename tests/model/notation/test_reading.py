@@ -278,7 +278,7 @@ GAP = "\nsteady state: x[n+1] - x[n] = b"
         ("d2x[n]/dt = -x[n]", 1, "d2x", "orders above and below"),
         ("d7x[n]/dt7 = -x[n]", 1, "d7x", "limit of 6"),
         ("x'[n]^2 = x[n]", 1, "x'[n]^2", "not linear in dx\\[n\\]/dt"),
-        ("x[i](t+1) = x[i](t)/2", 1, "x[i](t+1)", "period"),
+        ("y'[i] = x[i]\nx[i](t+1) = x[i](t)/2", 2, "x[i](t+1)", "period"),
         ("x'[n] = g[n]\ng[n] = g[n-1] + x[n]", 2, "g[n] =", "defined by itself"),
         ("x'[n] = -V(x[n])\nV(h) = tanh(h", 2, "", "'\\)' should follow"),
         ("x'[n] = -V(x[n])\nV(h) = 2 h", 2, "h", "product with"),
