@@ -9,20 +9,17 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import sympy as sp
 
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError, brief
-from bullwhip._base.numbers import non_negative_number, positive_number
 from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.printing import equation
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.sums import Member, family_of
 from bullwhip._model.expressions.symbols import (
     INSIDE,
-    RESERVED,
     distinct,
     function,
     look_up,
@@ -33,41 +30,19 @@ from bullwhip._model.expressions.symbols import (
 )
 from bullwhip._model.expressions.tokens import normalise
 
+from .definition import Definition, bare_names, field_name, read_noise
 from .domains import Domains
 from .functions import Expander, function_scope, read_functions
 from .lags import open_lags
-from .notation_record import Notation
 from .open_stencil import sizes_in
 from .resolving import resolved
 from .same_period import Stage, order_at_end, stages
 from .time_base import CONTINUOUS, PERIODS
 
-Pairs = tuple[tuple[str, str], ...]  # the items of a mapping from names to text
 Equations = dict[str, sp.Expr]  # a formula for each of some fields
 
 _END = "[end]"  # marks the keys of `ends` that are for site u+1
 _NOISE = re.compile(r"\s*Noise\((?P<sd>[^,]*),(?P<hold>[^,]*)\)\s*")
-# What users write as a key in place of x: dx/dt or dx[i]/dt, and x' or x[i].
-_DECORATED_FIELD = (
-    re.compile(r"\s*d(?P<name>\w+)(?:\[i\])?\s*/\s*dt\s*"),
-    re.compile(r"\s*(?P<name>\w+)(?:'|\[i\])\s*"),
-)
-_BARE_NAME = re.compile(r"\b([^\W\d]\w*)\b(?!\s*[\[(])")  # followed by neither [ nor (
-
-
-class Definition(NamedTuple):
-    """The arguments of `Model` as text. This is what is hashed, pickled and saved."""
-
-    equations: Pairs
-    steady: Pairs
-    functions: Pairs
-    inputs: Pairs
-    ends: Pairs
-    domains: tuple[str, ...]
-    uniform: bool = True
-    notation: Notation = Notation()
-    in_periods: bool = False
-    counts: tuple[tuple[str, int], ...] = ()  # in periods, the values of lags, offsets and limits
 
 
 @lru_cache(maxsize=256)
@@ -129,14 +104,14 @@ class Law:
         self.time = PERIODS if definition.in_periods else CONTINUOUS
 
         # The names, which the parser needs before it can read any equation.
-        self.fields = distinct([_field_name(key) for key, _ in definition.equations])
+        self.fields = distinct([field_name(key) for key, _ in definition.equations])
         self.functions = read_functions(definition.functions)
         functions = function_scope(definition.functions)
         self.open_functions = [name for name in functions.arguments if name not in self.functions]
         self.scope = replace(
             functions,
             fields=self.fields,
-            parameters=_bare_names(definition) - set(self.fields),
+            parameters=bare_names(definition) - set(self.fields),
             bound={name: sp.Integer(count) for name, count in definition.counts},
             in_periods=definition.in_periods,
             signed_sums=bool(definition.notation.positions),
@@ -276,7 +251,7 @@ class Law:
         for key, text in self.definition.inputs:
             name = valid_name(key, "input")
             if noise := _NOISE.fullmatch(text):
-                noises[name] = _read_noise(name, noise["sd"], noise["hold"])
+                noises[name] = read_noise(name, noise["sd"], noise["hold"])
                 inputs[parameter(name)] = sp.S.Zero
             else:
                 inputs[parameter(name)] = self._read(text, f"the input {name}", at_site=False)
@@ -395,35 +370,6 @@ class Law:
         """Refuse now, and not in some later analysis, what is too large once written out."""
         for expr in self._expressions():
             self.expand(expr)
-
-
-def _field_name(key: str) -> str:
-    for pattern in _DECORATED_FIELD:
-        if match := pattern.fullmatch(key):
-            raise BullwhipError(
-                f"{brief(key)} cannot name a field.",
-                f"Write the key as {match['name']!r}: its value is that field's d/dt.",
-            )
-    return valid_name(key, "field")
-
-
-def _bare_names(definition: Definition) -> frozenset[str]:
-    """Names that stand somewhere without a site.
-
-    Only these may be parameters of a neighbour, so that a misspelt field is still caught.
-    """
-    texts = [text for _, text in (*definition.equations, *definition.steady)]
-    text = normalise(" ; ".join([*texts, *definition.domains, *definition.notation.parameters]))
-    inputs = {name for name, _ in definition.inputs}
-    return frozenset(_BARE_NAME.findall(text)) - inputs - set(RESERVED)
-
-
-def _read_noise(name: str, sd_text: str, hold_text: str) -> tuple[float, float]:
-    sd = parse(sd_text, f"the noise of {name}")
-    hold = parse(hold_text, f"the noise of {name}")
-    return non_negative_number(sd, f"The sd of {name}"), positive_number(
-        hold, f"The hold of {name}"
-    )
 
 
 def _offsets(expressions: Iterable[sp.Expr]) -> set[int]:

@@ -16,9 +16,10 @@ from bullwhip._model.notation.reading import point_in, read_again
 from bullwhip._model.notation.typesetting import lines_latex
 from bullwhip._model.notation.writing import law_text, model_text
 
+from .definition import Definition, Pairs
 from .evaluation import evaluate, explicit
 from .functions import function_texts
-from .law import Definition, Pairs, law_of
+from .law import law_of
 from .meaning import meaning
 from .notation_record import Notation
 from .point import Point

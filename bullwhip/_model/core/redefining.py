@@ -6,8 +6,9 @@ from bullwhip._base.errors import BullwhipError, unknown
 from bullwhip._model.expressions.symbols import calls_in
 from bullwhip._model.expressions.tokens import names_in, with_names_replaced
 
+from .definition import Pairs
 from .functions import function_scope
-from .law import Law, Pairs, law_of
+from .law import Law, law_of
 from .open_values import function_behind
 from .point import Point
 

@@ -13,8 +13,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+from bullwhip._model.core.definition import Pairs
 from bullwhip._model.core.functions import OPEN
-from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model
 from bullwhip._model.expressions.printing import source_text
 from bullwhip._model.expressions.tidying import multiplied_out

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief, closest, unknown
+from bullwhip._model.core.definition import Pairs
 from bullwhip._model.core.functions import OPEN
-from bullwhip._model.core.law import Pairs
 from bullwhip._model.core.model import Model, domain_texts, model_at, point_of
 from bullwhip._model.core.sizes import split_off_sizes, with_sizes_written
 from bullwhip._model.core.values import as_mapping, exact_value

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError, brief
+from bullwhip._model.core.definition import Definition, Pairs
 from bullwhip._model.core.functions import OPEN, function_scope, read_head
-from bullwhip._model.core.law import Definition, Law, Pairs, law_of
+from bullwhip._model.core.law import Law, law_of
 from bullwhip._model.core.notation_record import Notation
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.sizes import sized, split_off_sizes

@@ -9,8 +9,9 @@ from dataclasses import replace
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.definition import Pairs
 from bullwhip._model.core.functions import OPEN
-from bullwhip._model.core.law import Law, Pairs
+from bullwhip._model.core.law import Law
 from bullwhip._model.core.notation_record import Notation
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.values import exact_value

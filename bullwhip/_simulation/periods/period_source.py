@@ -140,7 +140,7 @@ class _Writer:
             imports=IMPORTS,
             functions="\n\n\n".join([*[_LINKED] * self.on_network, *definitions, *self.loops]),
             body=indent("\n".join(body), " " * 8),
-            # A vector that is read just after its parts were written one by one stalls the processor.
+            # Reading a vector just after its parts were written one by one stalls the processor.
             widths=SINGLE if self.law.sweeps else f"{NARROW}, {SINGLE}",
             fields=len(self.law.fields),
             left=left,

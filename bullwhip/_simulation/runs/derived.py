@@ -13,7 +13,8 @@ import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.law import Definition, Law, Pairs
+from bullwhip._model.core.definition import Definition, Pairs
+from bullwhip._model.core.law import Law
 from bullwhip._model.core.notation_record import Notation, Position
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line, Ring, Topology
