@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _AS_FLAGS = ContextVar("as_flags", default=False)
 
@@ -38,10 +39,11 @@ def order_of_dates() -> str:
     return "--day-first or --month-first" if _AS_FLAGS.get() else "day_first=True or False"
 
 
-def where_option(column: str, value: str) -> str:
+def where_option(column: str, value: str, earlier: Mapping[Any, Any]) -> str:
+    """A flag is added to those given. A keyword replaces the `earlier` one, so must repeat it."""
     if _AS_FLAGS.get():
         return option("where", f"{column}={value}")
-    return f"where={ {column: value}!r}"
+    return f"where={ {**earlier, column: value}!r}"
 
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:

@@ -34,6 +34,7 @@ def picked(table: Table, where: Mapping[str | int, object]) -> Table:
         shown = " or ".join(brief(as_text(column.distinct[code])) for code in codes[:_LABELS_SHOWN])
         table.notes.append(f"Only the rows whose {brief(table.name(index))} is {shown} were read.")
         _warn_of_other_spellings(table, index, codes)
+        table.where[key] = values if is_several else wanted
         table = table.only(keep)
     return table
 
@@ -81,7 +82,8 @@ def several_series(table: Table, index: int) -> BullwhipError:
     column = table.columns[index]
     name = table.name(index)
     is_usable = [*map(folded, table.header)].count(folded(name)) <= 1 and "=" not in name
-    choice = where_option(name if is_usable else f"column {index + 1}", as_text(column.distinct[0]))
+    key = name if is_usable else f"column {index + 1}"
+    choice = where_option(key, as_text(column.distinct[0]), table.where)
     return BullwhipError(
         f"It holds several series: {brief(name)} has {labels(column)}.",
         f"Choose one, as with {choice}.",

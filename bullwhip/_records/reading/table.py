@@ -56,6 +56,7 @@ class Table:
     demand: int | None = None  # its column, if the layout leaves no doubt
     merged: frozenset[int] = frozenset()  # the columns whose labels were carried down
     open_ended: bool = False  # whether the first and the last year may be partly empty
+    where: dict[str | int, object] = field(default_factory=dict)  # by which rows were picked
     order: Array | None = None  # of the rows in time, if the source knows that they have no gap
 
     def __len__(self) -> int:

@@ -206,6 +206,12 @@ def test_a_data_frame_gives_the_same_as_its_file(name):
         (LOG, {}, "'item' has 'bolt', 'nut'", "repeats="),
         (TIMED_LOG, {"where": {"item": "bolt"}}, "every='day'", "gaps="),
         (TIMED_LOG.replace("nut", "bolt"), {}, "not evenly spaced.*every='day'", "gaps="),
+        (
+            "week,item,shop,v\n1,a,N,5\n1,a,S,7\n2,a,N,1\n2,a,S,9\n2,b,S,4",
+            {"where": {"item": "a"}},
+            "where={'item': 'a', 'shop': 'N'}",
+            "repeats=",
+        ),
         (LOG, {"where": {"item": "bolts"}}, "Did you mean 'bolt'", "repeats="),
         (LOG.replace("nut", "Total"), {"every": "day"}, "total of the others", "repeats="),
         (lines(*MONTH_ROWS, *MONTH_ROWS), {}, "Another series", "repeats="),
