@@ -21,6 +21,7 @@ PARTS = {  # the module that has a function of this name
     **dict.fromkeys(("sweep", "long", "cores", "scaling", "general"), "sizes"),
     **{"startup": "startup", "figures": "startup"},
     **dict.fromkeys(("series", "verdicts", "regions"), "analysis"),
+    "periods": "periods",
 }
 ON_REQUEST = {"models": "startup"}  # It takes as long as all the others.
 
