@@ -22,6 +22,7 @@ PARTS = {  # the module that has a function of this name
     **{"startup": "startup", "figures": "startup"},
     **dict.fromkeys(("series", "verdicts", "regions"), "analysis"),
     "log": "records",
+    "periods": "periods",
 }
 ON_REQUEST = {"models": "startup"}  # It takes as long as all the others.
 
