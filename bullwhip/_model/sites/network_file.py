@@ -219,6 +219,8 @@ def _links(rows: list[_Row], named: Named) -> list[list[Any]]:
 
 def _has_header(rows: list[_Row], named: Named) -> bool:
     first = rows[0].cells
+    if len(first) < _PAIR:
+        return False
     if any(isinstance(key, str) for key in named):
         return True
     roles = roles_in(first)

@@ -68,6 +68,7 @@ def test_a_file_as_people_save_it(text, encoding, tmp_path):
         ("a,b,75\na,c,25", "sum to 100"),
         ("customer,who,share\na,b,1", "who delivers to whom"),
         ("a,caf\x81,1", "not UTF-8"),
+        ("a0.5\n5\n5", "Line 1.*is no link"),
         ("from,to,goods\na,b,wheat", "Column 3 holds no shares.*share=False"),
         ("from,to,cost,days\na,b,0.5,1", "leave the shares open"),
     ],
