@@ -8,6 +8,7 @@ from bullwhip._plot.nonlinear import bifurcation, coexistence, convergence
 from bullwhip._plot.regions import stable_region
 from bullwhip._plot.runs import profile, space_time, sweep
 from bullwhip._plot.tiers import demand, gain
+from bullwhip._plot.tuning import trade_off
 from bullwhip._plot.waves import growth_rate, neutral_line, stability_map
 
 __all__ = [
@@ -23,4 +24,5 @@ __all__ = [
     "stability_map",
     "stable_region",
     "sweep",
+    "trade_off",
 ]

@@ -12,14 +12,14 @@ import click
 from bullwhip import __version__
 from bullwhip._base.errors import BullwhipError, BullwhipWarning, Interrupted
 
-from .commands import analyze, figures, simulate, sweep
+from .commands import analyze, figures, ratio, simulate, sweep
 
 _BAD_INPUT = 2  # the exit code of a usage error, as in click and argparse
 _INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 
 
 @click.group(
-    commands=[analyze, simulate, sweep, figures],
+    commands=[analyze, ratio, simulate, sweep, figures],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="bullwhip")
@@ -28,7 +28,8 @@ def cli() -> None:
 
     A MODEL is a strategy's letter (A, B, C, D, D', E), weights ("0: c0, 2: 1-c0"), a model file,
     or one of bando, full_velocity_difference, delayed_optimal_velocity, intelligent_driver,
-    hilliges_weidlich, nagatani_lattice and helbing_laemmer.
+    hilliges_weidlich, nagatani_lattice and helbing_laemmer. In periods there are beer_game, and
+    the rules order-up-to, proportional and apiobpcs.
     """
 
 

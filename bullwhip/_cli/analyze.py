@@ -17,12 +17,14 @@ from bullwhip._report.writing import SUFFIXES, write
 
 from .output import Output, attributes, require_writable, run_data
 from .reading import is_file, read_model, read_topology
+from .rules import RuleOptions, require_lags, take_rule_options
 
 if TYPE_CHECKING:
     from bullwhip._report.gain_check import GainCheck
     from bullwhip._verification.verify import Verification
 
 T = TypeVar("T")
+_NO_WAVES = "Each site waits for its neighbour within a period, so there are no waves."
 _MOST_EXAMPLES = 4  # of --set in a hint, which then fits on a line
 
 # The keys of the JSON document.
@@ -50,13 +52,16 @@ def run_analyze(
     simulation: bool,
     report: str | None,
     title: str | None,
+    **options: Any,
 ) -> None:
     """Print the findings, and write the report. The arguments are the command's options."""
     whole_number(order, "--order", 1, limits.ORDER)
     require_writable(report, SUFFIXES)
     if title is not None and report is None:
         raise BullwhipError("--title names a report.", "Add --report FILE, or leave it out.")
-    subject = read_model(model, settings, order_rate)
+    rule = take_rule_options(options)
+    subject = read_model(model, settings, order_rate, rule=rule)
+    require_lags(subject)
     topology = None
     if ring or suppliers is not None or network is not None:
         topology = read_topology(
@@ -69,16 +74,18 @@ def run_analyze(
     output = Output(as_json)
     _show_findings(findings, output)
     if report is not None:
-        write(findings, report, title, _model_words(model, settings, order_rate))
+        write(findings, report, title, _model_words(model, settings, order_rate, rule))
         output.section("Written", report, files=[report])
     output.close()
 
 
-def _model_words(model: str, settings: Sequence[str], order_rate: str | None) -> list[str]:
+def _model_words(
+    model: str, settings: Sequence[str], order_rate: str | None, rule: RuleOptions
+) -> list[str]:
     """The words that gave the model. None for a file, which the report's reader does not have."""
     if is_file(model):
         return []
-    words = [model.strip()]
+    words = [model.strip(), *rule.words()]
     for setting in settings:
         words += ["--set", setting]
     if order_rate:
@@ -134,7 +141,7 @@ def _show_verdict(findings: Findings, output: Output) -> None:
     topology = findings.topology
     where: dict[str, object]
     if topology is None:
-        title = "Verdict, for all wavelengths"
+        title = "Verdict" if findings.point.law.sweeps else "Verdict, for all wavelengths"
         where = {"topology": None, "sites": None}
     else:
         title = "Verdict"
@@ -155,7 +162,10 @@ def _show_sites(findings: Findings, output: Output) -> None:
         gains = dict.fromkeys(_GAIN_KEYS)
     else:
         gains = attributes(sites.response, *_GAIN_KEYS)
-    output.section("Site by site", sites, sites=attributes(sites, "labels", "steady") | gains)
+    length = "" if findings.topology else f", on a line of {sites.topology.u}"
+    output.section(
+        f"Site by site{length}", sites, sites=attributes(sites, "labels", "steady") | gains
+    )
 
 
 def _show_limits(findings: Findings, output: Output) -> None:
@@ -175,10 +185,21 @@ def _show_derivation(findings: Findings, output: Output) -> None:
     output.section("Model", repr(model), model=data)
     if findings.reduced_model is not model:
         output.section("Small deviations", inactive_limits.NOTE)
+    if findings.point.law.sweeps:
+        _show_one_tier(findings, output)
+        return
     where = "" if findings.topology is None else " on the infinite chain"
     _show_conditions(findings, output, f"Exact condition{where}")
     title = f"Dispersion relation{where}, for waves exp(ikj + zt)"
     _show_part(output, title, findings.dispersion, key="dispersion", data=str)
+
+
+def _show_one_tier(findings: Findings, output: Output) -> None:
+    """Sites that wait for each other have no waves, so each is known by what it passes on."""
+    _show_conditions(findings, output, "Exact condition, for a line of any length")
+    title = "What a tier passes on, for swings exp(zt)"
+    _show_part(output, title, findings.transfer, key="transfer_function", data=str)
+    output.document["reasons"]["dispersion"] = _NO_WAVES
 
 
 def _show_conditions(findings: Findings, output: Output, title: str) -> None:
@@ -201,7 +222,8 @@ def _show_long_waves(findings: Findings, output: Output) -> None:
     series = findings.long_wave
     if isinstance(series, BullwhipError):
         output.document["reasons"]["long_wave"] = str(series)
-        if series is not findings.dispersion:  # That reason has just been shown.
+        is_known = series is findings.dispersion or findings.point.law.sweeps
+        if not is_known:
             output.section(title, series)
         return
     values = findings.value(series.coefficients)
@@ -231,7 +253,21 @@ def _show_simulation(findings: Findings, output: Output) -> None:
     gain_check = findings.gain_check
     if gain_check is not None:
         _show_part(output, "Check, on the gains", gain_check, key="gain_check", data=_gain_data)
-    _show_part(output, "Check, on single waves", findings.wave_check, key="verify", data=_wave_data)
+    check = findings.wave_check
+    if findings.point.law.sweeps:
+        _show_part(output, "Check, on one tier", check, key="verify", data=_tier_data)
+    else:
+        _show_part(output, "Check, on single waves", check, key="verify", data=_wave_data)
+
+
+def _tier_data(check: Verification) -> dict[str, Any]:
+    """Each complex gain is a pair of numbers."""
+    rows = zip(check.wavenumbers, check.predicted, check.simulated, strict=True)
+    gains = [
+        {"omega": omega, "predicted": [ours.real, ours.imag], "simulated": [run.real, run.imag]}
+        for omega, ours, run in rows
+    ]
+    return {"agrees": check.agrees, "waves": [], "gains": gains}
 
 
 def _gain_data(check: GainCheck) -> dict[str, Any]:

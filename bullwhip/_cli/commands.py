@@ -11,14 +11,22 @@ import click
 
 import bullwhip as bw
 
-from .options import demand_options, json_option, model_options, network_option, run_options
+from .options import (
+    demand_options,
+    json_option,
+    model_options,
+    network_option,
+    rule_options,
+    run_options,
+    set_option,
+)
 from .output import Output
 
 
 @click.command()
 @click.argument("model")
 @model_options
-@click.option("--suppliers", "--sites", type=int, help="A finite chain's length.")
+@click.option("--suppliers", "--sites", "--tiers", type=int, help="A finite chain's length.")
 @click.option("--ring", is_flag=True, help="Close the chain to a ring.")
 @network_option
 @click.option("--order", type=int, default=2, show_default=True, help="Of the long-wave series.")
@@ -35,6 +43,34 @@ def analyze(**options: Any) -> None:
     from .analyze import run_analyze
 
     run_analyze(**options)
+
+
+@click.command()
+@click.argument("rule")
+@rule_options
+@click.option(
+    "--suppliers", "--tiers", "--sites", type=int, help="The chain's length.  [default: 1]"
+)
+@set_option
+@click.option("--ar", metavar="A1,A2,...", help="The demand's AR coefficients: numbers or names.")
+@click.option("--ma", metavar="M1,M2,...", help="The demand's MA coefficients.")
+@click.option("--sd", type=float, help="Of the demand's shocks.  [default: 1% of its mean]")
+@click.option(
+    "--fields", metavar="ORDERS,STOCK", help="Which fields these are, if that is not plain."
+)
+@click.option("--simulation/--no-simulation", default=True, help="Whether to measure the ratios.")
+@click.option("--periods", type=int, help="That are measured.  [default: 100000]")
+@click.option("--seed", type=int, default=0, show_default=True, help="Of the demand.")
+@click.option("--out", metavar="FILE", help="Save the table (.csv).")
+@json_option
+def ratio(**options: Any) -> None:
+    """Derive a RULE's bullwhip ratio, and check it by simulation.
+
+    A RULE is order-up-to, proportional, apiobpcs, beer_game, or a model file in periods.
+    """
+    from .ratio import run_ratio
+
+    run_ratio(**options)
 
 
 @click.command()

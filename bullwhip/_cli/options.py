@@ -24,27 +24,51 @@ def _together(*decorators: Decorator) -> Decorator:
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
 )
-model_options = _together(
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="A parameter's value, or one for each site: T=[1,2,3]. Repeat for more.",
+)
+rule_options = _together(
     click.option(
-        "--set",
-        "settings",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="A parameter's value, or one for each site: T=[1,2,3]. Repeat for more.",
+        "--lead-time", metavar="PERIODS", help="A rule's L.  [default: 1 for a named rule]"
     ),
+    click.option(
+        "--forecast",
+        metavar="[mean|moving-average|smoothing|ar1]",
+        help="A named rule's forecast.  [default: mean, and smoothing for apiobpcs]",
+    ),
+    click.option(
+        "--share-demand", is_flag=True, help="Every tier forecasts from the customers' demand."
+    ),
+    click.option("--no-returns", is_flag=True, help="Cut a named rule's orders at 0."),
+)
+model_options = _together(
+    set_option,
     click.option("--order-rate", metavar="FORMULA", help="The order function W, in x."),
+    rule_options,
     json_option,
 )
 network_option = click.option(
     "--network", metavar="FILE", help="A network of suppliers, in place of a line."
 )
 run_options = _together(
-    click.option("--suppliers", "--sites", type=int, help="The chain's length.  [default: 200]"),
+    click.option(
+        "--suppliers",
+        "--sites",
+        "--tiers",
+        type=int,
+        help="The chain's length.  [default: 200; in periods 4]",
+    ),
     click.option(
         "--ring", is_flag=True, help="Close the chain to a ring, and start from a small bump."
     ),
     network_option,
-    click.option("--t-end", type=float, help="The run's length.  [default: 20000]"),
+    click.option(
+        "--t-end", type=float, help="The run's length.  [default: 20000; in periods 1000]"
+    ),
     click.option("--method", metavar="[euler|rk4|rk45|dop853]", help="[default: euler]"),
     click.option("--dt", type=float, help="The time step.  [default: 0.01]"),
     click.option("--rtol", type=float, help="Adapt the step to this relative error."),

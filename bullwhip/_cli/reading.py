@@ -12,6 +12,8 @@ from bullwhip._model.core.topology import Line, Ring
 from bullwhip._model.core.values import exact_value
 from bullwhip._model.define.supply_chain import LETTERS, OPTIONS, letter_of, supply_chain
 
+from .rules import NO_OPTIONS, RULES, RuleOptions, rule_named, standard_rule, with_lead_time
+
 
 def read_assignments(texts: Iterable[str], flag: str, example: str) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated flag. The `example` shows in the error for a bad one."""
@@ -40,24 +42,35 @@ def read_settings(settings: Iterable[str]) -> dict[str, str | list[float]]:
 
 
 def read_model(
-    text: str, settings: Iterable[str], order_rate: str | None, set_later: Iterable[str] = ()
+    text: str,
+    settings: Iterable[str],
+    order_rate: str | None,
+    set_later: Iterable[str] = (),
+    rule: RuleOptions = NO_OPTIONS,
 ) -> Model:
-    """The MODEL argument: a strategy's letter, weights, a name in the catalogue, or a file.
+    """The MODEL argument: a strategy's letter, weights, a rule, a catalogue's name, or a file.
 
     An option of a supply chain, such as `delay`, enters the equations only when the chain is
     defined. Those among the parameters that are `set_later` are built in, and left open.
     """
     values = read_settings(settings)
+    to_be_set = [*values, *set_later]
     name = text.strip()
+    standard = rule_named(name)
+    if standard is None:
+        rule._replace(lead_time=None).require_none(
+            f"applies only to the rules {', '.join(RULES)}", "Leave it out."
+        )
     is_weights = ":" in name and not _is_path(name)
     if letter_of(name) or is_weights:
         left_open = {option: option for option in set_later if option in OPTIONS}
-        return supply_chain(name, order_rate, params=left_open | values)
+        chain = supply_chain(name, order_rate, params=left_open | values)
+        return with_lead_time(chain, rule.lead_time, to_be_set)
 
     entry = name.lower().replace("-", "_").replace("ä", "ae")
     is_in_catalogue = entry in bw.models.__all__
-    if not is_in_catalogue and not _is_path(name):
-        error = unknown("model", name, [*LETTERS, *bw.models.__all__], "The catalogue")
+    if not (standard or is_in_catalogue or _is_path(name)):
+        error = unknown("model", name, [*LETTERS, *bw.models.__all__, *RULES], "The catalogue")
         raise BullwhipError(
             error.cause, f"{error.remedy} Or give weights, as in '0: c0, 2: 1-c0', or a model file."
         )
@@ -66,8 +79,11 @@ def read_model(
             "--order-rate applies only to a strategy's letter or weights.",
             "Leave it out, or put order_rate in a model file.",
         )
-    model = getattr(bw.models, entry)() if is_in_catalogue else bw.read_model(text)
-    return model.with_params(**values)
+    if standard:
+        model = standard_rule(standard, rule, to_be_set)
+    else:
+        model = getattr(bw.models, entry)() if is_in_catalogue else bw.read_model(text)
+    return with_lead_time(model, rule.lead_time, to_be_set).with_params(**values)
 
 
 def _is_path(text: str) -> bool:

@@ -8,10 +8,12 @@ import click
 
 import bullwhip as bw
 from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import point_of
 
 from .demand import FILE_OPTIONS, replay
 from .output import Output, require_writable, run_data
 from .reading import read_model
+from .rules import take_rule_options
 from .run_setup import run_arguments
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -34,13 +36,15 @@ def run_simulate(
 ) -> None:
     """Simulate with or without recorded demand. The arguments are the command's options."""
     require_writable(plot, _PICTURE_SUFFIXES)
+    rule = take_rule_options(options)
     demand_only = {name: options.pop(name) for name in _DEMAND_ONLY}
     shared = {name: options.pop(name) for name in _WITH_OR_WITHOUT_DEMAND}
     output = Output(as_json)
     if demand is None:
         _refuse_given(demand_only, "needs --demand")
         require_writable(out, [".nc"])
-        arguments = run_arguments(read_model(model, settings, order_rate), **shared, **options)
+        subject = read_model(model, settings, order_rate, rule=rule)
+        arguments = run_arguments(subject, **shared, **options)
         run = _run(arguments, out)
         output.section("Simulation", _run_text(run), run=run_data(run))
         if out is not None:
@@ -51,6 +55,7 @@ def run_simulate(
         if not options["ring"]:  # A flag that was not given is False, and not None.
             del options["ring"]
         _refuse_given(options, "does not go with --demand, which sets the run")
+        rule.require_none("does not go with --demand", "Leave one out.")
         replay(
             output,
             model=model,
@@ -85,7 +90,7 @@ def _run(arguments: dict[str, Any], out: str | None) -> bw.Run:
 
 
 def _run_text(run: bw.Run) -> str:
-    if run.wavelength > 0:
+    if run.wavelength > 0 and not point_of(run.model).law.sweeps:
         return f"{run}\nstrongest wave: {run.wavelength:.4g} sites long, speed {run.wave_speed:.4g}"
     return str(run)
 

@@ -19,6 +19,7 @@ from bullwhip._model.core.values import exact_value
 
 from .output import Output, require_writable
 from .reading import read_assignments, read_model, read_settings
+from .rules import take_rule_options
 from .run_setup import run_arguments
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def run_sweep(
     if twice:
         raise BullwhipError(f"{brief(min(twice))} stands in both --over and --set.", "Keep one.")
 
-    subject = read_model(model, settings, order_rate, set_later=axes)
+    subject = read_model(model, settings, order_rate, axes, take_rule_options(run_options))
     first_values = {name: values[0] for name, values in axes.items()}
     arguments = run_arguments(subject.with_params(**first_values), **run_options)
     with ExitStack() as stack:

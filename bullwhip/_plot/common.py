@@ -35,6 +35,12 @@ def reference_line(ax: Axes, level: float) -> None:
     ax.axhline(level, color=GREY, linewidth=0.8)
 
 
+def mark_up_to_pi(ax: Axes) -> None:
+    """An x-axis of angles from 0 to π."""
+    ax.set_xticks(np.pi * np.arange(5) / 4, ["0", r"$\pi/4$", r"$\pi/2$", r"$3\pi/4$", r"$\pi$"])
+    ax.set_xlim(0, np.pi)
+
+
 def legend_above(ax: Axes, columns: int, **options: Any) -> None:
     """A legend outside the axes, where it hides no data."""
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, **options)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from bullwhip._model.core.model import point_of
 from bullwhip._style import BLUE, GREEN, ORANGE, RED, axes, math_name
 
 from .common import expect, legend_above
@@ -65,8 +66,9 @@ def stable_region(
     expect(region, "corners", "stable_region()")
     drawing = region._drawing(xlim, ylim)
     ax = axes(ax)
+    has_waves = not point_of(region.model).law.sweeps
     keys: list[Any] = []
-    if drawing.has_error:
+    if has_waves and drawing.has_error:
         for area in drawing.long_wave.areas:
             ax.fill(*area, **_ERROR)
         for _, line in drawing.long_wave.edges:
@@ -81,7 +83,7 @@ def stable_region(
         for line in lines:
             ax.plot(*line, **style, gid=wave)
         if lines:
-            keys.append(Line2D([], [], **style, label=_LABELS[wave]))
+            keys.append(Line2D([], [], **style, label=_LABELS[wave] if has_waves else "limit"))
     x, y = map(math_name, region.names)
     ax.set(xlabel=x, ylabel=y, xlim=drawing.xlim, ylim=drawing.ylim)
     if keys:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import real_number
+from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._style import BLUE, axes, field_label, literal, math_name, site_label
 
@@ -65,7 +66,7 @@ def space_time(run: Run, field: str | None = None, *, ax: Axes | None = None) ->
         data["i"], data["t"], data, cmap="cividis", shading="nearest", rasterized=True
     )
     ax.figure.colorbar(mesh, ax=ax, label=field_label(run.model, field))
-    ax.set_ylabel("time $t$")
+    ax.set_ylabel("period $t$" if point_of(run.model).law.definition.in_periods else "time $t$")
     mark_sites(ax, run.topology, site_label(run.model))
     return ax
 

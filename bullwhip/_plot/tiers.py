@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from bullwhip._base.errors import require_type
+from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.network import Network
 from bullwhip._style import LIGHT_GREY, axes, literal, styles
@@ -17,6 +18,7 @@ from .common import (
     expect,
     legend_above,
     mark_sites,
+    mark_up_to_pi,
     reference_line,
     site_names,
     site_style,
@@ -41,6 +43,7 @@ def gain(result: Response, *, ax: Axes | None = None) -> Axes:
     """The gain over frequency, for up to six sites.
 
     Of a network, these span all peak gains. If a gain exceeds 100, the logarithms are shown.
+    In periods, the frequencies end at π: a swing of two periods.
 
     Parameters
     ----------
@@ -65,8 +68,12 @@ def gain(result: Response, *, ax: Axes | None = None) -> Axes:
     """
     expect(result, "peak_gain", "response()")
     ax = axes(ax)
-    # Where all peaks lie at 0, the chain's own rates set the range.
-    highest = max(_FREQUENCY_RANGE * result.peak_omega.max(), result._frequency_response.scale / 2)
+    highest = point_of(result.model).law.time.highest_frequency
+    is_bounded = highest < np.inf
+    if not is_bounded:
+        # Where all peaks lie at 0, the chain's own rates set the range.
+        own_rate = result._frequency_response.scale / 2
+        highest = max(_FREQUENCY_RANGE * result.peak_omega.max(), own_rate)
     omega = np.linspace(0, highest, _FREQUENCIES)
     logs = result.log10_gain(omega)
     logarithmic = logs.max() > _MAX_LINEAR_LOG10_GAIN
@@ -86,6 +93,8 @@ def gain(result: Response, *, ax: Axes | None = None) -> Axes:
         reference_line(ax, 1)
         ax.set(ylabel="gain", ylim=(0, 1.1 * 10 ** logs.max()))
     ax.set(xlabel=r"angular frequency $\omega$", xlim=omega[[0, -1]])
+    if is_bounded:
+        mark_up_to_pi(ax)
     ax.legend(frameon=False)
     return ax
 

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
-from bullwhip._model.core.model import Model
+from bullwhip._model.core.model import Model, point_of
 from bullwhip._style import BLUE, GREY, ORANGE, RED, axes, literal, math_name, styles
 
-from .common import expect, legend_above, reference_line
+from .common import expect, legend_above, mark_up_to_pi, reference_line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _WAVES = 721  # from 0 to π in quarters of a degree, which takes in π/2, π/3 and the like
 _CURVE_ID = "growth"  # marks a curve, so that the next one on these axes gets another style
+_ALL_GONE = r"$\mathrm{Re}\,z = -\infty$: every wave is gone after some periods"
 _MARGINAL_COLOUR = "#B2DF8A"
 _VERDICT_COLOURS = {
     "stable": "#A6CEE3",
@@ -38,7 +40,7 @@ def growth_rate(
 ) -> Axes:
     """The largest Re z over the wave number k, shaded where waves grow.
 
-    Further calls on the same axes draw in other styles.
+    Further calls on the same axes draw in other styles. In periods, a rate of −∞ leaves a gap.
 
     Parameters
     ----------
@@ -70,9 +72,18 @@ def growth_rate(
     else:
         expect(result, "model", "dispersion() or verify()")
         model = result.model
-    ax = axes(ax)
+    if point_of(model).law.sweeps:
+        raise BullwhipError(
+            "Each site of this model waits for its neighbour within a period, so it has no waves.",
+            "Draw what its tiers pass on, with plot.gain(response(model, Line(4))).",
+        )
     k = np.linspace(0, np.pi, _WAVES)
     growth = dispersion(model).roots(k)[:, 0].real
+    is_gone = growth == -np.inf  # after some periods
+    growth = np.where(is_gone, np.nan, growth)
+    ax = axes(ax)
+    if is_gone.all():
+        ax.text(0.5, 0.25, _ALL_GONE, ha="center", transform=ax.transAxes)
 
     measured = hasattr(result, "simulated")
     if label:
@@ -89,8 +100,8 @@ def growth_rate(
         rates = check.simulated.real
         ax.plot(check.wavenumbers, rates, "o", color=RED, fillstyle="none", label="simulation")
     reference_line(ax, 0)
-    ax.set_xticks(np.pi * np.arange(5) / 4, ["0", r"$\pi/4$", r"$\pi/2$", r"$3\pi/4$", r"$\pi$"])
-    ax.set(xlabel="wave number $k$", ylabel=r"growth rate $\mathrm{Re}\,z$", xlim=(0, np.pi))
+    mark_up_to_pi(ax)
+    ax.set(xlabel="wave number $k$", ylabel=r"growth rate $\mathrm{Re}\,z$")
     if label:
         ax.legend(frameon=False)
     return ax

@@ -10,6 +10,8 @@ from bullwhip._base.files import PathLike
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 
+TIERS = 4  # of a line in periods whose length nobody has chosen: as many as in the beer game
+
 
 def report(
     model: Model,
@@ -23,8 +25,8 @@ def report(
     """Write a page that works offline (.html), or the derivation as LaTeX (.tex).
 
     Both hold the verdict, the model, the derivation step by step, and the command that repeats it
-    all. The page also has pictures, and the check against simulation. Where a part does not exist
-    for this model, the report says why.
+    all. The page also has pictures, and the check against simulation. A rule in periods also gets
+    its variance ratios. Where a part does not exist for this model, the report says why.
 
     Parameters
     ----------
@@ -36,10 +38,11 @@ def report(
         report is complete.
     topology : Line, Ring or Network, optional
         The sites that the verdict is about. By default the infinite chain. A model that has no
-        infinite form gets a line, with as many sites as its lists of values, or else 200.
+        infinite form gets a line, with as many sites as its lists of values, or else 200. In
+        periods that is 4, and a rule whose sites wait for each other is a line of any length.
     title : str, optional
-        The heading, as plain text. By default "Stability of a supply chain", or "Stability of a
-        lattice model".
+        The heading, as plain text. By default "Stability of a supply chain", "Stability of an
+        ordering rule" or "Stability of a lattice model".
     order : int, default 2
         The highest power of the wave number in the long-wave series.
     simulation : bool, default True

@@ -45,7 +45,13 @@ def closed_form(findings: Findings) -> Iterator[Block]:
 def criterion(findings: Findings) -> Iterator[Block]:
     """The conditions on each wave, in the model's own structure."""
     found = findings.conditions
-    yield Step("All waves")
+    sweeps = findings.point.law.sweeps
+    yield Step("All modes" if sweeps else "All waves")
+    if findings.in_periods:
+        yield Prose(
+            r"A mode decays if $|e^{z}| < 1$. With $e^{z} = (1 + w)/(1 - w)$ that is "
+            r"$\mathrm{Re}\,w < 0$, which the Routh-Hurwitz conditions in $w$ decide."
+        )
     if isinstance(found, BullwhipError):
         if point_of(findings.reduced_model).law.delays:
             yield Prose(
@@ -55,6 +61,8 @@ def criterion(findings: Findings) -> Iterator[Block]:
             )
         else:
             yield Text(str(found))
+    elif sweeps:
+        yield from _on_one_tier(found)
     elif found.criterion is None:
         yield Prose(
             "The Routh-Hurwitz conditions of the relation decide for every $k$. In symbols they "
@@ -66,6 +74,16 @@ def criterion(findings: Findings) -> Iterator[Block]:
         yield Prose("The Routh-Hurwitz conditions hold whatever the values: all waves decay.")
     else:
         yield from _on_each_wave(found, found.criterion)
+
+
+def _on_one_tier(found: StabilityConditions) -> Iterator[Block]:
+    if found.closed_form is not None:
+        yield Prose("They give the exact condition at the top.")
+    elif found.criterion is None or found.parts:
+        yield Prose("In symbols they are too long, so a verdict applies them to the numbers.")
+    else:
+        yield Prose(f"{_subject(found)} is stable exactly when all of these hold:")
+        yield from formulas(found.criterion)
 
 
 def _on_each_wave(found: StabilityConditions, conditions: tuple[sp.Basic, ...]) -> Iterator[Block]:
@@ -88,6 +106,7 @@ def _on_each_wave(found: StabilityConditions, conditions: tuple[sp.Basic, ...]) 
 def _subject(found: StabilityConditions) -> str:
     """The start of a sentence, with what the conditions take for granted."""
     given = found._given()
+    chain = "a line of any length" if point_of(found.model).law.sweeps else "the infinite chain"
     if not given:
-        return "The infinite chain"
-    return f"Given {listed(map(latex, given))}, the infinite chain"
+        return chain.capitalize()
+    return f"Given {listed(map(latex, given))}, {chain}"

@@ -7,33 +7,47 @@ from collections.abc import Iterator
 from bullwhip._analysis.stability.stability import Stability
 from bullwhip._analysis.stability.stable_range import StableRange
 from bullwhip._base.errors import BullwhipError
+from bullwhip._model.core.model import point_of
 from bullwhip._model.expressions.printing import latex_name
+from bullwhip._model.notation.typesetting import lines_latex
 from bullwhip._model.sites.network import Network
 
-from .blocks import Block, Items, Prose, Section, Table, Text, Verdict
+from .blocks import Block, Code, Formula, Items, Prose, Section, Table, Text, Verdict
 from .derivation import steps
 from .findings import Findings
 from .notation import formulas, listed, number
 
 _PARAMETER_DIGITS = 12  # enough to show a value as it was typed, and too few to show rounding
 _MOST_LISTED = 12  # values by site in a sentence. Of more, it gives the range.
+_SAME_SOURCE = (
+    "Both sides stem from the same equations, so this checks the derivation and the simulation. It "
+    "cannot tell whether the equations are the ones that were meant."
+)
 
 
 def default_title(findings: Findings) -> str:
     if findings.is_paper_chain:
         return "Stability of a supply chain"
+    if findings.ratios is not None:
+        return "Stability of an ordering rule"
     return "Stability of a lattice model"
 
 
-def theory(findings: Findings) -> list[Section]:
-    """The sections that both formats have."""
+def theory(findings: Findings, with_runs: bool) -> list[Section]:
+    """The sections that both formats have. `with_runs`, simulated ratios stand beside the exact."""
     sections = [
         Section("Verdict", [*_verdict(findings), *_limits(findings)]),
         Section("The model", [*_equations(findings), *_values(findings)]),
     ]
+    if findings.ratios is not None:
+        from .ratio_table import ratio_blocks  # It loads xarray.
+
+        check = findings.ratio_check if with_runs else None
+        sections.append(Section("Variance ratios", [*ratio_blocks(findings.ratios, check)]))
     if not findings.open and findings.sites is not None:
         sites = findings.sites
-        sections.append(Section("Site by site", [Text(sites.summary), sites.table()]))
+        line = "" if findings.topology else f"This is for a line of {sites.topology.u} sites. "
+        sections.append(Section("Site by site", [Text(line + sites.summary), sites.table()]))
     sections.append(Section("Derivation", [*steps(findings)]))
     return sections
 
@@ -47,9 +61,10 @@ def evidence(findings: Findings) -> list[Section]:
         sections.append(Section("Stability map", [pictures.stability_map(findings)]))
     if findings.open:
         lacking = listed(map(latex_name, findings.open))
-        note = f"The growth curve, the simulation and the check need a value for {lacking}."
+        curve = "gains" if findings.point.law.sweeps else "growth curve"
+        note = f"The {curve}, the simulation and the check need a value for {lacking}."
         return [*sections, Section("Growth and simulation", [Prose(note)])]
-    if findings.is_uniform:
+    if findings.is_uniform and not findings.point.law.sweeps:
         sections.append(Section("Growth of each wave", [pictures.growth_curve(findings)]))
     sites = findings.sites
     if sites is not None and not isinstance(sites.response, BullwhipError):
@@ -74,7 +89,7 @@ def _verdict(findings: Findings) -> Iterator[Block]:
     amplifies = result.verdict == "stable" and result.kind == "convective"
     kind = "amplifying" if amplifies else result.verdict
     yield Verdict(_verdict_sentence(result, kind, findings.is_paper_chain), kind)
-    opening = "On the infinite chain it is" if findings.topology is None else "It is"
+    opening = "On the infinite chain it is" if findings.shown_topology is None else "It is"
     yield Text(f"{opening} {_without_advice(result)}")
 
 
@@ -87,6 +102,8 @@ def _verdict_sentence(result: Stability, kind: str, is_paper_chain: bool) -> str
     sites = "suppliers" if is_paper_chain else "sites"
     if result.topology is not None:
         subject = f"{type(result.topology).__name__.lower()} of {result.topology.u:,} {sites}"
+    elif point_of(result.model).law.sweeps:
+        subject = "rule"
     else:
         subject = "supply chain" if is_paper_chain else "model"
     whatever = "" if result.wavenumber is None else ", whatever their wavelength"
@@ -124,8 +141,17 @@ def _equations(findings: Findings) -> Iterator[Block]:
             "it adapts to the order rate $W$. Downstream is increasing $i$. A dot is $d/dt$."
         )
     else:
-        yield Prose("These equations hold at every site $i$ of a chain. A dot is $d/dt$.")
-    yield from formulas(law.formulas())
+        time = "The time $t$ counts periods." if findings.in_periods else "A dot is $d/dt$."
+        yield Prose(f"These equations hold at every site of a chain. {time}")
+    notation = law.definition.notation
+    if notation.lines:
+        yield from map(Formula, lines_latex(law))
+        yield from formulas(law.formulas()[len(law.fields) :])
+    else:
+        yield from formulas(law.formulas())
+    if notation.ends:
+        yield Prose("At the ends of a line, these rules apply:")
+        yield Code("\n".join(notation.ends))
     for name, (sd, hold) in law.noise.items():
         yield Prose(
             f"Each site has its own Gaussian noise ${latex_name(name)}$, with the standard "
@@ -165,6 +191,11 @@ def _checks(findings: Findings) -> Iterator[Block]:
         return
     sentence, _, rows = findings.wave_check._layout()
     yield Text(sentence)
+    if findings.point.law.sweeps:
+        headers = ["omega", "Re gain, theory", "measured", "Im gain, theory", "measured"]
+        yield Table(headers, [[_rate(cell) for cell in row] for row in rows])
+        yield Prose(f"Each row is one frequency in a tier's answer to that pulse. {_SAME_SOURCE}")
+        return
     headers = [
         "k",
         "growth, theory",
@@ -173,11 +204,7 @@ def _checks(findings: Findings) -> Iterator[Block]:
         "frequency, measured",
     ]
     yield Table(headers, [[_rate(cell) for cell in row] for row in rows])
-    yield Prose(
-        "Each row is one small wave, simulated from the full equations. Both sides stem from the "
-        "same equations, so this checks the derivation and the simulation. It cannot tell whether "
-        "the equations are the ones that were meant."
-    )
+    yield Prose(f"Each row is one small wave, simulated from the full equations. {_SAME_SOURCE}")
 
 
 def _rate(cell: object) -> str:

@@ -15,14 +15,15 @@ from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Ring
-from bullwhip._model.expressions.parse import delay_of
+from bullwhip._model.expressions.parse import delay_of, parse
 from bullwhip._model.expressions.printing import FormulaLatexPrinter, equation, latex, latex_name
 from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
+from bullwhip._model.expressions.tokens import names_in
 
 from . import all_waves, inactive_limits
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings
-from .notation import formulas, listed, number
+from .notation import formulas, is_too_long, listed, number
 
 _ON_OPEN_SITES = (
     "The steps below are for the infinite chain. The verdict comes from the same linearised "
@@ -33,6 +34,14 @@ _ON_A_RING = (
     r"The steps below are for the infinite chain. A ring of $u$ sites holds only its waves with "
     r"$k = 2\pi j/u$ for a whole number $j$, so the verdict counts only those."
 )
+_EACH_PERIOD = (
+    r"Each period multiplies it by $e^{z}$, so a value from $d$ periods ago has the factor "
+    r"$e^{-zd}$."
+)
+_TIER_BY_TIER = (
+    "Each site waits for its neighbour within a period, so the chain has an end and carries no "
+    "waves. A line of any length is stable if one tier is."
+)
 
 
 def steps(findings: Findings) -> Iterator[Block]:
@@ -42,14 +51,22 @@ def steps(findings: Findings) -> Iterator[Block]:
         yield Text(str(relation))
         yield from _site_by_site(findings.point.law)
         return
-    if findings.topology is not None:
+    sweeps = findings.point.law.sweeps
+    if sweeps:
+        yield Prose(_TIER_BY_TIER)
+    elif findings.topology is not None:
         yield Prose(_ON_A_RING if isinstance(findings.topology, Ring) else _ON_OPEN_SITES)
     yield from all_waves.closed_form(findings)
+    yield from _own_fields(findings.point.law)
     yield from _steady_state(findings)
     if isinstance(relation, BullwhipError):
         yield Text(str(relation))
         return
     yield from _linearisation(findings)
+    if sweeps:
+        yield from _one_tier(findings, relation)
+        yield from all_waves.criterion(findings)
+        return
     yield from _waves(relation)
     yield Step("Long waves")
     if isinstance(findings.long_wave, BullwhipError):
@@ -63,8 +80,8 @@ def _site_by_site(law: Law) -> Iterator[Block]:
     """The method for a chain that has no waves."""
     yield Step("The steady state")
     yield Prose(
-        "All rates of change are set to zero at every site, and solved numerically for the fields "
-        "$x$. On an open chain, the downstream end rests."
+        "All changes in time are set to zero at every site, and the equations solved numerically "
+        "for the fields $x$. On an open chain, the downstream end rests."
     )
     yield Step("Small deviations")
     yield Prose(
@@ -72,7 +89,10 @@ def _site_by_site(law: Law) -> Iterator[Block]:
         r"state. That gives the matrix $J$. A deviation $\delta x \propto e^{zt}$ then needs"
     )
     criterion = r"The root with the largest $\mathrm{Re}\,z$ decides."
-    if law.delays:
+    if law.definition.in_periods:
+        yield Formula(r"\det(1 - J(z)) = 0")
+        yield Prose(rf"A value from $d$ periods ago has the factor $\exp(-z d)$. {criterion}")
+    elif law.delays:
         yield Formula(r"\det(z - J(z)) = 0")
         yield Prose(rf"A slope that acts late by $d$ has the factor $\exp(-z d)$. {criterion}")
     else:
@@ -93,6 +113,33 @@ def _at_these_values(findings: Findings, named: Iterable[tuple[str, sp.Expr]]) -
         yield Prose(f"At these values, {listed(known)}.")
 
 
+def _own_fields(law: Law) -> Iterator[Block]:
+    """The equations that the derivation works on, where they are not the typed ones."""
+    notation = law.definition.notation
+    typed_names = {name for line in notation.lines for name in names_in(line)}
+    if not notation.lines or (not notation.positions and typed_names.issuperset(law.fields)):
+        return
+    yield Step("The fields")
+    printer = _FieldPrinter(law)
+    for position in notation.positions:
+        name = latex_name(position.name)
+        ahead, behind = (_site(position.first + step) for step in (1, 0))
+        spacing = printer.doprint(parse(position.spacing, "a spacing", law.scope))
+        now = printer.now
+        yield Prose(f"Only the differences of ${name}$ between neighbours matter:")
+        yield Formula(f"{{{name}}}_{{{ahead}}}{now} - {{{name}}}_{{{behind}}}{now} = {spacing}")
+    yield Prose("The steps below work on these equations:")
+    for name, formula in law.written.items():
+        if is_too_long(formula):
+            yield from formulas([formula])
+        else:
+            yield Formula(printer.doprint(equation(law.time.left_side(name), formula)))
+
+
+def _site(offset: int) -> str:
+    return f"i{offset:+}" if offset else "i"
+
+
 def _steady_state(findings: Findings) -> Iterator[Block]:
     state = steady_state(findings.point.law)
     yield Step("The steady state")
@@ -107,12 +154,12 @@ def _steady_state(findings: Findings) -> Iterator[Block]:
 
 
 def linear_rates(law: Law) -> dict[str, sp.Expr]:
-    """d/dt of each field's deviation. A neighbour's symbol stands for its deviation."""
+    """The right side for each field's deviation. A neighbour's symbol stands for its deviation."""
     return _sums_of_slopes(law, of_place=lambda place: place.symbol, of_field=lambda _: sp.S(1))
 
 
 def wave_rates(law: Law) -> dict[str, sp.Expr]:
-    """z times each field's amplitude. The symbol at site i stands for the amplitude."""
+    """The right side for each field's amplitude, for which its symbol at site i stands."""
 
     def shift(place: Place) -> sp.Expr:
         return sp.exp(sp.I * k * place.offset) * sp.exp(-z * delay_of(place))
@@ -125,6 +172,10 @@ def _sums_of_slopes(
 ) -> dict[str, sp.Expr]:
     """Σ slope·of_place·of_field for each equation, with one bracket for each field it reads."""
     slopes = bulk_slopes(law)
+    if law.definition.in_periods:  # The slopes are those of f − x(t), and x(t) stands on the left.
+        for field in law.fields:
+            own = (field, Place(field, 0))
+            slopes[own] = slopes.get(own, sp.S.Zero) + 1
 
     def bracket(changed: str, read: str) -> sp.Expr:
         terms = [
@@ -140,11 +191,27 @@ def _sums_of_slopes(
     return {field: rate(field) for field in law.fields}
 
 
-class _PerturbationPrinter(FormulaLatexPrinter):
+class _FieldPrinter(FormulaLatexPrinter):
+    """In periods, a value of the present one shows its time as those of the past do."""
+
+    def __init__(self, law: Law) -> None:
+        super().__init__({"order": "none"})
+        self.fields = law.fields
+        self.now = "(t)" if law.definition.in_periods else ""
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        text = super()._print_Symbol(expr)
+        place = place_of(expr)
+        if self.now and place is not None and place.field in self.fields and not place.delay:
+            return f"{{{text}{self.now}}}"
+        return text
+
+
+class _PerturbationPrinter(_FieldPrinter):
     """Prints the fields as deviations (with δ) or as amplitudes (with a hat)."""
 
-    def __init__(self, *, amplitudes: bool) -> None:
-        super().__init__({"order": "none"})
+    def __init__(self, law: Law, *, amplitudes: bool) -> None:
+        super().__init__(law)
         self.amplitudes = amplitudes
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
@@ -172,9 +239,9 @@ def _linearisation(findings: Findings) -> Iterator[Block]:
     yield Prose(method)
 
     rates = linear_rates(law)
-    printer = _PerturbationPrinter(amplitudes=False)
+    printer = _PerturbationPrinter(law, amplitudes=False)
     for field, rate in rates.items():
-        yield Formula(printer.doprint(equation(Place(field, 0, rate=True).symbol, rate)))
+        yield Formula(printer.doprint(equation(law.time.left_side(field), rate)))
     calls = sorted({call for rate in rates.values() for call in calls_in(rate)}, key=str)
     yield from _at_these_values(findings, [(latex(call), call) for call in calls])
 
@@ -192,14 +259,51 @@ def _waves(relation: Dispersion) -> Iterator[Block]:
         "likewise for any other field. In an exponent, $i$ is the imaginary unit. The wave is "
         r"$2\pi/k$ sites long, and grows at the rate $\mathrm{Re}\,z$."
     )
-    printer = _PerturbationPrinter(amplitudes=True)
-    for name, rate in wave_rates(point_of(relation.model).law).items():
-        yield Formula("z " + printer.doprint(equation(Place(name, 0).symbol, rate)))
+    law = point_of(relation.model).law
+    left = "z "
+    if law.definition.in_periods:
+        left = ""
+        yield Prose(_EACH_PERIOD)
+    printer = _PerturbationPrinter(law, amplitudes=True)
+    for name, rate in wave_rates(law).items():
+        yield Formula(left + printer.doprint(equation(Place(name, 0).symbol, rate)))
     yield Prose(
         "The amplitudes can differ from zero only where the determinant of this system vanishes. "
         "That is the dispersion relation:"
     )
     yield from formulas([relation.equation])
+
+
+def _one_tier(findings: Findings, relation: Dispersion) -> Iterator[Block]:
+    yield Step("One tier")
+    yield Prose(
+        rf"Try a deviation that is proportional to $e^{{zt}}$. {_EACH_PERIOD} While its neighbours "
+        "rest, a tier can deviate only where the determinant of its equations vanishes:"
+    )
+    own, _ = sp.expand(relation.expr).as_independent(k, as_Add=True)
+    yield from formulas([equation(_by_factors(own), sp.S(0))])
+    transfer = findings.transfer
+    if isinstance(transfer, BullwhipError):
+        yield Text(transfer.cause)
+        return
+    at_end = ", and each $H$ times that of its second field beyond the downstream end"
+    yield Prose(
+        "Otherwise its deviation is the sum of each $G_l$ times that of site $i+l$"
+        f"{at_end if transfer.end_terms else ''}. A swing with the angular frequency "
+        r"$\omega$, from 0 to $\pi$, has $z = i\omega$."
+    )
+    terms = [*transfer.terms.values(), *transfer.end_terms.values()]
+    for row, term in zip(transfer._rows(), terms, strict=True):
+        yield from formulas([term]) if is_too_long(term) else [Formula(str(row))]
+
+
+def _by_factors(polynomial: sp.Expr) -> sp.Expr:
+    """A polynomial in exp(z), in factors. Those that are free of it have no roots, and go."""
+    factor = sp.Dummy()
+    whole = polynomial.subs(sp.exp(z), factor)
+    parts = [part.as_base_exp() for part in sp.Mul.make_args(sp.factor(whole))]
+    kept = [sp.collect(base, factor) ** power for base, power in parts if base.has(factor)]
+    return sp.Mul(*kept).subs(factor, sp.exp(z))
 
 
 def order_by_order(relation: Dispersion) -> list[sp.Eq]:
@@ -231,9 +335,30 @@ def _long_waves(findings: Findings, relation: Dispersion, series: LongWave) -> I
     names = [f"z_{{{n}}}" for n in range(1, findings.order + 1)]
     yield from _at_these_values(findings, zip(names, series.coefficients, strict=True))
     yield from _long_wave_condition(findings, series)
-    yield Prose(
-        "That is necessary for stability, but not sufficient: shorter waves may still grow."
+    yield Prose(_what_long_waves_tell(findings, series))
+
+
+def _what_long_waves_tell(findings: Findings, series: LongWave) -> str:
+    found = findings.conditions
+    if isinstance(found, BullwhipError) or found.closed_form is None:
+        return (
+            "That is necessary for stability, but need not suffice: shorter waves may still grow."
+        )
+    if _is_same_condition(series.condition, found.closed_form):
+        return "That is the exact condition at the top: in this model, long waves decide."
+    return (
+        "That is necessary for stability. The exact condition at the top also takes in the shorter "
+        "waves."
     )
+
+
+def _is_same_condition(first: sp.Basic, second: sp.Basic) -> bool:
+    """Whether both say that one quantity is positive, up to a factor that is a positive number."""
+    strict = (sp.StrictLessThan, sp.StrictGreaterThan)
+    if not (isinstance(first, strict) and isinstance(second, strict)):
+        return bool(first == second)
+    ratio = sp.cancel((first.gts - first.lts) / (second.gts - second.lts))
+    return bool(ratio.is_number and ratio > 0)
 
 
 def _long_wave_condition(findings: Findings, series: LongWave) -> Iterator[Block]:

@@ -23,7 +23,7 @@ from .bump import bump
 # These are rules of thumb. Each trades a fuller picture against the time that the user waits.
 _RING_SITES = 100  # room for long waves
 _RING_STENCILS = 4  # The ring is at least this many stencils long.
-_GROWTH_TIMES = 20  # An unstable run lasts so many e-folding times, for the bump to saturate.
+GROWTH_TIMES = 20  # An unstable run lasts so many e-folding times, for the bump to saturate.
 _SHORTEST_RUN = 20  # in units of the quickest time scale, for chains of few sites
 _SHORTEST_CROSSING = 40  # likewise, for a close-up, which lasts two crossings of the chain
 _CLOSE_UP_FRAMES = 400
@@ -80,7 +80,7 @@ class Experiment:
     @cached_property
     def run(self) -> Run | BullwhipError:
         try:
-            return self._run_in_the_market() if self._has_market else self._run_from_a_bump()
+            return self._simulated()
         except BullwhipError as error:
             # The set-up is ours, so its failure is a finding about the model and not bad input.
             reason = f"{error.cause} {error.remedy}".rstrip()
@@ -130,6 +130,9 @@ class Experiment:
         # A delay's further roots lie far out, but die at once.
         return roots[:, 0] if self._law.delays else roots
 
+    def _simulated(self) -> Run:
+        return self._run_in_the_market() if self._has_market else self._run_from_a_bump()
+
     def _run_in_the_market(self) -> Run:
         setup = Setup(t_end=_to_one_digit(self._longest_run))
         return setup.run(self.model, topology=self.topology)
@@ -138,7 +141,7 @@ class Experiment:
         sites = self.topology.u
         growth, quickest = self._rates
         if growth > _NO_GROWTH * quickest:
-            t_end = _GROWTH_TIMES / growth
+            t_end = GROWTH_TIMES / growth
         else:  # about the time in which the bump crosses the chain
             t_end = max(sites, _SHORTEST_RUN) / quickest
         t_end = _to_one_digit(min(t_end, self._longest_run / quickest))

@@ -16,6 +16,7 @@ from bullwhip._analysis.stability.stability import Stability, stability
 from bullwhip._analysis.stability.stable_range import StableRange, free_parameter, stable_range
 from bullwhip._analysis.waves.dispersion import Dispersion, dispersion
 from bullwhip._analysis.waves.long_wave import LongWave, long_wave
+from bullwhip._analysis.waves.transfer_function import TransferFunction, transfer_function
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import whole_number
@@ -28,6 +29,7 @@ from bullwhip._model.core.uniformity import is_uniform, require_uniform
 from bullwhip._model.define.supply_chain import is_supply_chain
 from bullwhip._model.sites.lattice import lattice
 
+from . import TIERS
 from .attempt import attempt
 from .inactive_limits import without_inactive_limits
 
@@ -37,6 +39,8 @@ if TYPE_CHECKING:
 
     from .experiment import Experiment
     from .gain_check import GainCheck
+    from .ratio_check import RatioCheck
+    from .ratios import Ratios
     from .sites import Sites
 
 DEFAULT_SITES = 200  # of a chain that has no infinite form: as many as in the paper
@@ -52,7 +56,10 @@ class Findings:
     chosen_topology
         The topology that the user asked for, if any.
     topology
-        That of the verdict and the limits. None is the infinite chain.
+        That of the verdict and the limits. None is the infinite chain, or a line of any length if
+        the sites wait for each other within a period.
+    shown_topology
+        That of the tables and the run: the same, but a short line for one of any length.
     reduced_model
         The model without its inactive limits, for the formulas.
     open
@@ -69,11 +76,16 @@ class Findings:
         self.point = point_of(model)
         self.is_uniform = is_uniform(self.point)
         self.chosen_topology = topology
-        if topology is None and not self.is_uniform:
-            topology = Line(self.point.site_count or DEFAULT_SITES)
+        law = self.point.law
+        self.in_periods = law.definition.in_periods
+        # A game that says its tiers may differ is played on a line, even while they do not.
+        needs_line = not self.is_uniform or (self.in_periods and not law.definition.uniform)
+        if topology is None and needs_line:
+            topology = Line(self.point.site_count or (TIERS if self.in_periods else DEFAULT_SITES))
         if topology is not None:
             lattice(self.point, topology)  # It refuses one that does not fit.
         self.topology = topology
+        self.shown_topology = Line(TIERS) if topology is None and law.sweeps else topology
         self.reduced_model = without_inactive_limits(model) if self.is_uniform else model
         self.order = whole_number(order, "The order of the series", 1, limits.ORDER)
         self.simulation = simulation
@@ -94,13 +106,15 @@ class Findings:
     @cached_property
     def sites(self) -> Sites | None:
         """Of a finite chain with a verdict, unless it is a ring of like sites."""
-        if self._is_decided_by_waves or isinstance(self.stability, BullwhipError):
+        topology = self.shown_topology
+        if topology is None or (isinstance(topology, Ring) and self.is_uniform):
             return None
-        assert self.topology is not None
+        if isinstance(self.stability, BullwhipError):
+            return None
         from .sites import Sites
 
         may_settle = self.stability.verdict in ("stable", "marginal")
-        return Sites(self.model, self.topology, may_settle)
+        return Sites(self.model, topology, may_settle)
 
     @cached_property
     def dispersion(self) -> Dispersion | BullwhipError:
@@ -110,6 +124,36 @@ class Findings:
             # Its remedy is a finite chain, which these findings have already turned to.
             return BullwhipError(f"{refusal.cause} So there is no theory of the infinite chain.")
         return attempt(dispersion, self.reduced_model)
+
+    @cached_property
+    def transfer(self) -> TransferFunction | BullwhipError:
+        if isinstance(self.dispersion, BullwhipError):
+            return self.dispersion
+        return attempt(transfer_function, self.reduced_model)
+
+    @cached_property
+    def ratios(self) -> Ratios | None:
+        """The variance ratios of an ordering rule in periods, unless on a ring or a network."""
+        if not self.in_periods:
+            return None
+        from .ratios import Ratios, is_ordering_rule
+
+        line = self.topology or Line(TIERS)
+        if not (isinstance(line, Line) and is_ordering_rule(self.point.law)):
+            return None
+        return Ratios(self.model, line.u)
+
+    @cached_property
+    def ratio_check(self) -> RatioCheck | BullwhipError | None:
+        """The same as a run measures them. None where they have no values."""
+        ratios = self.ratios
+        if ratios is None or self.open or isinstance(ratios.values, BullwhipError):
+            return None
+        from .ratio_check import PERIODS, check_ratios, small_shock
+
+        sd = small_shock(self.model, ratios.tiers, ratios.roles.orders)
+        periods = PERIODS * TIERS // max(ratios.tiers, TIERS)  # at about the same cost
+        return attempt(check_ratios, ratios.values, sd, periods, seed=0)
 
     @cached_property
     def conditions(self) -> StabilityConditions | BullwhipError:
@@ -206,10 +250,11 @@ class Findings:
     @cached_property
     def experiment(self) -> Experiment:
         from .experiment import Experiment
+        from .period_experiment import PeriodExperiment
 
-        return Experiment(
+        return (PeriodExperiment if self.in_periods else Experiment)(
             self.model,
-            self.topology,
+            self.shown_topology,
             is_paper_chain=self.is_paper_chain,
             stability=self.stability,
             dispersion=self.dispersion,
@@ -231,8 +276,10 @@ class Findings:
             return None
         if isinstance(self.sites.response, BullwhipError):
             return None
-        from .gain_check import check_gains
+        from .gain_check import check_gains, check_gains_by_pulse
 
+        if self.in_periods:
+            return attempt(check_gains_by_pulse, self.sites.response)
         return attempt(check_gains, self.sites.response, decay=-self.sites.response._root.real)
 
     def value(self, expr: sp.Basic | tuple[sp.Basic, ...]) -> Any:

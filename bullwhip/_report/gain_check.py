@@ -11,10 +11,10 @@ from bullwhip._analysis.stability.response import Response
 from bullwhip._base.errors import BullwhipError, quietly
 from bullwhip._base.numbers import Array
 from bullwhip._base.results import Printed
-from bullwhip._model.core.model import point_of
+from bullwhip._model.core.model import fields_alone, point_of
 from bullwhip._model.sites.lattice import lattice
 from bullwhip._model.sites.leader import left_at_rest
-from bullwhip._model.sites.signals import Noise, Sine
+from bullwhip._model.sites.signals import Noise, Series, Signal, Sine
 from bullwhip._simulation.runs.run import Run
 from bullwhip._simulation.runs.simulate import simulate
 
@@ -26,6 +26,9 @@ _MOST_LOG10_GAIN = 6  # Past it, the input would drown in rounding.
 _MOST_UPDATES = 3e7  # steps times sites: it trades the chains that can be checked against the wait
 _DECAY_TIMES = 10  # pass before a measurement, in which the slowest transient falls by e^-10
 _SAMPLES = 16  # in a period, which is ample for a fit of three numbers
+_PULSE_PERIODS = 100  # of the first run, after the pulse has had time to cross the chain
+_MOST_SAVED = 2e6  # periods times sites, all of which are kept in memory
+_TOO_SLOW = "This chain settles too slowly for a quick measurement of its gains."
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,21 +64,13 @@ def check_gains(response: Response, decay: float) -> GainCheck:
     model = response.model
     topology = response.topology
     point = point_of(model)
-    if left_at_rest(point.law, [str(response.input)]):
-        raise BullwhipError("A run moves only one field of site u+1, but the chain reads several.")
-    log10_gain = response.log10_peak_gain.max()
-    if log10_gain > _MOST_LOG10_GAIN:
-        raise BullwhipError("The gains are too large to be measured.", "Check a shorter chain.")
-
+    amplitude = _small_input(response)
     omega = float(response.peak_omega[response.log10_peak_gain.argmax()])
     if omega == 0:  # No sine has that frequency, so take one that is slow for the whole chain.
         omega = decay / topology.u
     period = 2 * math.pi / omega
     predicted = response.gain(omega)
 
-    steady = lattice(point, topology).steady[model.fields.index(response.output)]
-    scale = np.abs(steady).max() if steady.any() else 1
-    amplitude = _LARGEST_SWING * scale / 10 ** max(log10_gain, 0)
     no_noise = dict.fromkeys(point.law.noise, Noise(0))
     drive = no_noise | {response.input: Sine(amplitude, omega)}
 
@@ -86,9 +81,7 @@ def check_gains(response: Response, decay: float) -> GainCheck:
         start = 2 * run.t_end + _DECAY_TIMES / decay
         latest_end = _MOST_UPDATES * run.dt / topology.u
         if not start + period < latest_end:
-            raise BullwhipError(
-                "This chain settles too slowly for a quick measurement of its gains."
-            )
+            raise BullwhipError(_TOO_SLOW)
         run = _continued(run, start, save_every=start)
         run = _continued(run, start + period, save_every=period / _SAMPLES)
         swings = run._frames[model.fields.index(response.output), :, :-1]  # without site u+1
@@ -96,6 +89,46 @@ def check_gains(response: Response, decay: float) -> GainCheck:
         if _relative_difference(measured, earlier) < _SETTLED:
             return GainCheck(omega, predicted, measured)
         earlier = measured
+
+
+def check_gains_by_pulse(response: Response) -> GainCheck:
+    """In periods, a gain is |Σ δ(t)·exp(−iωt)| of the answer δ to a pulse of size 1.
+
+    The run's length is doubled until two measurements agree.
+    """
+    model, topology = fields_alone(response.model), response.topology  # It starts at rest.
+    law = point_of(model).law
+    size = _small_input(response)
+    periods = _PULSE_PERIODS + 2 * topology.u * law.memory
+    # A peak at 0 has no period, so a slow swing stands for it.
+    omega = float(response.peak_omega[response.log10_peak_gain.argmax()]) or math.pi / periods
+    predicted = response.gain(omega)
+    drive: dict[str, Signal] = dict.fromkeys(law.noise, Noise(0))
+    drive[str(response.input)] = Series([1, 2], [size, 0], hold=True)
+    earlier = np.full_like(predicted, math.nan)
+    while periods * topology.u < _MOST_SAVED:
+        run = simulate(model, topology, periods, drive=drive, seed=0, save_every=1, progress=False)
+        values = run._frames[model.fields.index(response.output), :, :-1]  # without site u+1
+        measured = np.abs(np.exp(-1j * omega * run._times) @ (values - values[0])) / size
+        if _relative_difference(measured, earlier) < _SETTLED:
+            return GainCheck(omega, predicted, measured)
+        earlier = measured
+        periods *= 2
+    raise BullwhipError(_TOO_SLOW)
+
+
+def _small_input(response: Response) -> float:
+    """The size of a drive under which every site stays linear."""
+    model = response.model
+    point = point_of(model)
+    if left_at_rest(point.law, [str(response.input)]):
+        raise BullwhipError("A run moves only one field of site u+1, but the chain reads several.")
+    log10_gain = response.log10_peak_gain.max()
+    if log10_gain > _MOST_LOG10_GAIN:
+        raise BullwhipError("The gains are too large to be measured.", "Check a shorter chain.")
+    steady = lattice(point, response.topology).steady[model.fields.index(response.output)]
+    scale = np.abs(steady).max() if steady.any() else 1
+    return float(_LARGEST_SWING * scale / 10 ** max(log10_gain, 0))
 
 
 def _continued(run: Run, t_end: float, save_every: float) -> Run:

@@ -8,8 +8,10 @@ from __future__ import annotations
 import sympy as sp
 
 from bullwhip._base.errors import BullwhipError
-from bullwhip._model.core.law import Law
-from bullwhip._model.core.model import Model, as_document, point_of
+from bullwhip._model.core.law import Law, law_of
+from bullwhip._model.core.model import Model, as_document, model_at, point_of
+from bullwhip._model.core.notation_record import Notation
+from bullwhip._model.core.point import Point
 from bullwhip._model.core.steady_state import at_uniform_state, steady_state
 from bullwhip._model.expressions.symbols import parameter, places_in
 from bullwhip._model.notation.writing import equation_text
@@ -27,6 +29,8 @@ def without_inactive_limits(model: Model) -> Model:
         return model
     try:
         equations = {field: _active_text(model, law, rate) for field, rate in law.written.items()}
+        if law.definition.in_periods:
+            return _in_periods(model, law, equations)
         return _with_equations(model, law, equations)
     except BullwhipError:
         return model
@@ -51,6 +55,20 @@ def _active_text(model: Model, law: Law, rate: sp.Expr) -> str:
     own = {p.symbol: parameter(p.field) for p in places_in(rate) if p.field in model.symbols}
     active = rate.xreplace(own).replace(lambda node: isinstance(node, sp.Min | sp.Max), active_term)
     return equation_text(active, law.scope)
+
+
+def _in_periods(model: Model, law: Law, equations: dict[str, str]) -> Model:
+    """A model in periods with other equations. It keeps its parameters, and its rules for ends."""
+    ends = dict(law.definition.ends)
+    for field, formula in law.written_ends.items():
+        ends[field] = _active_text(model, law, formula)
+    definition = law.definition._replace(
+        equations=tuple(equations.items()),
+        ends=tuple(ends.items()),
+        uniform=True,
+        notation=Notation(parameters=tuple(law.parameters)),
+    )
+    return model_at(Point(law_of(definition), point_of(model).values, {}))
 
 
 def _with_equations(model: Model, law: Law, equations: dict[str, str]) -> Model:

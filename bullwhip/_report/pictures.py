@@ -124,7 +124,7 @@ def _motion(run: Run) -> str:
     if abs(run.drift) > 0:
         return (
             f"moves by up to ${amplitude}$. That is not an oscillation, but a drift that has not "
-            f"settled, of ${number(run.drift, 3)}$ per unit of time."
+            f"settled, of ${number(run.drift, 3)}$ per {point_of(run.model).law.time.unit}."
         )
     return f"swings by at most ${amplitude}$ from peak to peak."
 
@@ -148,8 +148,9 @@ def stability_map(findings: Findings) -> Block:
     except BullwhipError as error:
         return Text(f"There is no map over {x} and {y}. {error}")
 
+    chain = "a line of any length" if findings.point.law.sweeps else "the infinite chain"
     caption = (
-        f"Where the infinite chain is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
+        f"Where {chain} is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
         "the other values as they are."
     )
     if x not in findings.open and y not in findings.open:

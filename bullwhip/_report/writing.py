@@ -27,7 +27,7 @@ def write(
         raise BullwhipError(f"Cannot tell a format from {file}.", "End it in .html or .tex.")
     as_latex = suffix == ".tex"
     with replacing(file) as draft:  # A bad path is refused before the work.
-        sections = contents.theory(findings)
+        sections = contents.theory(findings, with_runs=findings.simulation and not as_latex)
         if not as_latex:
             sections += contents.evidence(findings)
         sections.append(how_to_repeat(findings, file.name, title, model_words))

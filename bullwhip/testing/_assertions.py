@@ -22,7 +22,8 @@ def assert_condition(model: Model, condition: str | Boolean) -> None:
     """Fail, showing the wave, unless a condition holds exactly if the model is stable.
 
     Both are taken at the model's values, on the infinite chain. A marginal model passes either
-    way. If the verdict is undecided, a Hypothesis test draws another example.
+    way. If the verdict is undecided, a Hypothesis test draws another example. A rule whose sites
+    wait for each other within a period is taken on a line of any length.
 
     Parameters
     ----------

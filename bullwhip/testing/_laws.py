@@ -20,6 +20,10 @@ _MOST_TERMS = 4  # of an equation, beside the one that restores
 _SIZES = (1, 2, 0.5, 3, 1.5, 0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9, 1.2, 1.7, 2.5, 0.05)
 _NUMBERS = st.sampled_from([sign * size for size in _SIZES for sign in (1, -1)])
 _DELAYS = st.sampled_from([1, 0.5, 2, 0.1, 0.2, 0.3, 0.7, 1.5, 3, 0.05])
+_LAGS = st.sampled_from([2, 1, 3, 4])
+_NOW = "(t)"
+# The sizes of the slopes of a map's change add up to one of these. Past 1/2 it may overshoot.
+_STEP_SIZES = st.sampled_from([0.5, 0.5, 0.25, 1, 0.5, 2])
 _STEADY_VALUES = st.sampled_from([0, 0, 0, 0, 1, 2])
 _CONSERVED_COUNTS = st.sampled_from([0, 1, 1, 1, 1, 1, 1, 0, 0, 2])
 _SELDOM = st.sampled_from([False, False, False, True])
@@ -50,7 +54,9 @@ class _Term(NamedTuple):
         return f"{'-' if self.is_negative else '+'} {factor}{self.function}"
 
 
-def laws(fields: int = 2, reach: int = 2, *, delays: bool = False) -> st.SearchStrategy[Model]:
+def laws(
+    fields: int = 2, reach: int = 2, *, delays: bool = False, periods: bool = False
+) -> st.SearchStrategy[Model]:
     """A Hypothesis strategy of general models, with slopes of either sign.
 
     The stencils are sparse and lopsided, and some terms are nonlinear. About half of the models
@@ -66,6 +72,9 @@ def laws(fields: int = 2, reach: int = 2, *, delays: bool = False) -> st.SearchS
         The farthest offset in either direction, in sites.
     delays : bool, default False
         If True, each model reads some terms at the time t − d, where d is a further parameter.
+    periods : bool, default False
+        If True, the models are maps in periods. They read the last period, seldom the one before,
+        and some read an earlier field in the same period. With `delays`, d is a whole lag.
 
     Returns
     -------
@@ -91,6 +100,13 @@ def laws(fields: int = 2, reach: int = 2, *, delays: bool = False) -> st.SearchS
     whole_number(fields, "fields", 1, limits.FIELDS)
     whole_number(reach, "reach", 0, limits.REACH)
     require_type(delays, bool, "delays", "True or False")
+    require_type(periods, bool, "periods", "True or False")
+
+    @st.composite
+    def law_in_periods(draw: st.DrawFn) -> Model:
+        text = _DraftInPeriods(draw, draw(st.integers(1, fields)), reach).text(delays)
+        note(f"Model({text!r})")
+        return Model(text)
 
     @st.composite
     def law(draw: st.DrawFn) -> Model:
@@ -99,11 +115,17 @@ def laws(fields: int = 2, reach: int = 2, *, delays: bool = False) -> st.SearchS
         note(f"Model({equations}, {draft.steady}, params={draft.params}, domains={draft.domains})")
         return Model(equations, draft.steady, params=draft.params, domains=draft.domains)
 
-    return law()
+    return law_in_periods() if periods else law()
+
+
+def _sum_of(terms: list[_Term]) -> str:
+    return " ".join(map(str, terms)).removeprefix("+ ")
 
 
 class _Draft:
     """Draws the equations of one model, and collects the parameters that they use."""
+
+    latest = ""  # what follows a place that is read without a lag of its own
 
     def __init__(self, draw: st.DrawFn, field_count: int, reach: int) -> None:
         self.draw = draw
@@ -114,7 +136,11 @@ class _Draft:
         self.domains: list[str] = []
 
     def equations(self, has_delay: bool) -> dict[str, str]:
-        """d/dt of each field. The first ones may hold only differences, which conserves them."""
+        """d/dt of each field."""
+        return {field: _sum_of(terms) for field, terms in self._changes(has_delay).items()}
+
+    def _changes(self, has_delay: bool) -> dict[str, list[_Term]]:
+        """Each field's terms. The first fields may hold only differences, which conserves them."""
         has_neighbours = len(self.offsets) > 1
         conserved = self.fields[: self.draw(_CONSERVED_COUNTS)] if has_neighbours else []
         delayed = self.draw(st.sampled_from(self.fields)) if has_delay else None
@@ -125,10 +151,12 @@ class _Draft:
             rate = round(restoring_share * sum(term.size for term in terms[field]), 1)
             if rate:
                 terms[field].append(self._restoring_term(field, field in conserved, rate))
-        if conserved and len(self.fields) > len(conserved) and self.draw(_SELDOM):
+        # Terms of the same period would close a loop if the first field had them too.
+        reads_now = any(_NOW in term.function for term in terms[self.fields[-1]])
+        if conserved and len(self.fields) > len(conserved) and not reads_now and self.draw(_SELDOM):
             # The first field pays for what the last gains, so that only their sum is conserved.
             terms[self.fields[0]] += [-term for term in terms[self.fields[-1]]]
-        return {field: " ".join(map(str, terms[field])).removeprefix("+ ") for field in terms}
+        return terms
 
     def _terms(self, field: str, is_conserved: bool, is_delayed: bool) -> list[_Term]:
         """The terms of one equation. No two read the same place, so that none cancel."""
@@ -140,7 +168,8 @@ class _Draft:
         others = self.draw(st.lists(places, max_size=_MOST_TERMS - 1))
         terms: list[_Term] = []
         for source, offset in dict.fromkeys([first, *others]):
-            when = self._past() if is_delayed and (not terms or self.draw(_SELDOM)) else ""
+            is_late = is_delayed and (not terms or self.draw(_SELDOM))
+            when = self._past() if is_late else self._usual_time(field, source)
             shape = self.draw(_SHAPES)
             function = self._function(shape, field, source, offset, when)
             if is_conserved:
@@ -150,11 +179,14 @@ class _Draft:
 
     def _function(self, shape: str, field: str, source: str, offset: int, when: str) -> str:
         """A shape of `source`, in the equation of `field`. Both are read at this offset."""
-        return shape.format(
-            x=self._distance(source, offset, when), y=self._distance(field, offset, when)
-        )
+        own = self._distance(field, offset, self.latest if when == _NOW else when)
+        return shape.format(x=self._distance(source, offset, when), y=own)
 
-    def _distance(self, field: str, offset: int, when: str = "") -> str:
+    def _usual_time(self, field: str, source: str) -> str:
+        """What follows `source` in the equation of `field`, if it is read without the delay."""
+        return self.latest
+
+    def _distance(self, field: str, offset: int, when: str) -> str:
         """How far a field is from its steady value, as text."""
         place = f"{field}[i{offset:+}]{when}" if offset else f"{field}[i]{when}"
         return f"({place} - {self.steady[field]})" if self.steady[field] else place
@@ -162,9 +194,10 @@ class _Draft:
     def _restoring_term(self, field: str, is_conserved: bool, rate: float) -> _Term:
         """Decay, or diffusion where the total must stay."""
         if is_conserved:
-            diffusion = f"({field}[i+1] - 2*{field}[i] + {field}[i-1])"
+            when = self.latest
+            diffusion = f"({field}[i+1]{when} - 2*{field}[i]{when} + {field}[i-1]{when})"
             return _Term(False, f"{rate:g}", diffusion, rate)
-        return _Term(True, f"{rate:g}", self._distance(field, 0), rate)
+        return _Term(True, f"{rate:g}", self._distance(field, 0, self.latest), rate)
 
     def _with_coefficient(self, function: str) -> _Term:
         """The function times a number, a parameter, or the product or difference of two."""
@@ -196,4 +229,39 @@ class _Draft:
         if _DELAY not in self.params:
             self.params[_DELAY] = self.draw(_DELAYS)
             self.domains.append(f"{_DELAY} >= 0")
+        return f"(t - {_DELAY})"
+
+
+class _DraftInPeriods(_Draft):
+    """The same terms, as the change of each field from one period to the next."""
+
+    latest = "(t - 1)"
+
+    def text(self, has_lag: bool) -> str:
+        """The model in the notation."""
+        changes = self._changes(has_lag)
+        largest = max(sum(term.size for term in terms) for terms in changes.values())
+        step = float(f"{self.draw(_STEP_SIZES) / (largest or 1):.1g}")
+        lines = [
+            f"{field}[i](t) = {field}[i](t - 1) + {step:g}*({_sum_of(terms)})"
+            for field, terms in changes.items()
+        ]
+        settings = {
+            "steady state": [f"{field} = {value}" for field, value in self.steady.items()],
+            "parameters": [f"{name} = {value}" for name, value in self.params.items()],
+            "domains": self.domains,
+        }
+        lines += [f"{key}: {', '.join(entries)}" for key, entries in settings.items() if entries]
+        return "\n".join(lines)
+
+    def _usual_time(self, field: str, source: str) -> str:
+        """Only an earlier field is read in the same period, so that no site waits for another."""
+        if not self.draw(_SELDOM):
+            return self.latest
+        return _NOW if self.fields.index(source) < self.fields.index(field) else "(t - 2)"
+
+    def _past(self) -> str:
+        if _DELAY not in self.params:
+            self.params[_DELAY] = self.draw(_LAGS)
+            self.domains.append(f"{_DELAY} >= 1")
         return f"(t - {_DELAY})"

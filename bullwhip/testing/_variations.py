@@ -11,6 +11,7 @@ from bullwhip._base.numbers import exact_number, number_pair
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.point import Point
+from bullwhip._model.core.sizes import counting_names
 from bullwhip._model.expressions.printing import plain
 from bullwhip._model.expressions.symbols import look_up
 
@@ -39,6 +40,7 @@ def variations(
     **ranges : tuple of float
         (low, high) by name. Both ends may be drawn, unless the parameter's domain excludes them.
         If they have one sign and differ more than a hundredfold, each decade is as likely.
+        A parameter that counts, such as a lead time in periods, is drawn whole.
 
     Returns
     -------
@@ -107,11 +109,25 @@ def _read_range(law: Law, name: str, pair: object) -> tuple[float, float]:
 def _values(point: Point, name: str, low: float, high: float) -> st.SearchStrategy[float]:
     """Values of one parameter from `low` to `high`, within its domain."""
     own = min(max(float(point.values.get(name, 0)), low), high)
+    is_whole = name in counting_names(point.law)
+    numbers = _whole_numbers(name, low, high, own) if is_whole else _decimals(low, high, own)
 
     def is_in_domain(value: float) -> bool:
         return point.law.domains.violated(name, exact_number(value, name)) is None
 
-    return _decimals(low, high, own).filter(is_in_domain)
+    return numbers.filter(is_in_domain)
+
+
+def _whole_numbers(name: str, low: float, high: float, near: float) -> st.SearchStrategy[float]:
+    """Those from `low` to `high`, which shrink towards the one `near` a value."""
+    first, last = math.ceil(low), math.floor(high)
+    if first > last:
+        raise BullwhipError(
+            f"{name} takes whole values, and there is none from {low:g} to {high:g}.",
+            f"Widen its range, as in {name}=({last}, {first}).",
+        )
+    simplest = min(max(round(near), first), last)
+    return st.integers(first - simplest, last - simplest).map(lambda steps: simplest + steps)
 
 
 def _decimals(low: float, high: float, simplest: float) -> st.SearchStrategy[float]:

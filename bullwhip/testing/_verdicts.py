@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from bullwhip._analysis.numeric.outcomes import STABLE, UNSTABLE
+from bullwhip._analysis.stability.stability import stability
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, brief
 from bullwhip._model.core.model import Model, point_of
@@ -27,5 +28,9 @@ def wanted_verdict(stable: object) -> str | None:
 
 
 def has_verdict(model: Model, wanted: str | None) -> bool:
-    """Whether the infinite chain has the wanted verdict."""
-    return wanted is None or decide(point_of(model)).verdict == wanted
+    """Whether the infinite chain, or else a line of any length, has the wanted verdict."""
+    if wanted is None:
+        return True
+    point = point_of(model)
+    found = stability(model) if point.law.sweeps else decide(point)
+    return found.verdict == wanted
