@@ -30,6 +30,7 @@ _MOST_EXAMPLES = 4  # of --set in a hint, which then fits on a line
 # The keys of the JSON document.
 _PARTS = (
     *("stability", "sites", "conditions", "dispersion", "long_wave", "run", "gain_check", "verify"),
+    "transfer_function",
 )
 _VERDICT_KEYS = (
     *("verdict", "exact", "kind", "growth_rate", "frequency", "wavenumber", "wavelength"),

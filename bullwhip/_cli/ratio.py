@@ -185,7 +185,8 @@ def _show_formula(ratios: Ratios, output: Output) -> None:
     texts = {role: plain(ratio) for role, ratio in formula.ratios.items()}
     lines = []
     for role, ratio in formula.ratios.items():
-        shown = texts[role] if is_readable(ratio) else "too long to read, but --json has it"
+        is_shown = ratios.open or is_readable(ratio)
+        shown = texts[role] if is_shown else "too long to read, but --json has it"
         lines.append(f"{role} {getattr(ratios.roles, role)}: {shown}")
     if formula.given:
         given = (f"{name} = {plain(value)}" for name, value in formula.given.items())

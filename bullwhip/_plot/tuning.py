@@ -14,7 +14,7 @@ from bullwhip._style import BLUE, RED, axes, math_name
 if TYPE_CHECKING:
     from bullwhip._tuning.tune import Tuning
 
-_LABEL_DISTANCE = 0.14  # of the curve's extent, at the least, so that labels do not overlap
+_LABEL_DISTANCE = 0.12  # of the curve's extent, at the least, so that labels do not overlap
 _MARGIN = 0.16  # of that extent: room for the outermost labels
 _LABEL_OFFSET = (6, 4)  # in points: up and to the right, where the curve is not
 
@@ -61,8 +61,8 @@ def trade_off(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     ax.plot(*points.T, "o-", color=BLUE, markersize=4, label=f"best {names} for each weight")
     settings = ", ".join(f"{math_name(name)} = {x:.4g}" for name, x in tuning.values.items())
     ax.plot(*tuned, "*", color=RED, markersize=14, label=f"tuned: {settings}")
-    for n in _far_apart(points):
-        values = ", ".join(f"{float(curve[name][n]):.3g}" for name in tuning.values)
+    for n in _far_apart(points, np.array(tuned)):
+        values = ", ".join(_short(float(curve[name][n])) for name in tuning.values)
         ax.annotate(
             values, tuple(points[n]), _LABEL_OFFSET, textcoords="offset points", fontsize="small"
         )
@@ -75,12 +75,19 @@ def trade_off(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _far_apart(points: Array) -> list[int]:
-    """The rows that get a label: the first, and each that lies far enough from the last such."""
-    extent = np.ptp(points, axis=0)
-    scaled = points / np.where(extent > 0, extent, 1)
-    chosen = [0]
-    for n, point in enumerate(scaled):
-        if np.linalg.norm(point - scaled[chosen[-1]]) >= _LABEL_DISTANCE:
+def _short(value: float) -> str:
+    """Three digits, with 1000 written out."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _far_apart(points: Array, star: Array) -> list[int]:
+    """The rows that get a label: each lies far enough from the star, and from the other labels."""
+    extent = np.ptp(np.vstack([points, star]), axis=0)
+    scale = np.where(extent > 0, extent, 1)
+    taken = [star]
+    chosen = []
+    for n, point in enumerate(points):
+        if np.linalg.norm((taken - point) / scale, axis=1).min() >= _LABEL_DISTANCE:
+            taken.append(point)
             chosen.append(n)
     return chosen

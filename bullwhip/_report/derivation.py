@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from math import factorial
 
 import sympy as sp
 
 from bullwhip._analysis.waves.dispersion import Dispersion
 from bullwhip._analysis.waves.long_wave import LongWave
-from bullwhip._base.errors import BullwhipError
+from bullwhip._base.errors import BullwhipError, quietly
 from bullwhip._model.core.jacobian import bulk_slopes
 from bullwhip._model.core.law import Law
 from bullwhip._model.core.model import Model, point_of
@@ -21,9 +22,12 @@ from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
 from bullwhip._model.expressions.tokens import names_in
 
 from . import all_waves, inactive_limits
+from .attempt import attempt
 from .blocks import Block, Formula, Prose, Step, Text
 from .findings import Findings
 from .notation import formulas, is_too_long, listed, number
+
+_SURE_GROWTH = 1e-6  # Rounding may move a conserved branch's root from 0, but by less.
 
 _ON_OPEN_SITES = (
     "The steps below are for the infinite chain. The verdict comes from the same linearised "
@@ -34,10 +38,7 @@ _ON_A_RING = (
     r"The steps below are for the infinite chain. A ring of $u$ sites holds only its waves with "
     r"$k = 2\pi j/u$ for a whole number $j$, so the verdict counts only those."
 )
-_EACH_PERIOD = (
-    r"Each period multiplies it by $e^{z}$, so a value from $d$ periods ago has the factor "
-    r"$e^{-zd}$."
-)
+_EACH_PERIOD = "Each period multiplies it by $e^{z}$, so each period of lag brings $e^{-z}$."
 _TIER_BY_TIER = (
     "Each site waits for its neighbour within a period, so the chain has an end and carries no "
     "waves. A line of any length is stable if one tier is."
@@ -128,6 +129,11 @@ def _own_fields(law: Law) -> Iterator[Block]:
         now = printer.now
         yield Prose(f"Only the differences of ${name}$ between neighbours matter:")
         yield Formula(f"{{{name}}}_{{{ahead}}}{now} - {{{name}}}_{{{behind}}}{now} = {spacing}")
+        if now:  # Its step has a field of its own, which the equations do not explain.
+            scope = replace(law.scope, fields=(*law.fields, position.name))
+            formula = printer.doprint(parse(position.rate, "a step", scope))
+            yield Prose("It moves by one step in each period:")
+            yield Formula(f"{{{name}}}_{{i}}{now} = {formula}")
     yield Prose("The steps below work on these equations:")
     for name, formula in law.written.items():
         if is_too_long(formula):
@@ -335,7 +341,17 @@ def _long_waves(findings: Findings, relation: Dispersion, series: LongWave) -> I
     names = [f"z_{{{n}}}" for n in range(1, findings.order + 1)]
     yield from _at_these_values(findings, zip(names, series.coefficients, strict=True))
     yield from _long_wave_condition(findings, series)
+    if _grows_at_rest(relation):
+        yield Prose(
+            "That is for this branch alone. At these values another grows, even at $k = 0$."
+        )
     yield Prose(_what_long_waves_tell(findings, series))
+
+
+def _grows_at_rest(relation: Dispersion) -> bool:
+    with quietly():
+        roots = attempt(relation.roots, 0)
+    return not isinstance(roots, BullwhipError) and bool(roots[0].real > _SURE_GROWTH)
 
 
 def _what_long_waves_tell(findings: Findings, series: LongWave) -> str:

@@ -153,6 +153,8 @@ def stability_map(findings: Findings) -> Block:
         f"Where {chain} is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
         "the other values as they are."
     )
+    if ax.get_legend() is None:
+        caption += " No values in this range were found stable."
     if x not in findings.open and y not in findings.open:
         values = model.params
         ax.plot(values[x], values[y], "o", color="black", markeredgecolor="white", clip_on=False)
@@ -168,6 +170,8 @@ def _map_parameters(findings: Findings) -> tuple[str, str] | None:
     in_delays = sorted(symbol.name for delay in delays for symbol in delay.free_symbols)
     preferred = [*findings.open, *algebraic[:1], *controls[:1], *reversed(algebraic), *in_delays]
     names = [name for name in dict.fromkeys(preferred + controls) if name in controls]
+    if findings.in_periods:  # A rule's parameter at 0, such as a safety stock, is switched off.
+        names.sort(key=lambda name: findings.model.params[name] == 0)
     open_names = [name for name in names if name in findings.open]
     if len(names) < 2 or len(open_names) > 2:
         return None

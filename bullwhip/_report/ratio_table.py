@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import sympy as sp
+
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.expressions.printing import latex, latex_name
 
@@ -83,10 +85,11 @@ def _formula(ratios: Ratios, formula: RatioFormula) -> Iterator[Block]:
     for role, ratio in formula.ratios.items():
         field = latex_name(getattr(ratios.roles, role))
         if not is_readable(ratio):
-            yield Prose(f"(The formula for ${field}$ is too long to read.)")
+            size = sp.count_ops(ratio)
+            yield Prose(f"(The formula for ${field}$ has {size:,} operations: too long to read.)")
         else:
             variances = rf"\frac{{\mathrm{{Var}}({field})}}{{\mathrm{{Var}}(D)}}"
             yield Formula(f"{variances} = {latex(ratio)}")
     if lines := formula.range_in_latex():
-        yield Prose("That holds where the rule is stable:")
+        yield Prose("The ratios exist where the rule is stable:")
         yield from map(Formula, lines)

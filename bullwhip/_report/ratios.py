@@ -27,7 +27,8 @@ from .attempt import attempt
 from .inactive_limits import without_inactive_limits
 
 _WHITE = ARMA()
-_MOST_OPERATIONS = 400  # of a formula that someone would still read: a dozen lines
+_MOST_READ = 400  # operations of a formula that someone would still read: half a dozen lines
+_MOST_KEPT = 4000  # of one for programs. Its range then takes a few seconds.
 
 
 class RatioFormula(NamedTuple):
@@ -154,10 +155,10 @@ class Ratios:
         roles = [role for role, field in self.roles._asdict().items() if field]
         ratios = {role: getattr(source, role)[-1] for role in roles}
         # The range comes last, since that of a long formula can take minutes.
-        if not any(map(is_readable, ratios.values())):
-            size = sp.count_ops(ratios["orders"])
+        size = sp.count_ops(ratios["orders"])
+        if size > _MOST_KEPT:
             raise BullwhipError(
-                f"It has {size:,} operations, which is too long to read.",
+                f"It has {size:,} operations, which is too long to be of use.",
                 "Give the parameters values, for the ratios in numbers.",
             )
         with quietly():  # A formula is for small swings, whatever the demand's size.
@@ -167,7 +168,7 @@ class Ratios:
 
 def is_readable(ratio: sp.Expr) -> bool:
     """Whether a formula is short enough to show."""
-    return bool(sp.count_ops(ratio) <= _MOST_OPERATIONS)
+    return bool(sp.count_ops(ratio) <= _MOST_READ)
 
 
 def _acting(law: Law) -> set[str]:

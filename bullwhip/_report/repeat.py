@@ -66,7 +66,7 @@ def _topology_words(topology: Topology | None) -> list[str]:
 
 def _model_file(model: Model) -> list[Block]:
     not_empty = {key: part for key, part in as_document(model).items() if part or part is False}
-    text = tomli_w.dumps({"format_version": VERSION} | not_empty)
+    text = tomli_w.dumps({"format_version": VERSION} | not_empty, multiline_strings=True)
     # Lists of numbers go on one line, since one value to a line would fill pages.
     text = re.sub(r"(?<=[\d\[,])\n +(?=-?\d)|(?<=\d,)\n(?=\])", " ", text)
     return [Prose(f"It reads the model from {_MODEL_FILE}:"), Code(text.rstrip())]
