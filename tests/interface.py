@@ -35,6 +35,7 @@ SHORT = "--suppliers 3 --t-end 20"
 COMMANDS = [
     "analyze B --ring --sites 5",
     "analyze A --sites 3",
+    "ratio order-up-to --periods 1000",
     f"simulate A {SHORT} --seed 0",
     "simulate A --demand sales.csv --compare B",
     f"sweep A --over T=1 {SHORT}",

@@ -9,8 +9,8 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.define.supply_chain import is_stock
 from bullwhip._model.sites.signals import Noise
 from bullwhip._paper_setup import NOISE, Setup, scaled_noise
-from bullwhip._report import TIERS
 from bullwhip._report.bump import bump
+from bullwhip._report.short_line import TIERS
 from bullwhip._simulation.general.tableaus import ADAPTIVE
 
 from .reading import read_topology

@@ -10,8 +10,6 @@ from bullwhip._base.files import PathLike
 from bullwhip._model.core.model import Model
 from bullwhip._model.core.topology import Topology
 
-TIERS = 4  # of a line in periods whose length nobody has chosen: as many as in the beer game
-
 
 def report(
     model: Model,

@@ -29,9 +29,9 @@ from bullwhip._model.core.uniformity import is_uniform, require_uniform
 from bullwhip._model.define.supply_chain import is_supply_chain
 from bullwhip._model.sites.lattice import lattice
 
-from . import TIERS
 from .attempt import attempt
 from .inactive_limits import without_inactive_limits
+from .short_line import TIERS
 
 # These load numba or xarray, so each is imported only when its part is asked for.
 if TYPE_CHECKING:

@@ -98,7 +98,13 @@ def test_a_chain_without_a_steady_state_says_what_to_change(analyze):
     assert "--suppliers sets the length" in analyze("A --set capacity=0.3", code=2)
 
 
-@pytest.mark.parametrize("name", bw.models.__all__)
+def test_the_beer_game_is_judged_on_its_four_tiers(analyze):
+    found = analyze("beer_game --no-simulation")["stability"]
+    assert (found["verdict"], found["kind"], found["sites"]) == ("stable", "convective", 4)
+    assert math.exp(found["growth_rate"]) == pytest.approx(0.809860, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in bw.models.__all__ if name != "beer_game"])
 def test_the_catalogue(analyze, name):
     found = analyze(f"{name} --no-simulation")
     expected = "stable" if name == "hilliges_weidlich" else "unstable"
