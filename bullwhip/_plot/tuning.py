@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _LABEL_DISTANCE = 0.12  # of the curve's extent, at the least, so that labels do not overlap
 _MARGIN = 0.16  # of that extent: room for the outermost labels
+_ROOM_PER_VALUE = 0.08  # of the width, for each further value in the rightmost label
 _LABEL_OFFSET = (6, 4)  # in points: up and to the right, where the curve is not
 
 
@@ -71,6 +72,8 @@ def trade_off(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(f"variance ratio of the orders{summed}")
     ax.set_ylabel(f"variance ratio of the stock{summed}")
     ax.margins(_MARGIN)
+    left, right = ax.get_xlim()
+    ax.set_xlim(left, right + (right - left) * _ROOM_PER_VALUE * (len(tuning.values) - 1))
     ax.legend(frameon=False, loc="upper right")
     return ax
 
