@@ -124,7 +124,7 @@ def _motion(run: Run) -> str:
     if abs(run.drift) > 0:
         return (
             f"moves by up to ${amplitude}$. That is not an oscillation, but a drift that has not "
-            f"settled, of ${number(run.drift, 3)}$ per unit of time."
+            f"settled, of ${number(run.drift, 3)}$ per {point_of(run.model).law.time.unit}."
         )
     return f"swings by at most ${amplitude}$ from peak to peak."
 
@@ -148,10 +148,13 @@ def stability_map(findings: Findings) -> Block:
     except BullwhipError as error:
         return Text(f"There is no map over {x} and {y}. {error}")
 
+    chain = "a line of any length" if findings.point.law.sweeps else "the infinite chain"
     caption = (
-        f"Where the infinite chain is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
+        f"Where {chain} is stable, over ${latex_name(x)}$ and ${latex_name(y)}$, with "
         "the other values as they are."
     )
+    if ax.get_legend() is None:
+        caption += " No values in this range were found stable."
     if x not in findings.open and y not in findings.open:
         values = model.params
         ax.plot(values[x], values[y], "o", color="black", markeredgecolor="white", clip_on=False)
@@ -167,6 +170,8 @@ def _map_parameters(findings: Findings) -> tuple[str, str] | None:
     in_delays = sorted(symbol.name for delay in delays for symbol in delay.free_symbols)
     preferred = [*findings.open, *algebraic[:1], *controls[:1], *reversed(algebraic), *in_delays]
     names = [name for name in dict.fromkeys(preferred + controls) if name in controls]
+    if findings.in_periods:  # A rule's parameter at 0, such as a safety stock, is switched off.
+        names.sort(key=lambda name: findings.model.params[name] == 0)
     open_names = [name for name in names if name in findings.open]
     if len(names) < 2 or len(open_names) > 2:
         return None
