@@ -91,7 +91,7 @@ def numbers() -> Iterator[Row]:
 
 
 def long_run(periods: int = 10**6) -> Iterator[Row]:
-    chain, drive = bw.periodic_chain("smoothing", **SMOOTHING), {"q": bw.ARMA(10)}
+    chain, drive = bw.periodic_chain("smoothing", **SMOOTHING), {"q": bw.Noise(10)}
 
     def run(save_every):
         return bw.simulate(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bullwhip._analysis.stability.stability import Stability
+from bullwhip._analysis.waves.dispersion import Dispersion
 from bullwhip._analysis.waves.long_wave import LongWave
 from bullwhip._base import limits
 from bullwhip._base.errors import BullwhipError
@@ -192,7 +193,7 @@ def _show_derivation(findings: Findings, output: Output) -> None:
     where = "" if findings.topology is None else " on the infinite chain"
     _show_conditions(findings, output, f"Exact condition{where}")
     title = f"Dispersion relation{where}, for waves exp(ikj + zt)"
-    _show_part(output, title, findings.dispersion, key="dispersion", data=str)
+    _show_part(output, title, findings.dispersion, key="dispersion", data=_relation_text)
 
 
 def _show_one_tier(findings: Findings, output: Output) -> None:
@@ -201,6 +202,10 @@ def _show_one_tier(findings: Findings, output: Output) -> None:
     title = "What a tier passes on, for swings exp(zt)"
     _show_part(output, title, findings.transfer, key="transfer_function", data=str)
     output.document["reasons"]["dispersion"] = _NO_WAVES
+
+
+def _relation_text(relation: Dispersion) -> str:
+    return plain(relation.equation)
 
 
 def _show_conditions(findings: Findings, output: Output, title: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 from scipy.stats import qmc
 
 from bullwhip._base.numbers import Array
@@ -21,7 +21,11 @@ _STARTS = 2  # The best points of the design. A second one guards against a loca
 _FIRST_STEP = 0.04  # of a simplex, as a share of each range
 _ROUGH, _FINE = 1e-3, 1e-8  # The simplex ends at this size. A smooth minimum is blurred below 1e-8.
 _MOST_EVALUATIONS = 400  # for each parameter, in one descent
-_AT_END = 1e-7  # A share this close to 0 or 1 lies at the end of its range.
+_STALLED_STEPS = (
+    15  # for each parameter. A descent also ends if so many steps gain next to nothing.
+)
+_NEAR_END = 1e-4  # A share this close to 0 or 1 is reported as lying at an end.
+_AT_END = 1e-7  # A share this close to 0 or 1 is that end.
 
 Cost = Callable[[Array], float]  # of each parameter's share of its axis. It may be infinite.
 
@@ -52,7 +56,7 @@ class Axis(NamedTuple):
         return float(np.clip((self._stretched(value) - first) / (last - first), 0, 1))
 
     def is_end(self, value: float) -> bool:
-        return not _AT_END < self.share(value) < 1 - _AT_END
+        return not _NEAR_END < self.share(value) < 1 - _NEAR_END
 
     def value(self, share: float) -> float:
         """The parameter at this share of the axis."""
@@ -82,6 +86,15 @@ def descend(cost: Cost, start: Array, accuracy: float = _ROUGH) -> Array:
     def shares(x: Array) -> Array:
         return np.sin(x) ** 2
 
+    costs: list[float] = []
+
+    def stop_if_stalled(intermediate_result: OptimizeResult) -> None:
+        costs.append(intermediate_result.fun)
+        earlier = costs[: -_STALLED_STEPS * len(start)]
+        # Near a minimum, the cost changes by the square of the distance from it.
+        if earlier and earlier[-1] - costs[-1] <= accuracy**2 * abs(costs[-1]):
+            raise StopIteration
+
     first = np.arcsin(np.sqrt(start))
     options = {
         "initial_simplex": np.vstack([first, first + _FIRST_STEP * np.eye(len(first))]),
@@ -90,5 +103,11 @@ def descend(cost: Cost, start: Array, accuracy: float = _ROUGH) -> Array:
         "maxfev": _MOST_EVALUATIONS * len(first),
     }
     with np.errstate(invalid="ignore"):  # It subtracts infinite costs from each other.
-        found = minimize(lambda x: cost(shares(x)), first, method="Nelder-Mead", options=options)
+        found = minimize(
+            lambda x: cost(shares(x)),
+            first,
+            method="Nelder-Mead",
+            callback=stop_if_stalled,
+            options=options,
+        )
     return shares(found.x)

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bullwhip._analysis.ratios.bullwhip_ratio import MOST_SUPPLIERS
-from bullwhip._analysis.ratios.numeric_ratios import NoVariance
+from bullwhip._analysis.ratios.numeric_ratios import NoVariance, no_variance
 from bullwhip._analysis.ratios.roles import roles_of
 from bullwhip._analysis.stability.edges import Bounds
 from bullwhip._analysis.stability.stable_range import free_parameter, within_domain
@@ -23,6 +23,7 @@ from bullwhip._base.results import Tabular
 from bullwhip._model.core.model import Model, model_at, point_of
 from bullwhip._model.core.point import Point
 from bullwhip._model.core.topology import Line
+from bullwhip._model.core.uniformity import is_uniform
 from bullwhip._model.expressions.symbols import look_up
 from bullwhip._model.sites.signals import Signal
 from bullwhip._records.reading.demand import as_demand
@@ -44,11 +45,19 @@ class _Problem:
         self.axes = axes
         self.refusal: BullwhipError | None = None
         self._variances = variances
+        self._rests = is_uniform(point)
         self._known: dict[tuple[float, ...], Ratios | None] = {}
 
     def values(self, shares: Array) -> dict[str, float]:
         pairs = zip(self.axes.items(), shares.tolist(), strict=True)
         return {name: float(f"{axis.value(share):.{_DIGITS}g}") for (name, axis), share in pairs}
+
+    def _at(self, values: Mapping[str, float]) -> Point:
+        """Refuses values that leave the model's own steady state, if its present ones keep it."""
+        point = self.point.with_values(values)
+        if self._rests and not is_uniform(point):
+            raise no_variance("not at its steady state")
+        return point
 
     def ratios(self, shares: Array) -> Ratios | None:
         """None where the rule is not stable, or has no steady state."""
@@ -56,7 +65,7 @@ class _Problem:
         key = tuple(values.values())
         if key not in self._known:
             try:
-                self._known[key] = self._variances(self.point.with_values(values))
+                self._known[key] = self._variances(self._at(values))
             except BullwhipError as refusal:
                 if self.refusal is None or not isinstance(refusal, NoVariance):
                     self.refusal = refusal
@@ -152,6 +161,7 @@ def tune(
     stock: float = 1,
     bounds: Mapping[str, Bounds] | None = None,
     fields: Sequence[str] | None = None,
+    progress: bool | None = None,
 ) -> Tuning:
     """The stable values that best trade calm orders against calm stock.
 
@@ -173,6 +183,8 @@ def tune(
         The range to search for some names. By default it is the domain, up to a size of 1000.
     fields : (str, str), optional
         The orders and the stock, as for `bullwhip_ratio`.
+    progress : bool, optional
+        Whether to show a bar. By default a long search shows one, in a terminal or a notebook.
 
     Returns
     -------
@@ -208,7 +220,7 @@ def tune(
         variances = UnderRecord(model, line, roles, record)
     problem = _Problem(point_of(model), axes, variances)
 
-    shares = _searched(problem, weights)
+    shares = _searched(problem, weights, progress)
     values = problem.values(shares)
     ratios = problem.ratios(shares)
     assert ratios is not None
@@ -253,14 +265,14 @@ def _axes(
     return axes
 
 
-def _searched(problem: _Problem, weights: tuple[float, float]) -> Array:
+def _searched(problem: _Problem, weights: tuple[float, float], progress: bool | None) -> Array:
     """The best shares. The model's own values are tried too."""
     present = problem.point.params
     own = [
         0.5 if present[name] is None else axis.share(present[name])
         for name, axis in problem.axes.items()
     ]
-    with progress_bar(None, " values") as bar:
+    with progress_bar(None, " values", progress) as bar:
 
         def cost(shares: Array) -> float:
             bar.update()

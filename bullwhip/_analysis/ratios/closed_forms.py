@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
 import sympy as sp
+from flint import fmpq
 
 from bullwhip._analysis.algebra.boxes import Range, used
 from bullwhip._analysis.algebra.inequalities import (
@@ -27,10 +29,13 @@ from bullwhip._model.core.point import Point
 from bullwhip._model.core.time_base import PERIODS
 from bullwhip._model.sites.arma import ARMA
 
-from .exact_solve import Quotient, product
+from .exact_solve import Quotient, product, require_quick
 from .exact_variance import B, variance
-from .printing import as_formula
+from .printing import as_formula, ordinary_values
 from .tier_transfer import TierTransfer
+
+_MOST_TRIED = 30  # sets of ordinary values
+_MOST_WORK = 400_000_000  # for Hurwitz minors: a lead time of 52 with one symbol, in about 5 s
 
 
 class ClosedForms:
@@ -71,7 +76,26 @@ class ClosedForms:
         ratio = Quotient(product(own.top, demand.bottom), product(own.bottom, demand.top))
         # Papers set 1 or the lead time apart.
         apart = [1, *(count for _, count in self._point.law.definition.counts)]
-        return as_formula(ratio.cancelled(), self._transfer.names, self._box, apart)
+        return as_formula(ratio.cancelled(), self._transfer.names, self._typical, apart)
+
+    @cached_property
+    def _typical(self) -> Sequence[fmpq]:
+        """Ordinary values of all variables, if possible such that the formulas hold there."""
+        choices = [ordinary_values(span) for span in self._box[FIRST_GENERATOR:]]
+        tried = list(itertools.islice(itertools.product(*choices), _MOST_TRIED))
+
+        def settles(values: Sequence[fmpq]) -> bool:
+            there = dict(enumerate(values, FIRST_GENERATOR))
+            polys = [*self._determinants, self._autoregression]
+            return all(self._decays(poly.subs(there)) == TRUE for poly in polys)
+
+        return [fmpq(0)] * FIRST_GENERATOR + list(next(filter(settles, tried), tried[0]))
+
+    @property
+    def _determinants(self) -> list[Poly]:
+        """Without the roots at exp(z) = 1, which show in the formulas if they matter."""
+        one_less_lag = 1 - self._transfer.context.gen(B)
+        return [divide_out(each, one_less_lag)[0] for each in self._transfer.determinants]
 
     @cached_property
     def _box(self) -> list[Range]:
@@ -85,9 +109,8 @@ class ClosedForms:
 
     @cached_property
     def is_stable(self) -> Formula:
-        """Where every mode decays. One with exp(z) = 1 at all values shows in the formulas."""
-        one_less_lag = 1 - self._transfer.context.gen(B)
-        return self._written([divide_out(d, one_less_lag)[0] for d in self._transfer.determinants])
+        """Where every mode decays."""
+        return self._written(self._determinants)
 
     def _written(self, polys: Sequence[Poly]) -> Formula:
         """That all roots in B lie outside the unit circle."""
@@ -99,12 +122,16 @@ class ClosedForms:
         return Writer(names, box, unknowns).written(formula)
 
     def _decays(self, factor: Poly) -> Formula:
-        degree = factor.degrees()[B]
+        if factor.is_zero():
+            return FALSE
+        degree = int(factor.degrees()[B])
         in_factors = {(degree - p[B], *p[B + 1 :]): value for p, value in factor.terms()}
         poly = factor.context().from_dict(in_factors)  # in exp(z) = 1/B
         if set(used(poly)) <= {B}:
             return TRUE if verdict_of_factors(univariate(poly, B)).verdict == STABLE else FALSE
         if degree > 2:
+            # Some degree³ products, of minors that have up to degree^symbols terms.
+            require_quick(degree ** (1 + 2 * len(used(poly))), _MOST_WORK)
             return all_of(map(has_sign, minors(poly, PERIODS)))
         # Then it is enough that all coefficients have one sign, which is that of their sum.
         coefficients = half_plane_coefficients(poly, PERIODS)

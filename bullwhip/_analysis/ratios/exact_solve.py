@@ -28,11 +28,12 @@ class Quotient(NamedTuple):
 
 def product(a: Poly, b: Poly) -> Poly:
     """a · b, unless that would take long."""
-    _require_quick(len(a) * len(b), _MOST_PAIRS)
+    require_quick(len(a) * len(b), _MOST_PAIRS)
     return a * b
 
 
-def _require_quick(pairs: int, most: int) -> None:
+def require_quick(pairs: int, most: int) -> None:
+    """Refuse a step with more than the `most` pairs of terms to multiply."""
     if pairs > most:
         raise BullwhipError(
             "The closed form would have many thousands of terms.",
@@ -59,7 +60,7 @@ def solved(matrix: list[list[Poly]], right: list[Poly]) -> tuple[Poly, list[Poly
         pivot = rows[n]
         # The steps that remain take at least as long as this one, each for a smaller square.
         terms = sum(len(entry) for row in rows[n + 1 :] for entry in row[n + 1 :])
-        _require_quick(terms * len(pivot[n]) * (size - n), _MOST_PAIRS_LEFT)
+        require_quick(terms * len(pivot[n]) * (size - n), _MOST_PAIRS_LEFT)
         for row in rows[n + 1 :]:
             for column in range(n + 1, size + 1):
                 cross = product(row[column], pivot[n]) - product(row[n], pivot[column])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from flint import fmpq
 
-from bullwhip._analysis.algebra.boxes import Box, Range, used
+from bullwhip._analysis.algebra.boxes import Range, used
 from bullwhip._analysis.algebra.polynomials import Poly, expanded, factored, number
 
 from .exact_solve import Quotient
@@ -16,10 +16,12 @@ _LONGEST_TIDIED = 60  # terms. A longer factor is for machines, and SymPy is slo
 
 
 def as_formula(
-    quotient: Quotient, names: Sequence[sp.Expr], box: Box, apart: Iterable[int]
+    quotient: Quotient, names: Sequence[sp.Expr], typical: Sequence[fmpq], apart: Iterable[int]
 ) -> sp.Expr:
-    """n + factors/factors, for the whole number n among 0 and `apart` that needs fewest sums."""
-    typical = [_typical(each) for each in box]
+    """n + factors/factors, for the whole number n among 0 and `apart` that needs fewest sums.
+
+    Each factor is written so that it is positive at the `typical` values.
+    """
     tops = {n: _factors(quotient.top - n * quotient.bottom, typical) for n in (*apart, 0)}
     best = min(tops, key=lambda n: bool(n) + sum(len(factor) - 1 for factor, _ in tops[n][1]))
     top, above = tops[best]
@@ -36,13 +38,14 @@ def as_formula(
     return best + sp.Mul(number(top / bottom), *powers)
 
 
-def _typical(values: Range) -> fmpq:
-    """An ordinary value, such as a long time or a weak correlation, at which signs are taken."""
-    if values.low is not None and values.high is not None:
-        return values.low + (values.high - values.low) * fmpq(4, 7)
-    if values.low is not None:
-        return values.low + fmpq(71, 7)
-    return fmpq(1, 7) if values.high is None else values.high - fmpq(71, 7)
+def ordinary_values(span: Range) -> list[fmpq]:
+    """Such as a long time or a weak correlation. They are sevenths, which few factors vanish at."""
+    small, large = fmpq(1, 7), fmpq(71, 7)
+    if span.low is not None and span.high is not None:
+        return [span.low + (span.high - span.low) * fmpq(4, 7)]
+    if span.low is not None:
+        return [span.low + large, span.low + small]
+    return [small, large, -small] if span.high is None else [span.high - large, span.high - small]
 
 
 def _factors(poly: Poly, typical: Sequence[fmpq]) -> tuple[fmpq, list[tuple[Poly, int]]]:

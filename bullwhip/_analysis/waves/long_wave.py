@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
@@ -17,13 +18,15 @@ from bullwhip._model.expressions.conditional import assuming
 from bullwhip._model.expressions.printing import equation, plain
 from bullwhip._model.expressions.typeset import Row, Typeset
 
-from .characteristic_polynomial import linearised_for_any_stencil, pinned, require_waves
+from .branches import Branches
+from .characteristic_polynomial import is_delayed, linearised_for_any_stencil, pinned, require_waves
 from .conserved_series import moments, series, solve
 from .factor_signs import Signs
 from .positions import with_note_on_positions
 from .readable_inequality import positivity
 
 _CAVEAT = "necessary only: shorter waves may still grow"
+_OTHER_BRANCH = "At these values another branch grows at k = 0, so the model is unstable anyway."
 _SETTLED = {sp.true: "long waves always decay", sp.false: "long waves never decay"}
 _INCONCLUSIVE = "z2 is 0 at all values, so the test z2 > 0 tells nothing: a higher order decides."
 
@@ -77,7 +80,16 @@ class LongWave(Typeset):
         verdict = _SETTLED.get(self.condition, f"long waves decay if {plain(self.condition)}")
         if self.assumptions:
             verdict += f", given {' and '.join(map(plain, self.assumptions))}"
-        return "\n".join([*lines, verdict, f"({_CAVEAT})"])
+        lines += [verdict, f"({_CAVEAT})"]
+        return "\n".join([*lines, _OTHER_BRANCH] if self._another_branch_grows() else lines)
+
+    def _another_branch_grows(self) -> bool:
+        """Whether one does at k = 0, as far as the model has values and no delay."""
+        point = point_of(self.model)
+        try:
+            return not is_delayed(point) and Branches.of(point).leading(np.zeros(1))[0].real > 0
+        except BullwhipError:
+            return False
 
     def _rows(self) -> list[Row]:
         if self._z2_vanishes:

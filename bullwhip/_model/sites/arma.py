@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ _HIGHEST_ORDER = 400  # enough for a yearly term in daily data
 # start is exp(−60), which leaves room below a float's resolution for a repeated root.
 _WARM_UP = 60
 _LONGEST_WARM_UP = 10**7  # periods
-_SHORTEST_STRETCH = 2**14  # periods
+_SHORTEST_STRETCH = 2**15  # periods
 _DIGITS = 40  # to which an irrational coefficient is tested for stationarity
 
 
@@ -109,19 +109,19 @@ class ARMA(Signal):
             columns = zip(t.T, np.ravel(stream), strict=True)
             return np.transpose([self._at(times, own) for times, own in columns])
         length = max(_SHORTEST_STRETCH, self._warm_up)
-        stretches, places = np.divmod(np.floor(t).astype(np.int64), length)
-        values = np.empty(t.shape)
-        for n in np.unique(stretches).tolist():
-            within = stretches == n
-            values[within] = self._stretch(n * length, length, stream)[places[within]]
-        return values
-
-    def _stretch(self, first: int, length: int, stream: int | Array) -> Array:
-        from scipy.signal import lfilter
-
-        periods = np.arange(first - self._warm_up, first + length, dtype=float)
-        shocks = Noise(1, hold=1)._at(periods, stream)
-        return np.asarray(lfilter(*self._filter, shocks)[self._warm_up :])
+        if not t.size:
+            return np.zeros(t.shape)
+        periods = np.floor(t).astype(np.int64)
+        first, last = periods.min() // length, periods.max() // length
+        if last - first > 1:  # Frames may lie so far apart that most stretches are not needed.
+            values = np.empty(t.shape)
+            is_early = periods < (first + last + 1) // 2 * length
+            for part in is_early, ~is_early:
+                values[part] = self._at(t[part], stream)
+            return values
+        seed = int(np.ravel(np.asarray(stream, np.uint64))[0])
+        stretches = [_stretch(self, n * length, length, seed) for n in range(first, last + 1)]
+        return np.concatenate(stretches)[periods - first * length]
 
     def _spectrum(self, omega: Array) -> Array:
         top, bottom = (polyval(np.exp(-1j * omega), part) for part in self._filter)
@@ -140,6 +140,15 @@ class ARMA(Signal):
 
     def _jump_spacing(self) -> float | None:
         return 1.0
+
+
+@lru_cache(maxsize=2)  # A run asks for each stretch several times in a row.
+def _stretch(demand: ARMA, first: int, length: int, stream: int) -> Array:
+    from scipy.signal import lfilter
+
+    periods = np.arange(first - demand._warm_up, first + length, dtype=float)
+    shocks = Noise(1, hold=1)._at(periods, stream)
+    return np.asarray(lfilter(*demand._filter, shocks)[demand._warm_up :])
 
 
 def require_stationary(ar: list[sp.Expr]) -> None:

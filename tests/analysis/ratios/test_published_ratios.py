@@ -89,6 +89,11 @@ def test_formulas_are_factored_as_papers_print_them():
     assert pickle.loads(pickle.dumps(proportional)).orders == proportional.orders
 
 
+def test_factors_are_positive_where_the_rule_is_stable_also_without_domains():
+    rule = bw.Model(OWN_NAMES.replace("domains: Ti > 0", ""))
+    assert plain(bw.bullwhip_ratio(rule).orders[0]) == "1/(2*Ti - 1)"
+
+
 def test_an_open_formula_holds_just_where_rule_and_demand_settle():
     rule = bw.periodic_chain(L=4, Ti=None, Tw=math.inf)
     condition = bw.bullwhip_ratio(rule, demand=AR1).condition
@@ -210,6 +215,7 @@ def test_a_rule_that_is_not_linear_says_so_and_warns_of_large_swings():
         (lambda: bw.bullwhip_ratio(bw.periodic_chain(Ti=0.4)), "rule is unstable"),
         (lambda: bw.bullwhip_ratio(bw.periodic_chain(Ti=0.5)), "rule is marginal"),
         (lambda: bw.bullwhip_ratio(bw.periodic_chain("smoothing", Ti=0.4)), "for any alpha"),
+        (lambda: bw.bullwhip_ratio(bw.periodic_chain(L=52, Ti=None, Tw="Tw")), "thousands of"),
         (lambda: bw.bullwhip_ratio(bw.periodic_chain(L=None)), "No value for L"),
         (lambda: bw.bullwhip_ratio(bw.periodic_chain(Ti=None)).data, "No value for Ti"),
         (lambda: bw.bullwhip_ratio(bw.supply_chain("A")), "continuous time"),

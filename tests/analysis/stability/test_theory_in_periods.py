@@ -88,6 +88,8 @@ def test_the_region_of_both_times_agrees_with_the_roots():
 def test_the_linear_beer_game():
     game = bw.models.beer_game()
     assert math.exp(bw.stability(game, bw.Line(4)).growth_rate) == pytest.approx(0.809860, abs=1e-6)
+    assert "another branch grows at k = 0" in str(bw.long_wave(game))
+    assert "another branch" not in str(bw.long_wave(LINEAR_SPEED))
     gains = bw.response(game, bw.Line(1))
     assert gains.peak_gain[0] == pytest.approx(2.156933, abs=1e-6)
     assert gains.peak_period[0] == pytest.approx(17.17, abs=0.005)
