@@ -67,6 +67,8 @@ def with_years(table: Table, timing: list[int], demand: int) -> list[int]:
         days = [n for n in others if is_day_heading(table.header[n])]
         has_months = part_letter(table.header[part]) == "M"
         return [years[0], part, *(days[:1] if has_months else [])]
+    if years == timing and len(years) == 1 and len(table.columns[years[0]].distinct) == 1:
+        return []  # One year throughout only says when the record was made.
     if len(timing) > 1:
         table.notes.append(f"The periods are those of {brief(table.name(timing[0]))}.")
     return timing[:1]

@@ -423,3 +423,9 @@ def test_two_records_can_be_aligned_however_they_date_a_quarter():
     assert (read("week,v\n7,1\n8,5").start, read("1\n5").start) == (7, None)
     with pytest.raises(bw.BullwhipError, match="rising order"):
         bw.Demand([1, 2], times=["2024-02", "2024-01"])
+
+
+def test_one_year_throughout_does_not_date_the_rows(tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text("yr,sales\n2024,10\n2024,12\n2024,9\n")
+    assert bw.read_demand(path, "sales").values.tolist() == [10, 12, 9]
