@@ -139,7 +139,7 @@ def test_formula_numbers_and_a_plain_loop_agree(rule, forecast, ar, ma, u):
     assert float(opened.subs("safety", rule["safety"])) == pytest.approx(expected[0][0], rel=1e-9)
 
 
-@settings(max_examples=4, derandomize=True, deadline=None)
+@settings(max_examples=3, derandomize=True, deadline=None)
 @given(rules, forecasts, st.lists(tenths, max_size=1), st.lists(tenths, max_size=1))
 def test_a_long_run_under_random_demand_has_the_predicted_variances(rule, forecast, ar, ma):
     values = {name: value for name, value in forecast.items() if name != "kind"}

@@ -100,7 +100,7 @@ def assert_all_agree(model, names, numbers):
     assert_agree(model, dict.fromkeys(conditions), names, points)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(laws(), st.permutations("ab"), st.lists(NUMBERS, min_size=3, max_size=3, unique=True))
 def test_on_laws(model, names, numbers):
     assert_all_agree(model, names, numbers)

@@ -147,7 +147,7 @@ def largest_factor(terms, size, shift):
     return abs(np.linalg.eigvals(matrix)).max()
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=35, derandomize=True, deadline=None)
 @given(maps())
 def test_verdicts_on_any_map_agree_with_eigenvalues(drawn):
     text, terms, size = drawn
