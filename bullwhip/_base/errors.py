@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -138,10 +139,10 @@ def warn(message: str) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     if _QUIET.get():
         return
-    package = str(Path(__file__).parents[1])
+    inside = str(Path(__file__).parents[1]), functools.__file__  # which calls a cached property
     frame = _getframe()
     level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame = frame.f_back
         level += 1
     warnings.warn(message, BullwhipWarning, stacklevel=level)

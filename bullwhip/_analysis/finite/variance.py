@@ -11,6 +11,7 @@ from bullwhip._analysis.numeric.characteristic_matrix import TINY
 from bullwhip._analysis.numeric.log_quadrature import log_integral
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.numbers import Array
+from bullwhip._model.core.time_base import TimeBase
 from bullwhip._model.sites.arma import ARMA
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.leader import felt_orders
@@ -36,6 +37,7 @@ _PANEL_GROWTH = 4.0  # from each panel to the next, away from the narrowest peak
 # A gain that cancels exactly is left with rounding, which no panel resolves. It is raised to this
 # logarithm of a share of its site's largest, which is 1e-26.
 _LOG_ROUNDING = -60
+_ALIAS_DIGITS = 12  # to which two frequencies must agree, since a typed multiple of π is rounded
 
 _SWING = 2  # standard deviations, which cover 95% of a normal variable
 _BEND = 0.1  # the part of its linear change by which an equation may deviate over such a swing
@@ -46,7 +48,8 @@ _MAX_STD = 1e100  # so that powers of a swing do not overflow
 def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> Array:
     """ln Var by site and field, with site u+1 last. Independent signals add their variances."""
     fields = chain.sites.point.law.fields
-    frequencies = [abs(signal.omega) for signal in drive.values() if isinstance(signal, Sine)]
+    time = chain.sites.point.law.time
+    frequencies = [_as_seen(signal, time) for signal in drive.values() if isinstance(signal, Sine)]
     in_periods = chain.sites.point.law.definition.in_periods
     kinds = Noise | Sine | ARMA if in_periods else Noise | Sine
     usable = all(isinstance(signal, kinds) for signal in drive.values())
@@ -63,7 +66,7 @@ def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> A
             logs = _log_variance_in_periods(chain, gains, target, signal)
         elif isinstance(signal, Noise) and signal.sd:
             logs = _log_noise_gain(chain, gains, target, signal.hold) + 2 * math.log(signal.sd)
-        elif isinstance(signal, Sine) and signal.amplitude and signal.omega:
+        elif isinstance(signal, Sine) and signal.amplitude and _as_seen(signal, time):
             [[log_gains]] = gains.logs(np.array([signal.omega]), target)
             # A sine has the variance amplitude²/2.
             logs = 2 * (log_gains + math.log(abs(signal.amplitude))) - math.log(2)
@@ -71,6 +74,16 @@ def log_variances(chain: FrequencyResponse, drive: Mapping[Target, Signal]) -> A
             continue
         total = np.logaddexp(total, logs)
     return total
+
+
+def _as_seen(sine: Sine, time: TimeBase) -> float:
+    """The lowest frequency that this one looks like, or 0 if the sine is 0 whenever it is read."""
+    if time.highest_frequency == math.inf:
+        return abs(sine.omega)
+    share = abs(math.remainder(sine.omega / time.highest_frequency, 2))
+    rounded = float(f"{share:.{_ALIAS_DIGITS}g}")
+    is_whole_turn = share < abs(sine.omega) * 10.0**-_ALIAS_DIGITS
+    return 0.0 if is_whole_turn or rounded == 1 else rounded * time.highest_frequency
 
 
 def _log_noise_gain(chain: FrequencyResponse, gains: Gains, target: Target, hold: float) -> Array:

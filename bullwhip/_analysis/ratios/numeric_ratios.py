@@ -7,7 +7,7 @@ import numpy as np
 from bullwhip._analysis.finite.frequency_response import FrequencyResponse
 from bullwhip._analysis.finite.spectrum import root_beside_zero, spectrum
 from bullwhip._analysis.finite.variance import log_variances, warn_if_nonlinear
-from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE
+from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
 from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
@@ -24,9 +24,11 @@ class NoVariance(BullwhipError):
 
 def no_variance(verdict: str) -> NoVariance:
     """The refusal of a rule with this verdict."""
+    cause = f"This rule is {verdict}, so its orders never settle to a variance."
+    if verdict == UNDECIDED:
+        cause = "This rule is too close to its limit to tell whether its orders have a variance."
     return NoVariance(
-        f"This rule is {verdict}, so its orders never settle to a variance.",
-        "stable_range() gives the values of a parameter at which it is stable.",
+        cause, "stable_range() gives the values of a parameter at which it is stable."
     )
 
 

@@ -26,7 +26,7 @@ class Roles(NamedTuple):
         if self.stock is None:
             raise BullwhipError(
                 "It is not plain which field of this rule is its stock.",
-                f"Name both, as in fields=({self.orders!r}, 'N').",
+                f"Name both, as in fields=({self.orders!r}, 'N') if the stock is N.",
             )
         return self.stock
 
@@ -90,6 +90,12 @@ def as_arma(demand: object, point: Point) -> ARMA:
             f"The demand must be an ARMA, not {brief(demand)}.",
             "Give one such as ARMA(ar=[0.5]). simulate() and tune() take a record.",
         )
+    for name in open_in(demand):
+        if name in point.site_values:
+            raise BullwhipError(
+                f"The demand reads {name}, which has a value for each site of the model.",
+                "Give the demand a number of its own, as in ARMA(ar=[0.5]).",
+            )
     values = {parameter(name): value for name, value in point.values.items()}
     ar, ma = ([entry.xreplace(values) for entry in each] for each in demand._formulas)
     has_size = not isinstance(demand.sd, str) and demand.sd > 0

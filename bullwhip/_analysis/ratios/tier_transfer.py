@@ -26,6 +26,7 @@ from bullwhip._analysis.algebra.polynomials import (
     ring,
 )
 from bullwhip._analysis.numeric.irreducible_blocks import grouped
+from bullwhip._analysis.regions.ranges import range_of
 from bullwhip._analysis.waves.characteristic_polynomial import FIRST_GENERATOR
 from bullwhip._base.errors import BullwhipError
 from bullwhip._model.core.jacobian import require_differentiable, slopes
@@ -94,10 +95,17 @@ class TierTransfer:
         point = self.point
         values = {parameter(name): value for name, value in point.values.items()}
         valued = point.law.expand(formula.xreplace(point.law.domains.elimination)).xreplace(values)
-        return valued.replace(
-            lambda node: isinstance(node, sp.Heaviside | sp.sign),
-            lambda node: node.func(cancelled(node.args[0]), *node.args[1:]),
-        )
+        return valued.replace(lambda node: isinstance(node, sp.Heaviside | sp.sign), self._decided)
+
+    def _decided(self, switch: sp.Expr) -> sp.Expr:
+        """A number, if the values or the domains fix the sign of what the switch reads."""
+        argument, *others = switch.args
+        argument = cancelled(argument)
+        if argument.free_symbols:
+            signs = range_of(self.point.law, argument, {}).signs
+            if len(signs) == 1:
+                [argument] = signs
+        return switch.func(argument, *others)
 
     def as_quotient(self, formula: sp.Expr) -> Quotient:
         """One of the `further` formulas, or a slope."""

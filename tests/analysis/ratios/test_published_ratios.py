@@ -232,3 +232,23 @@ def test_what_has_no_ratio_gets_a_cause_and_a_remedy(call, cause):
     with pytest.raises(bw.BullwhipError, match=cause) as refusal:
         call()
     assert refusal.value.remedy
+
+
+def test_a_domain_tells_on_which_side_of_a_cut_the_orders_rest():
+    ratio = bw.bullwhip_ratio(bw.periodic_chain(Ti=None, mu=None, returns=False))
+    assert_equal(ratio.orders[0], 1 / (2 * Ti - 1))
+
+
+def test_a_warning_of_large_swings_names_the_caller():
+    with pytest.warns(bw.BullwhipWarning, match="linear theory") as caught:
+        bw.bullwhip_ratio(bw.periodic_chain(returns=False), demand=bw.ARMA(sd=80))
+    assert caught[0].filename == __file__
+
+
+def test_the_demand_cannot_share_a_parameter_that_differs_between_sites():
+    rule = bw.periodic_chain("ar1", rho=[0.2, 0.5])
+    with pytest.raises(bw.BullwhipError, match="a number of its own"):
+        bw.bullwhip_ratio(rule, 2, AR1)
+    # Lee, So and Tang's formula at L = 1, for the tier whose forecast is right.
+    found = bw.bullwhip_ratio(rule, 2, bw.ARMA(ar=[0.5])).data["orders"][-1].item()
+    assert found == pytest.approx(1 + 2 * 0.5 * (1 - 0.5**2))
