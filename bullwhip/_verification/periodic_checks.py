@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bullwhip._analysis.finite.period_spectrum import tier_spectrum
+from bullwhip._analysis.finite.spectrum import spectrum
 from bullwhip._analysis.numeric.mode_decomposition import modes
 from bullwhip._analysis.waves.characteristic_polynomial import whole_relation
 from bullwhip._analysis.waves.transfer_function import transfer_function
@@ -68,7 +68,7 @@ def tier_gains(model: Model, omega: Array) -> tuple[Line, Array, Array]:
     upstream, downstream = law.reach
     line = Line(2 * (upstream + downstream) + 1)
     tier = 2 * upstream + downstream  # counted from 0. It is farther from each end than it reads.
-    z = max(tier_spectrum(point).root.real, 0) + _DISCOUNT + 1j * omega
+    z = max(spectrum(point, line).root.real, 0) + _DISCOUNT + 1j * omega
     periods = math.ceil(_FORGOTTEN / _DISCOUNT) + line.u * law.memory
     field = law.fields.index(law.passed_on)
     size = _PULSE * typical_sizes(point.steady())[field]

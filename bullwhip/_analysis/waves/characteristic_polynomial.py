@@ -301,7 +301,15 @@ def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
     Sites that wait for each other within a period carry no waves, so that is one tier's.
     """
     form = whole_relation(point, eliminate)
-    return form.tier if point.law.sweeps else form
+    if not point.law.sweeps:
+        return form
+    if point.law.written_ends:
+        raise BullwhipError(
+            "Each site of this model waits for a neighbour within a period, and those at the ends "
+            "have equations of their own. So one tier does not decide the verdict.",
+            "Give a topology such as Line(4), to stability() or stable_range().",
+        )
+    return form.tier
 
 
 def require_waves(point: Point, what: str) -> None:

@@ -14,7 +14,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from bullwhip._analysis.algebra.polynomials import fraction, generators, ring
-from bullwhip._model.core.law import Law
+from bullwhip._model.core.law import Equations, Law
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import places_in
 
@@ -26,33 +26,37 @@ def pipelines(law: Law) -> tuple[str, ...]:
     """The fields that add up what comes in, and take the same off again some periods later.
 
     Their balance vanishes once all lags are dropped, perhaps with the help of fields that only
-    pass values on, such as the deliveries r(t) = q(t − L).
+    pass values on, such as the deliveries r(t) = q(t − L). That must hold at the ends too.
     """
     if not law.stages:
         return ()
-    totals = [name for name in law.fields if _reads_own_past(law, name)]
-    balances = {name: _without_lags(law, name) for name in law.fields}
-    rows = _at_drawn_states(law, balances)
+    found = _pipelines_in(law, law.rates)
+    near_ends = _pipelines_in(law, law.near_ends) if law.written_ends else found
+    return tuple(name for name in found if name in near_ends)
+
+
+def _pipelines_in(law: Law, balances: Equations) -> list[str]:
+    totals = [name for name in law.fields if _reads_own_past(name, balances[name])]
+    rows = _at_drawn_states(law, {name: _without_lags(balances[name]) for name in law.fields})
     passing_on = [rows[name] for name in law.fields if name not in totals]
 
     def rank(matrix: list[list[fmpq]]) -> int:
         return int(fmpq_mat(matrix).rank()) if matrix else 0
 
-    return tuple(
+    return [
         name
         for name in totals
-        if any(place.field != name for place in places_in(law.rates[name]))
+        if any(place.field != name for place in places_in(balances[name]))
         and rank([*passing_on, rows[name]]) == rank(passing_on)
-    )
+    ]
 
 
-def _reads_own_past(law: Law, name: str) -> bool:
-    places = places_in(law.rates[name])
+def _reads_own_past(name: str, balance: sp.Expr) -> bool:
+    places = places_in(balance)
     return any(place.field == name and place.offset == 0 and place.delay for place in places)
 
 
-def _without_lags(law: Law, name: str) -> sp.Expr:
-    balance = law.rates[name]
+def _without_lags(balance: sp.Expr) -> sp.Expr:
     return substitute(balance, {p.symbol: p._replace(delay="").symbol for p in places_in(balance)})
 
 

@@ -223,3 +223,48 @@ def test_a_lag_too_long_for_exact_conditions_has_a_way_round():
         bw.stable_range(rule, "Ti")
     [(low, _)] = bw.stable_range(rule, "Ti", (30, 90), bw.Line(1)).intervals
     assert low == pytest.approx(1 / (2 * sp.sin(sp.pi / 318)).evalf(), rel=1e-7)
+
+
+HALF_THE_GAP = """
+    N[i](t) = N[i](t-1) + q[i](t-1) - q[i+1](t)
+    q[i](t) = -N[i](t)/2
+    steady state: N = 0
+"""
+
+
+def test_one_tier_does_not_speak_for_an_end_with_its_own_rule():
+    # The last tier's stock follows N(t) = (1 − 3)·N(t − 1).
+    model = bw.Model(HALF_THE_GAP + "ends: q[i](t) = -3*N[i](t)")
+    with pytest.raises(bw.BullwhipError, match="Give a topology"):
+        bw.stability(model)
+    assert bw.stability(model, bw.Line(4)).growth_rate == pytest.approx(math.log(2))
+
+
+@pytest.mark.parametrize(("rho", "verdict"), [(0.9, "stable"), (1.5, "unstable")])
+def test_a_line_of_any_length_has_the_roots_of_its_demand(rho, verdict):
+    model = bw.Model(HALF_THE_GAP + "ends: q[end](t) = rho*q[end](t-1)").with_params(rho=rho)
+    found = bw.stability(model)
+    assert (found.verdict, found.growth_rate) == (verdict, pytest.approx(math.log(rho)))
+
+
+@pytest.mark.parametrize(("arrivals", "verdict"), [("q[i](t-3)", "stable"), ("0", "marginal")])
+def test_a_pipeline_must_empty_at_the_ends_too(arrivals, verdict):
+    model = bw.Model(f"""
+        N[i](t) = N[i](t-1) + q[i](t-2) - q[i+1](t)
+        P[i](t) = P[i](t-1) + q[i](t-1) - q[i](t-2)
+        q[i](t) = -(N[i](t) + P[i](t))/2
+        steady state: N = 0, q = 0
+        ends: P[i](t) = P[i](t-1) + q[i](t-1) - {arrivals}
+    """)
+    assert bw.stability(model, bw.Line(3)).verdict == verdict
+
+
+def test_a_sine_is_read_once_a_period():
+    # Orders up to a fixed level repeat the demand.
+    response = bw.response(bw.periodic_chain(), bw.Line(1))
+    for omega in 1, 5, math.pi, 2 * math.pi, -3 * math.pi:
+        expected = np.sin(omega * np.arange(100_000)).std()
+        spread = response.std({"q": bw.Sine(1, omega)})["q"].item()
+        assert spread == pytest.approx(expected, abs=1e-4)
+    with pytest.raises(bw.BullwhipError, match="different frequencies"):
+        response.std({"q": bw.Sine(1, 1), ("N", 1): bw.Sine(1, 2 * math.pi - 1)})
