@@ -57,7 +57,7 @@ def evidence(findings: Findings) -> list[Section]:
     from . import pictures  # It loads matplotlib, which LaTeX has no need of.
 
     sections = []
-    if findings.is_uniform:
+    if findings.is_uniform and not findings.depends_on_ends:
         sections.append(Section("Stability map", [pictures.stability_map(findings)]))
     if findings.open:
         lacking = listed(map(latex_name, findings.open))

@@ -52,6 +52,9 @@ def steps(findings: Findings) -> Iterator[Block]:
         yield Text(str(relation))
         yield from _site_by_site(findings.point.law)
         return
+    if findings.depends_on_ends:
+        yield from _site_by_site(findings.point.law)
+        return
     sweeps = findings.point.law.sweeps
     if sweeps:
         yield Prose(_TIER_BY_TIER)

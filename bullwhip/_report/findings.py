@@ -60,6 +60,8 @@ class Findings:
         the sites wait for each other within a period.
     shown_topology
         That of the tables and the run: the same, but a short line for one of any length.
+    depends_on_ends
+        Whether the sites wait for each other, and yet one tier does not decide the verdict.
     reduced_model
         The model without its inactive limits, for the formulas.
     open
@@ -80,7 +82,8 @@ class Findings:
         self.in_periods = law.definition.in_periods
         # A game that says its tiers may differ is played on a line, even while they do not.
         needs_line = not self.is_uniform or (self.in_periods and not law.definition.uniform)
-        if topology is None and needs_line:
+        self.depends_on_ends = law.sweeps and (bool(law.written_ends) or 0 not in law.reach)
+        if topology is None and (needs_line or self.depends_on_ends):
             topology = Line(self.point.site_count or (TIERS if self.in_periods else DEFAULT_SITES))
         if topology is not None:
             lattice(self.point, topology)  # It refuses one that does not fit.

@@ -78,3 +78,14 @@ def test_typed_lines_and_a_long_wave_condition_that_is_exact():
     assert r"\ddot{x}_{n} =" in source
     assert "long waves decide" in source and "suffice" not in source
     assert "long waves decide" not in written(bw.supply_chain("D", c0=0.7), "d.tex")
+
+
+@pytest.mark.parametrize("more", [" + N[i-1](t-1)/10", "\nends: q[i](t) = -1.5*N[i](t)"])
+def test_a_rule_that_one_tier_does_not_decide_is_judged_on_a_line(more):
+    rule = bw.Model(f"""
+        N[i](t) = N[i](t-1) + q[i](t-1) - q[i+1](t)
+        q[i](t) = -N[i](t)/Ti{more}
+        steady state: N = 0, q = 0
+    """).with_params(Ti=2)
+    text = words(written(rule, "rule.html", simulation=False))
+    assert "Line(4)" in text and "any length" not in text
