@@ -89,7 +89,8 @@ class ClosedForms:
             polys = [*self._determinants, self._autoregression]
             return all(self._decays(poly.subs(there)) == TRUE for poly in polys)
 
-        return [fmpq(0)] * FIRST_GENERATOR + list(next(filter(settles, tried), tried[0]))
+        chosen = next((values for values in tried if settles(values)), tried[0])
+        return [fmpq(0)] * FIRST_GENERATOR + list(chosen)
 
     @property
     def _determinants(self) -> list[Poly]:
