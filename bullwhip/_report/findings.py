@@ -82,7 +82,8 @@ class Findings:
         self.in_periods = law.definition.in_periods
         # A game that says its tiers may differ is played on a line, even while they do not.
         needs_line = not self.is_uniform or (self.in_periods and not law.definition.uniform)
-        self.depends_on_ends = law.sweeps and (bool(law.written_ends) or 0 not in law.reach)
+        has_own_ends = bool(law.written_ends or law.at_end)
+        self.depends_on_ends = law.sweeps and (has_own_ends or 0 not in law.reach)
         if topology is None and (needs_line or self.depends_on_ends):
             topology = Line(self.point.site_count or (TIERS if self.in_periods else DEFAULT_SITES))
         if topology is not None:

@@ -244,8 +244,7 @@ def _of_any_line(model: Model) -> Stability:
     """Sites that wait for each other within a period form a line, which is stable if a tier is."""
     point = point_of(model)
     linearised(point)  # It refuses sites that differ, or that feed back on each other.
-    # The shortest line has all roots: those of a tier, and those of any equation for site u+1.
-    verdict, exact, root, _ = spectrum(point, Line(1)) if point.law.at_end else tier_spectrum(point)
+    verdict, exact, root, _ = tier_spectrum(point)
     return Stability(model, None, verdict, exact, root.real, abs(root.imag))
 
 

@@ -303,7 +303,7 @@ def characteristic_of(point: Point, eliminate: bool = True) -> Characteristic:
     form = whole_relation(point, eliminate)
     if not point.law.sweeps:
         return form
-    if point.law.written_ends:
+    if point.law.written_ends or point.law.at_end:
         raise BullwhipError(
             "Each site of this model waits for a neighbour within a period, and those at the ends "
             "have equations of their own. So one tier does not decide the verdict.",

@@ -241,9 +241,11 @@ def test_one_tier_does_not_speak_for_an_end_with_its_own_rule():
 
 
 @pytest.mark.parametrize(("rho", "verdict"), [(0.9, "stable"), (1.5, "unstable")])
-def test_a_line_of_any_length_has_the_roots_of_its_demand(rho, verdict):
+def test_a_line_has_the_roots_of_its_demand(rho, verdict):
     model = bw.Model(HALF_THE_GAP + "ends: q[end](t) = rho*q[end](t-1)").with_params(rho=rho)
-    found = bw.stability(model)
+    with pytest.raises(bw.BullwhipError, match="one tier does not decide"):
+        bw.stable_range(model, "rho")
+    found = bw.stability(model, bw.Line(4))
     assert (found.verdict, found.growth_rate) == (verdict, pytest.approx(math.log(rho)))
 
 
