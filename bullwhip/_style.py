@@ -34,7 +34,7 @@ _DPI = 200  # Sharp in print at that size, in files that are still small.
 # Many journals refuse the Type 3 fonts that matplotlib embeds by default.
 _TRUE_TYPE_FONTS = 42
 _SUPPLY_CHAIN_FIELDS = {"N": "stock", "lam": "delivery rate"}
-# These settings concern the session, and not a picture's looks.
+# These settings concern the running program, and not a picture's looks.
 _SESSION_SETTINGS = ("backend", "interactive", "toolbar", "webagg.", "date.epoch")
 _SETTINGS_LOCK = threading.RLock()
 

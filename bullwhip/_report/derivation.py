@@ -17,13 +17,14 @@ from bullwhip._model.core.model import Model, point_of
 from bullwhip._model.core.steady_state import steady_state
 from bullwhip._model.core.topology import Ring
 from bullwhip._model.expressions.parse import delay_of, parse
-from bullwhip._model.expressions.printing import FormulaLatexPrinter, equation, latex, latex_name
-from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, z
+from bullwhip._model.expressions.printing import equation, latex, latex_name
+from bullwhip._model.expressions.symbols import Place, calls_in, k, place_of, places_in, z
 from bullwhip._model.expressions.tokens import names_in
 
 from . import all_waves, inactive_limits
 from .attempt import attempt
 from .blocks import Block, Formula, Prose, Step, Text
+from .field_printers import FieldPrinter, PerturbationPrinter
 from .findings import Findings
 from .notation import formulas, is_too_long, listed, number
 
@@ -124,7 +125,7 @@ def _own_fields(law: Law) -> Iterator[Block]:
     if not notation.lines or (not notation.positions and typed_names.issuperset(law.fields)):
         return
     yield Step("The fields")
-    printer = _FieldPrinter(law)
+    printer = FieldPrinter(law)
     for position in notation.positions:
         name = latex_name(position.name)
         ahead, behind = (_site(position.first + step) for step in (1, 0))
@@ -200,37 +201,6 @@ def _sums_of_slopes(
     return {field: rate(field) for field in law.fields}
 
 
-class _FieldPrinter(FormulaLatexPrinter):
-    """In periods, a value of the present one shows its time as those of the past do."""
-
-    def __init__(self, law: Law) -> None:
-        super().__init__({"order": "none"})
-        self.fields = law.fields
-        self.now = "(t)" if law.definition.in_periods else ""
-
-    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        text = super()._print_Symbol(expr)
-        place = place_of(expr)
-        if self.now and place is not None and place.field in self.fields and not place.delay:
-            return f"{{{text}{self.now}}}"
-        return text
-
-
-class _PerturbationPrinter(_FieldPrinter):
-    """Prints the fields as deviations (with δ) or as amplitudes (with a hat)."""
-
-    def __init__(self, law: Law, *, amplitudes: bool) -> None:
-        super().__init__(law)
-        self.amplitudes = amplitudes
-
-    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        text = super()._print_Symbol(expr)
-        place = place_of(expr)
-        if place is None:
-            return text
-        return rf"\hat{{{latex_name(place.field)}}}" if self.amplitudes else rf"\delta {text}"
-
-
 def _linearisation(findings: Findings) -> Iterator[Block]:
     model = findings.reduced_model
     law = point_of(model).law
@@ -245,10 +215,15 @@ def _linearisation(findings: Findings) -> Iterator[Block]:
         method += " Time derivatives on the right are replaced by their own equations."
     if law.inputs:
         method += " Outside inputs rest."
+    if any(place.offset is None for rate in law.rates.values() for place in places_in(rate)):
+        method += (
+            " So does the site $u+1$, whose terms are left out here. They act on the chain, but "
+            "take no part in its feedback."
+        )
     yield Prose(method)
 
     rates = linear_rates(law)
-    printer = _PerturbationPrinter(law, amplitudes=False)
+    printer = PerturbationPrinter(law, amplitudes=False)
     for field, rate in rates.items():
         yield Formula(printer.doprint(equation(law.time.left_side(field), rate)))
     calls = sorted({call for rate in rates.values() for call in calls_in(rate)}, key=str)
@@ -273,7 +248,7 @@ def _waves(relation: Dispersion) -> Iterator[Block]:
     if law.definition.in_periods:
         left = ""
         yield Prose(_EACH_PERIOD)
-    printer = _PerturbationPrinter(law, amplitudes=True)
+    printer = PerturbationPrinter(law, amplitudes=True)
     for name, rate in wave_rates(law).items():
         yield Formula(left + printer.doprint(equation(Place(name, 0).symbol, rate)))
     yield Prose(

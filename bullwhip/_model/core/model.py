@@ -13,7 +13,7 @@ from bullwhip._model.expressions.printing import equation, plain, source_text
 from bullwhip._model.expressions.symbols import parameter
 from bullwhip._model.expressions.typeset import Row, Typeset
 from bullwhip._model.notation.reading import point_in, read_again
-from bullwhip._model.notation.typesetting import lines_latex
+from bullwhip._model.notation.typesetting import further_rows, lines_latex
 from bullwhip._model.notation.writing import law_text, model_text
 
 from .definition import Definition, Pairs
@@ -298,10 +298,9 @@ class Model(Typeset):
     def _rows(self) -> list[Row]:
         values = [equation(parameter(name), value) for name, value in self._point.values.items()]
         law = self._point.law
-        rows: list[Row] = [*law.formulas(), tuple(values)]
         if law.definition.notation.lines:
-            rows[: len(law.fields)] = lines_latex(law)
-        return rows
+            return [*lines_latex(law), *further_rows(law), tuple(values)]
+        return [*law.formulas(), tuple(values)]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and meaning(self._point) == meaning(other._point)

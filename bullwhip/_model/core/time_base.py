@@ -150,6 +150,7 @@ def _logarithm(factors: Array) -> Array:
     with np.errstate(divide="ignore"):
         logs: Array = np.log(factors.astype(complex))
     logs.imag[logs.imag == -math.pi] = math.pi
+    logs.imag[factors == 0] = 0
     return logs
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import sympy as sp
@@ -31,41 +32,62 @@ class _LinePrinter(FormulaLatexPrinter):
 
 
 class _PeriodPrinter(_LinePrinter):
-    """Each field has its time. The line was typed for a period so far `ahead` of t."""
+    """Each field and input has its time. The line was typed for a period so far `ahead` of t."""
 
-    def __init__(self, names: Names, ahead: sp.Expr) -> None:
+    def __init__(self, names: Names, inputs: Collection[sp.Symbol], ahead: sp.Expr) -> None:
         super().__init__(names.letter)
         self._moving = names.moving
+        self._inputs = inputs
         self._ahead = ahead
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         place = place_of(expr)
+        if expr in self._inputs:
+            return self._at_time(super()._print_Symbol(expr, style), self._ahead)
         if place is None or place.field not in self._moving:
             return super()._print_Symbol(expr, style)
         at_site = super()._print_Symbol(place._replace(delay="").symbol, style)
-        terms = (self._ahead - delay_of(place)).as_ordered_terms()
+        return self._at_time(at_site, self._ahead - delay_of(place))
+
+    def _at_time(self, text: str, after_t: sp.Expr) -> str:
+        terms = after_t.as_ordered_terms()
         time = sp.Add(sp.Symbol("t"), *filter(None, terms), evaluate=False)
-        return f"{{{at_site}({sp.latex(time, order='none')})}}"
+        return f"{{{text}({sp.latex(time, order='none')})}}"
 
 
-def _line_in_periods(names: Names, line: Statement) -> str:
+def _line_in_periods(law: Law, names: Names, line: Statement) -> str:
     defined, sides = read_back_to_t(names, line)
     ahead = parse("0" + defined.time.removeprefix("t"), "a time")
-    return str(_PeriodPrinter(names, ahead).doprint(equation(*sides)))
+    return str(_PeriodPrinter(names, law.inputs, ahead).doprint(equation(*sides)))
+
+
+def _read_again(law: Law) -> tuple[dict[str, Statement], Names]:
+    typed = [statement(span_of(line)) for line in law.definition.notation.lines]
+    lines, fields, letter = (roles_in_periods if law.definition.in_periods else roles_of)(typed)
+    declared = frozenset({*law.parameters, *(symbol.name for symbol in law.inputs)})
+    scope = replace(law.scope, fields=(), parameters=declared, bound={})
+    return lines, Names(tuple(lines), fields, letter, scope, declared)
+
+
+def further_rows(law: Law) -> list[sp.Basic | str]:
+    """What a typed model has beside its lines. In periods, with times, and with its ends."""
+    formulas = law.formulas()[len(law.fields) :]
+    if not law.definition.in_periods:
+        return list(formulas)
+    _, names = _read_again(law)
+    printer = _PeriodPrinter(names, law.inputs, sp.S.Zero)
+    rules = [statement(span_of(rule)) for rule in law.definition.notation.ends]
+    ends = [rf"\mathrm{{ends}}\colon\ {_line_in_periods(law, names, rule)}" for rule in rules]
+    return [*map(printer.doprint, formulas), *ends]
 
 
 def lines_latex(law: Law) -> list[str]:
     """The equations and named quantities of a model that was typed as lines."""
-    typed = [statement(span_of(line)) for line in law.definition.notation.lines]
-    in_periods = law.definition.in_periods
-    lines, fields, letter = (roles_in_periods if in_periods else roles_of)(typed)
+    lines, names = _read_again(law)
+    if law.definition.in_periods:
+        return [_line_in_periods(law, names, line) for line in lines.values()]
     inputs = [symbol.name for symbol in law.inputs]
-    declared = frozenset({*law.parameters, *inputs})
-    scope = replace(law.scope, fields=(), parameters=declared, bound={})
-    names = Names(tuple(lines), fields, letter, scope, declared)
-    if in_periods:
-        return [_line_in_periods(names, line) for line in typed]
-    printer = _LinePrinter(letter)
+    printer = _LinePrinter(names.letter)
     return [
         printer.doprint(equation(*map(names.read, sides)))
         for sides in Motion(lines, names, inputs, law.noise).sides.values()

@@ -51,6 +51,13 @@ def test_a_model_reads_back_and_its_latex_compiles(tmp_path):
     compile_latex(path)
 
 
+def test_latex_gives_an_input_its_period_and_has_the_rules_for_the_ends():
+    model = bw.Model("x[i](t+1) = x[i](t)/2 + e\ninputs: e = x[end](t-1)" + REST)
+    assert "{e(t + 1)}" in bw.latex(model)
+    assert "{e(t)} = {{x}_{u+1}(t - 1)}" in bw.latex(model)
+    assert "{{q}_{u+1}(t)}" in bw.latex(bw.models.beer_game())
+
+
 def test_a_step_and_a_rate_with_the_same_right_side_differ():
     assert bw.Model("x[i] = -x[i](t-1)" + REST) != bw.Model("x'[i] = -x[i](t-1)" + REST)
 
