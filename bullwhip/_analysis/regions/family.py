@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from itertools import permutations
 
 import sympy as sp
 from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
-from bullwhip._analysis.algebra.boxes import Range
+from bullwhip._analysis.algebra.boxes import POSITIVE, Range
 from bullwhip._analysis.algebra.elimination import TooLarge, small_product
 from bullwhip._analysis.algebra.polynomials import Poly
 from bullwhip._analysis.waves.characteristic_polynomial import (
@@ -53,6 +54,17 @@ def rounding_row(constants: Sequence[sp.Expr]) -> list[str]:
     return [
         rf"\text{{with }}{', '.join(map(latex, constants))}\text{{ rounded to about 20 digits}}"
     ]
+
+
+def _in_root(poly: Poly, own: int, other: int, side: int) -> Poly:
+    """With r² for the variable `own` and `other`·r^side for `other`, times a power of r."""
+    terms = [(list(powers), value) for powers, value in poly.terms()]
+    for powers, _ in terms:
+        powers[own] = 2 * powers[own] + side * powers[other]
+    lowest = min(powers[own] for powers, _ in terms)
+    for powers, _ in terms:
+        powers[own] -= lowest
+    return poly.context().from_dict({tuple(powers): value for powers, value in terms})
 
 
 class Family:
@@ -109,6 +121,28 @@ class Family:
             else:
                 self.constants[FIRST_GENERATOR + n] = rounded(value)
         self.poly = self.form.with_values(rationals)
+
+    def take_square_roots(self) -> None:
+        """Where a positive parameter p also acts through c·√p or c/√p, let it act through √p alone.
+
+        The variable of p then stands for √p, and that of the other term for the constant c.
+        """
+        for own, other in permutations(range(FIRST_GENERATOR, len(self.names)), 2):
+            p = self.names[own]
+            if not p.is_Symbol or self.box[own].signs != POSITIVE:
+                continue
+            c, exponent = self.names[other].as_coeff_exponent(p)
+            if abs(exponent) != sp.S.Half or not c.is_number:
+                continue
+            self.poly = _in_root(self.poly, own, other, int(2 * exponent))
+            [value] = self.point.accurate([c])
+            self.names[own], self.names[other] = sp.sqrt(p), c
+            self.box[own] = range_of(self.point.law, sp.sqrt(p), self.values)
+            self.box[other] = enclosure(value)
+            if isinstance(value, fmpq):
+                self.poly = self.poly.subs({other: value})
+            else:
+                self.constants[other] = rounded(value)
 
     def _with_values(self, generator: sp.Expr) -> sp.Expr:
         """A slope such as V'(b) keeps its name, by which it may take a value."""

@@ -127,7 +127,9 @@ class StableRegion(Typeset):
     @cached_property
     def _family(self) -> Family:
         point = point_of(self.model)
-        return Family(point, [name for name in point.values if name not in self.names])
+        family = Family(point, [name for name in point.values if name not in self.names])
+        family.take_square_roots()
+        return family
 
     @cached_property
     def _plane(self) -> Plane:

@@ -176,3 +176,15 @@ def test_latex_says_what_was_rounded():
     chain = bw.supply_chain("D", N0=2.5, tau=0.2)
     assert "rounded" in bw.latex(bw.stable_region(chain, ["c0", "T"]))
     assert "rounded" in bw.latex(bw.stability_conditions(chain, fix=["N0", "Nc", "tau"]))
+
+
+@pytest.mark.parametrize("names", [["T", "a"], ["a", "T"]])
+def test_a_parameter_may_also_act_through_its_square_root(names):
+    driver = bw.models.intelligent_driver()
+    region = bw.stable_region(driver, names)
+    seen = set()
+    for pair in np.random.default_rng(0).uniform(0.2, 3, (25, 2)).round(3):
+        values = dict(zip(names, pair, strict=True))
+        seen.add(is_stable := bw.stability(driver.with_params(**values)).stable)
+        assert driver.evaluate(region.condition, **values) is is_stable
+    assert seen == {True, False}
