@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -7,19 +6,6 @@ import pytest
 import reference
 
 import bullwhip as bw
-from bullwhip._cli import main
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*words, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(words)
-        out, err = capsys.readouterr()
-        assert stop.value.code == code, err
-        return err if code else json.loads(out) if "--json" in words else out
-
-    return run
 
 
 def test_the_main_job(run):

@@ -1,7 +1,6 @@
 """The commands on models in periods."""
 
 import csv
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +9,10 @@ import pytest
 import sympy as sp
 
 import bullwhip as bw
-from bullwhip._cli import main
 from bullwhip._report.ratio_check import RatioCheck, variance_ratios
 
 SMOOTHING = ("order-up-to", "--forecast", "smoothing", "--lead-time", "3")
 QUICK = ("--no-simulation", "--json")
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*words, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(words)
-        out, err = capsys.readouterr()
-        assert stop.value.code == code, err
-        return err if code else json.loads(out) if "--json" in words else out
-
-    return run
 
 
 def is_same(text, expected):

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
+from random import Random
 from typing import TypeAlias
 
 import sympy as sp
@@ -28,6 +29,8 @@ _PAIRS_PER_TERM = 500  # A product is not tried if its pairs of terms exceed the
 _LARGEST_EXPANDED_POWER = 8  # A higher power stays whole, as one more variable.
 _LONGEST_COLLECTED = 200  # terms. Each way to collect them takes a factoring of every part.
 _LONGEST_FACTORED = 2000  # terms. A longer polynomial is unreadable whether factored or not.
+
+_DRAWN_BITS = 64  # A determinant that vanishes at numbers drawn from so many vanishes at all.
 
 
 def ring(size: int) -> Ring:
@@ -82,6 +85,17 @@ def fraction(expr: sp.Expr, variables: dict[sp.Expr, Poly], one: Poly) -> tuple[
         return reduce(times, (p for p, _ in parts)), reduce(times, (q for _, q in parts))
     common = common_multiple([q for _, q in parts])
     return sum((times(p, common / q) for p, q in parts), 0 * one), common
+
+
+def drawn_values(parts: Iterable[sp.Expr], draw: Random) -> dict[sp.Expr, Poly]:
+    """A random number for each generator, for `value_at`."""
+    return {part: ring(1).constant(draw.getrandbits(_DRAWN_BITS)) for part in parts}
+
+
+def value_at(expr: sp.Expr, drawn: dict[sp.Expr, Poly]) -> fmpq:
+    """An expression's exact value where its generators have these."""
+    top, bottom = fraction(expr, drawn, ring(1).constant(1))
+    return top(0) / bottom(0)
 
 
 def common_multiple(polys: Sequence[Poly]) -> Poly:

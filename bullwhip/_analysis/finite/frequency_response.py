@@ -10,6 +10,7 @@ import numpy as np
 
 from bullwhip._analysis.numeric.irreducible_blocks import moving_unknowns, selected
 from bullwhip._analysis.numeric.time_marching import spectral_bound
+from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._base.numbers import Array
 from bullwhip._model.sites.lattice import Lattice
 from bullwhip._model.sites.leader import felt_orders
@@ -53,12 +54,13 @@ class FrequencyResponse:
     """A stable system's gains over frequency. The rightmost `root` makes the narrowest peak.
 
     With `has_zero_roots`, the system is stable but for roots at z = 0, and `root` is the next one.
+    A law with a pipeline always has such roots.
     """
 
     def __init__(self, sites: Lattice, root: complex, has_zero_roots: bool = False) -> None:
         self.sites = sites
         self.root = root
-        self.has_zero_roots = has_zero_roots
+        self.has_zero_roots = has_zero_roots or bool(pipelines(sites.point.law))
 
     def gains(self, targets: Iterable[Target]) -> Gains:
         """The gains of the system in which these targets are driven."""

@@ -8,7 +8,6 @@ from bullwhip._analysis.finite.frequency_response import FrequencyResponse
 from bullwhip._analysis.finite.spectrum import root_beside_zero, spectrum
 from bullwhip._analysis.finite.variance import log_variances, warn_if_nonlinear
 from bullwhip._analysis.numeric.outcomes import MARGINAL, STABLE, UNDECIDED
-from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.point import Point
@@ -36,7 +35,7 @@ def settling_line(point: Point, line: Line) -> FrequencyResponse:
     """The gains of a line that is stable, but perhaps for roots at z = 0."""
     verdict, _, root, _ = spectrum(point, line)
     if verdict == STABLE:
-        return FrequencyResponse(lattice(point, line), root, bool(pipelines(point.law)))
+        return FrequencyResponse(lattice(point, line), root)
     others = root_beside_zero(point, line) if verdict == MARGINAL else None
     if others is None:
         raise no_variance(verdict)

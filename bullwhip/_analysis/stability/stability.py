@@ -22,7 +22,6 @@ from bullwhip._analysis.waves.characteristic_polynomial import (
 from bullwhip._analysis.waves.delayed_branches import AnyBranches, branches_of
 from bullwhip._analysis.waves.delayed_verdict import DelayedCriterion
 from bullwhip._analysis.waves.fastest_wave import fastest_on_ring, fastest_wave
-from bullwhip._analysis.waves.pipelines import pipelines
 from bullwhip._analysis.waves.verdict import decide
 from bullwhip._base.errors import BullwhipError, warn
 from bullwhip._base.results import Printed
@@ -134,9 +133,7 @@ class Stability(Printed):
             return None
         root = complex(self.growth_rate, self.frequency)
         try:
-            has_zero_roots = bool(pipelines(self._point.law))
-            sites = lattice(self._point, topology)
-            return FrequencyResponse(sites, root, has_zero_roots).amplifies()
+            return FrequencyResponse(lattice(self._point, topology), root).amplifies()
         except (BullwhipError, np.linalg.LinAlgError):
             return None
 

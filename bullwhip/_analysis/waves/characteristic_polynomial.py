@@ -204,7 +204,7 @@ def characteristic(
     # Factors without z do not bear on the roots.
     spare = min(by_power(determinant, W))
     poly = determinant / (content(determinant, [Z, W]) * context.gen(W) ** spare)
-    if law.stages:
+    if law.definition.in_periods:
         poly = _without_spare_roots(poly / at_rest(poly, time) ** len(pipelines(law)))
     form = Characteristic(poly, shift - spare, names, distinct, time)
     return replace(form, poly=poly / form.cleared.leading_coefficient())

@@ -11,7 +11,15 @@ import numpy as np
 import sympy as sp
 from flint import fmpq_mat
 
-from bullwhip._analysis.algebra.polynomials import collect, factored, fraction, generators, ring
+from bullwhip._analysis.algebra.polynomials import (
+    collect,
+    drawn_values,
+    factored,
+    fraction,
+    generators,
+    ring,
+    value_at,
+)
 from bullwhip._base.errors import BullwhipError
 from bullwhip._base.numbers import Array
 from bullwhip._model.core.law import Law
@@ -27,7 +35,6 @@ from .pipelines import pipelines
 # The later ones serve where the equations are not defined that far out, or on that side.
 _PROBE_DISTANCES = (1e-2, -1e-2, 1e-5, -1e-5, 1e-8, -1e-8)
 _RANK_TOLERANCE = 1e-12  # Singular values below this share of the largest are rounding.
-_DRAWN_BITS = 64
 _MOST_PRODUCTS = 600  # in all minors together. That takes in any five fields, within a second.
 
 
@@ -64,11 +71,8 @@ def always_conserves(point: Point, values: dict[sp.Symbol, sp.Expr]) -> bool | N
     if len(state) - len(rates) >= count:
         return True
     slopes = _uniform_slopes(point, values)
-    # A determinant that vanishes at numbers drawn from so many vanishes at all.
-    one, draw = ring(1).constant(1), random.Random(0)
-    drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in generators(slopes)}
-    ratios = (fraction(slope, drawn, one) for slope in slopes)
-    numbers = [top(0) / bottom(0) for top, bottom in ratios]
+    drawn = drawn_values(generators(slopes), random.Random(0))
+    numbers = [value_at(slope, drawn) for slope in slopes]
     if len(state) - fmpq_mat(len(rates), len(state), numbers).rank() >= count:
         return True
     return None if sp.Tuple(*slopes).free_symbols - set(state) else conserves(point)

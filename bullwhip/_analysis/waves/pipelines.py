@@ -13,12 +13,10 @@ from functools import lru_cache
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from bullwhip._analysis.algebra.polynomials import fraction, generators, ring
+from bullwhip._analysis.algebra.polynomials import drawn_values, generators, value_at
 from bullwhip._model.core.law import Equations, Law
 from bullwhip._model.expressions.substitution import substitute
 from bullwhip._model.expressions.symbols import places_in
-
-_DRAWN_BITS = 64  # A minor that vanishes at numbers drawn from so many vanishes at all.
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +26,7 @@ def pipelines(law: Law) -> tuple[str, ...]:
     Their balance vanishes once all lags are dropped, perhaps with the help of fields that only
     pass values on, such as the deliveries r(t) = q(t − L). That must hold at the ends too.
     """
-    if not law.stages:
+    if not law.definition.in_periods:
         return ()
     found = _pipelines_in(law, law.rates)
     near_ends = _pipelines_in(law, law.near_ends) if law.written_ends else found
@@ -62,14 +60,13 @@ def _without_lags(balance: sp.Expr) -> sp.Expr:
 
 def _at_drawn_states(law: Law, balances: dict[str, sp.Expr]) -> dict[str, list[fmpq]]:
     """Each balance at as many random states as there are fields, with one draw of parameters."""
-    one, draw = ring(1).constant(1), random.Random(0)
+    draw = random.Random(0)
     parts = generators(balances.values())
     moving = [part for part in parts if places_in(part) or part.has(*law.inputs)]
-    drawn = {part: one * draw.getrandbits(_DRAWN_BITS) for part in parts}
+    drawn = drawn_values(parts, draw)
     rows: dict[str, list[fmpq]] = {name: [] for name in balances}
     for _ in balances:
-        drawn |= {part: one * draw.getrandbits(_DRAWN_BITS) for part in moving}
+        drawn |= drawn_values(moving, draw)
         for name, balance in balances.items():
-            top, bottom = fraction(balance, drawn, one)
-            rows[name].append(top(0) / bottom(0))
+            rows[name].append(value_at(balance, drawn))
     return rows

@@ -115,7 +115,7 @@ def _from_values(point: Point, topology: Topology, given: Mapping[str, Array]) -
                 spacing.require_agreement(given[position.name], gaps)
             else:
                 gaps[:] = spacing.gaps(given[position.name], gaps)
-    if given and point.law.stages:
+    if given and point.law.definition.in_periods:
         _settle(point, topology, state, given)
     return state
 

@@ -249,6 +249,7 @@ def _key_to_constants(title: str, function: SiteFunction) -> list[str]:
 
 def fits_stencil_kernel(point: Point, topology: Topology | None) -> bool:
     """Whether the sites are alike, in a row, and read no past, as this kernel needs."""
-    if point.site_values or point.law.delays or point.law.noise or point.law.stages:
+    law = point.law
+    if point.site_values or law.delays or law.noise or law.definition.in_periods:
         return False
     return isinstance(topology, Line | Ring | None)
